@@ -1,0 +1,30 @@
+"""Array types, and arithmetic whose rounding does not depend on the size of a batch."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+_EMPTY: Array = np.zeros(0)
+_EMPTY.flags.writeable = False
+
+
+def empty() -> Array:
+    """The array that stands for "not given"."""
+    return _EMPTY
+
+
+def matvec(matrix: Array, vector: Array) -> Array:
+    """`matrix @ vector` for each vector of a batch.
+
+    `vectors @ matrix.T` would round differently for different batch sizes, so that a draw rerun
+    alone would drift from itself. This form runs the same routine once a vector.
+    """
+    return np.matmul(matrix, np.ascontiguousarray(vector)[..., None])[..., 0]
+
+
+def clip(values: Array, lowest: Array | float, highest: Array | float) -> Array:
+    """`np.clip`, at a third of its cost on short vectors."""
+    return np.minimum(np.maximum(values, lowest), highest)
