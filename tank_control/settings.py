@@ -1,0 +1,214 @@
+"""The base of every settings model. One definition gives validation, ROS parameters, lists and docs."""
+
+import operator
+import typing
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+from tank_control.errors import InputError, suggest
+from tank_control.files.units import quantity
+
+Axis = Literal["state", "input", "sensor", "output"]
+Numbers = float | list[float]
+"""One number for all, or one each."""
+
+_COMPARISONS = {
+    "gt": (operator.gt, "above"),
+    "ge": (operator.ge, "at least"),
+    "lt": (operator.lt, "below"),
+    "le": (operator.le, "at most"),
+}
+
+
+class Layout(Protocol):
+    """What settings need to know of a rig."""
+
+    def names(self, axis: Axis) -> tuple[str, ...]:
+        """The names along one kind of vector, in order."""
+
+    def unit(self, unit: str, index: int = 0) -> str:
+        """The unit that `level`, `difference`, `flow` or `input` stands for; any other is itself."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How a numeric setting is read."""
+
+    unit: str
+    per: Axis | None
+    bounds: tuple[tuple[str, float], ...]
+
+    @property
+    def range(self) -> str:
+        """The bounds in words, such as "above 0 and at most 1"."""
+        return " and ".join(f"{_COMPARISONS[name][1]} {bound:.10g}" for name, bound in self.bounds)
+
+    def read(self, value: Any, layout: Layout | None) -> Any:
+        """`value` in SI units, with its length and range checked."""
+        if self.per is None or layout is None:
+            return self._numbers(value, layout, 0)
+        names = layout.names(self.per)
+        if isinstance(value, Mapping):
+            for name in value:
+                if name not in names:
+                    raise InputError(f'"{name}" does not belong here. {suggest(name, names)}')
+            if missing := [name for name in names if name not in value]:
+                raise InputError(f"has no value for {', '.join(missing)}. Give one for each of {', '.join(names)}.")
+            value = [value[name] for name in names]
+        if isinstance(value, list) and len(value) != len(names):
+            raise InputError(f"has {len(value)} values but needs {len(names)}: one for each of {', '.join(names)}.")
+        return self._numbers(value, layout, 0)
+
+    def _numbers(self, value: Any, layout: Layout | None, index: int) -> Any:
+        if isinstance(value, list):
+            return [self._numbers(item, layout, at if self.per else 0) for at, item in enumerate(value)]
+        unit = self.unit if layout is None else layout.unit(self.unit, index)
+        number = quantity(value, unit)
+        if not all(_COMPARISONS[name][0](number, bound) for name, bound in self.bounds):
+            raise InputError(f"is {f'{number:.10g} {unit}'.strip()}, but must be {self.range}.")
+        return number
+
+
+def setting(
+    default: Any,
+    description: str,
+    *,
+    unit: str | None = None,
+    per: Axis | None = None,
+    gt: float | None = None,
+    ge: float | None = None,
+    lt: float | None = None,
+    le: float | None = None,
+) -> Any:
+    """Declare one setting. A `default` of `...` makes it required, and `None` means "derived from the rig".
+
+    With a `unit`, a `per` or a bound it is numeric, and also takes strings such as "14 cm". The units
+    `level`, `difference`, `flow` and `input` are those of the rig. With `per`, it takes one number for
+    all, or a list or mapping with one for each state, input, sensor or output.
+    """
+    field: Any = Field(default, description=description)
+    bounds = tuple((name, bound) for name, bound in zip(_COMPARISONS, (gt, ge, lt, le), strict=True) if bound is not None)
+    if unit is not None or per or bounds:
+        field.metadata.append(Quantity(unit or "", per, bounds))
+    return field
+
+
+def quantity_of(field: FieldInfo) -> Quantity | None:
+    """The unit, axis and bounds of a numeric setting."""
+    return next((item for item in field.metadata if isinstance(item, Quantity)), None)
+
+
+def _key(name: str) -> str:
+    """A field that is a Python keyword ends in an underscore, which its key does not."""
+    return name.removesuffix("_")
+
+
+def plain(value: Any) -> Any:
+    """Arrays, tuples and numpy numbers as the lists and numbers that a file would give."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, (list, tuple)) else value
+
+
+_S = TypeVar("_S", bound="Settings")
+
+
+class Settings(BaseModel):
+    """Settings that never change once made. A validator refuses a value by raising `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", alias_generator=_key, allow_inf_nan=False, coerce_numbers_to_str=True,
+        defer_build=True,
+    )  # fmt: skip
+
+    @classmethod
+    def fields(cls) -> dict[str, FieldInfo]:
+        """The fields, by the keys that files use."""
+        return {_key(name): field for name, field in cls.model_fields.items()}
+
+    @classmethod
+    def parse(cls: type[_S], values: Any, layout: Layout | None = None) -> _S:
+        """Check `values` as they come from a file, for the rig that `layout` describes."""
+        try:
+            return cls.model_validate(plain(values), context=layout)
+        except ValidationError as error:
+            raise _explain(error.errors()) from None
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every setting by its key, as plain values in SI units."""
+        return self.model_dump(by_alias=True, warnings=False)
+
+    def derive(self: _S, **derived: Any) -> _S:
+        """A copy in which those of `derived` that were left open (None) are filled in."""
+        return self.model_copy(
+            update={name: plain(value) for name, value in derived.items() if getattr(self, name) is None}
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        if values is None:
+            return {}
+        if not isinstance(values, dict):
+            return values
+        keys = cls.fields()
+        values = {_key(key) if key in cls.model_fields else key: value for key, value in values.items()}
+        for key in values:
+            if key not in keys:
+                raise InputError(f"is not a known key. {suggest(key, keys)}", key=str(key))
+        # A key left empty is a key left out.
+        return {key: value for key, value in values.items() if value is not None}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        field = cls.model_fields[info.field_name or ""]
+        rule = quantity_of(field)
+        return value if rule is None else cls._read_quantity(rule, value, field, info)
+
+    @classmethod
+    def _read_quantity(cls, rule: Quantity, value: Any, field: FieldInfo, info: ValidationInfo) -> Any:
+        if dict in (typing.get_origin(field.annotation), *map(typing.get_origin, typing.get_args(field.annotation))):
+            if isinstance(value, dict):
+                return {name: _read_entry(rule, name, item, info.context) for name, item in value.items()}
+            return value
+        return rule.read(value, info.context)
+
+
+def _read_entry(rule: Quantity, name: str, value: Any, layout: Layout | None) -> Any:
+    try:
+        return rule.read(value, layout)
+    except InputError as error:
+        raise error.within(key=name) from None
+
+
+def _explain(errors: Sequence[ErrorDetails]) -> InputError:
+    """The first of pydantic's errors, in our words."""
+    error = errors[0]
+    # A union adds the member that was tried, such as "list[float]", to the location.
+    parts = [part for part in error["loc"] if not (isinstance(part, str) and _is_type_name(part))]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+    context = error.get("ctx", {})
+    given = repr(error["input"])[:80]
+    if isinstance(cause := context.get("error"), InputError):
+        return cause.within(key=key)
+    if error["type"] == "missing":
+        return InputError("is missing. Add it.", key=key)
+    if error["type"] == "literal_error":
+        choices = [word.strip("' ") for word in context["expected"].replace(" or ", ",").split(",")]
+        return InputError(f"{given} is not allowed. {suggest(error['input'], choices)}", key=key)
+    if error["type"] in ("model_type", "dict_type"):
+        return InputError(f"is {given}, but must be keys and values, as in {{key: value}}.", key=key)
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    return InputError(f"is {given}, but {message[0].lower()}{message[1:]}.", key=key)
+
+
+def _is_type_name(part: str) -> bool:
+    return "[" in part or part in ("float", "int", "str", "bool")
