@@ -1,0 +1,56 @@
+"""What every test runs under: ROS kept to this machine and to a domain of its own, one BLAS thread, no quiet skips."""
+
+import os
+import shutil
+
+import pytest
+
+from support.domains import claim_domain
+
+MAY_SKIP = ("ros2_cli", "measured_logs")
+
+# At import, since BLAS and DDS read these once, when they load. Each xdist worker imports this file for itself.
+os.environ.update(
+    ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
+    ROS_DOMAIN_ID=str(claim_domain()),
+    OPENBLAS_NUM_THREADS="1",
+    OMP_NUM_THREADS="1",
+    MKL_NUM_THREADS="1",
+    MPLBACKEND="Agg",
+)
+# Any of these could carry a test's commands to a real rig.
+for name in (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+):
+    os.environ.pop(name, None)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ros2_cli") and not shutil.which("ros2"):
+        pytest.skip("the `ros2` command is not on the PATH")
+
+
+def fail_if_skipped_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else report.longrepr
+        report.outcome = "failed"
+        report.longrepr = f"{reason}\nIn CI, only a test marked {' or '.join(MAY_SKIP)} may be skipped."
+        vars(report).pop("wasxfail", None)  # or pytest would not count the failure
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    return report if any(map(item.get_closest_marker, MAY_SKIP)) else fail_if_skipped_in_ci(report)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """A whole module can be skipped too, by `importorskip`."""
+    return fail_if_skipped_in_ci((yield))
