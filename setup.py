@@ -12,7 +12,7 @@ import sysconfig
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree import ElementTree as ET
 
 from setuptools import Distribution, setup
 from setuptools.command.build_py import build_py
@@ -144,7 +144,7 @@ def setup_arguments() -> dict[str, object]:
     lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
     requirements = [line for line in lines if line and not line.startswith("#")]
     core = {
-        "version": ElementTree.parse(ROOT / "package.xml").findtext("version"),
+        "version": ET.parse(ROOT / "package.xml").findtext("version"),
         "install_requires": requirements,
         "cmdclass": {"build_py": BuildWithConfig},
     }
