@@ -59,20 +59,23 @@ def is_vendor_ros(prefix: Path) -> bool:
     return has_rclpy and not any(prefix.glob("lib/python*/site-packages/ros_rclpy-*.dist-info"))
 
 
-def wants_wheels() -> bool:
+def wants_wheels(vendor_folder: Path = Path("/opt/ros")) -> bool:
     """Whether to depend on the ROS wheels, which must never come between a Python and its vendor's ROS."""
     choice = os.environ.get("TANK_CONTROL_ROS", "")
     if choice not in ("", "wheels", "none"):
         sys.exit(f'TANK_CONTROL_ROS is "{choice}". Set it to "wheels" or "none", or leave it unset.')
+    prefixes = [Path(prefix) for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if prefix]
+    sourced = bool(os.environ.get("ROS_DISTRO")) or any(map(is_vendor_ros, prefixes))
+    if choice == "wheels" and sourced:
+        sys.exit("TANK_CONTROL_ROS=wheels would mix two copies of ROS. Use a shell in which ROS is not sourced.")
     if choice:
         return choice == "wheels"
-    sourced = [Path(prefix) for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if prefix]
-    if os.environ.get("ROS_DISTRO") or any(map(is_vendor_ros, sourced)) or not wheels_exist():
+    if sourced or not wheels_exist():
         return False
-    for prefix in filter(is_vendor_ros, sorted(Path("/opt/ros").glob("*"))):
+    for prefix in filter(is_vendor_ros, sorted(vendor_folder.glob("*"))):
         sys.exit(
             f"ROS is installed in {prefix} but not sourced. To use it, run `source {prefix}/setup.bash` first. "
-            "To have a second ROS in a venv of its own, set TANK_CONTROL_ROS=wheels."
+            "For a second ROS in a venv of its own, set TANK_CONTROL_ROS=wheels; for none, TANK_CONTROL_ROS=none."
         )
     return True
 
