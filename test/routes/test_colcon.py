@@ -1,0 +1,62 @@
+"""The routes of docs/install.md for a machine that has ROS.
+
+The vendor's ROS is played by Jazzy's wheels, laid out as a vendor does it: in a prefix of its own that is sourced, and
+unknown to pip. As on Ubuntu 24.04, it has Python 3.12 and numpy 1.26.
+"""
+
+import runpy
+import shlex
+import shutil
+
+import pytest
+
+from support.installs import ROOT, Shell, check_results, check_ros, find_python
+
+TOOLS = ["colcon-core", "colcon-bash", "colcon-cmake", "colcon-library-path", "colcon-recursive-crawl", "colcon-ros"]
+
+
+@pytest.fixture(scope="module")
+def vendor(tmp_path_factory):
+    """The script that sources it."""
+    shell = Shell(tmp_path_factory.mktemp("vendor"))
+    prefix = shell.folder / "jazzy"
+    packages = prefix / "lib/python3.12/site-packages"
+    script = runpy.run_path(str(ROOT / "setup.py"))
+    wheels = shlex.join([*script["RUN_WHEELS"], *script["BUILD_WHEELS"], *TOOLS, "numpy==1.26.4"])
+    shell.enter_venv(find_python("3.12"))
+    shell.run(f"pip install --ignore-installed --prefix {prefix} {wheels}")
+    for record in packages.glob("ros_*.dist-info"):
+        shutil.rmtree(record)
+    libraries = ":".join(map(str, [prefix / "lib", *packages.glob("ros_*.libs")]))
+    (prefix / "setup.bash").write_text(
+        f"export ROS_DISTRO=jazzy AMENT_PREFIX_PATH={prefix} CMAKE_PREFIX_PATH={prefix} PYTHONPATH={packages}\n"
+        f"export LD_LIBRARY_PATH={libraries} PATH={prefix}/bin:{find_python('3.12').parent}:$PATH\n"
+    )
+    return prefix / "setup.bash"
+
+
+@pytest.fixture
+def shell(vendor, tmp_path):
+    shell = Shell(tmp_path)
+    shell.source(vendor)
+    shell.run(f"git clone {ROOT.as_uri()} src/tank_control")
+    return shell
+
+
+@pytest.mark.parametrize("options", ["", "--symlink-install"], ids=["copied", "linked"])
+def test_colcon_builds_a_package_that_runs(shell, options):
+    shell.enter_venv("python3.12", "--system-site-packages")
+    shell.run("pip install -r src/tank_control/requirements.txt 'numpy<2'")
+    shell.run(f"colcon build {options}")
+    shell.source("install/setup.bash")
+    assert shell.ros_wheels() == []
+    check_ros(shell, shell.folder / "install/tank_control")
+
+
+def test_the_demo_uses_the_vendors_ros_and_installs_no_wheel_over_it(shell):
+    shell.run("make -C src/tank_control install PYTHON=python3.12")
+    shell.source("src/tank_control/.venv/bin/activate")
+    assert shell.ros_wheels() == []
+    assert "numpy" not in shell.run("pip list --local")
+    shell.run("make -C src/tank_control demo")
+    check_results(shell.folder / "src/tank_control/out/demo-1")
