@@ -22,7 +22,8 @@ def matvec(matrix: Array, vector: Array) -> Array:
     `vectors @ matrix.T` would round differently for different batch sizes, so that a draw rerun
     alone would drift from itself. This form runs the same routine once a vector.
     """
-    return np.matmul(matrix, np.ascontiguousarray(vector)[..., None])[..., 0]
+    columns: Array = np.matmul(matrix, np.ascontiguousarray(vector)[..., None])
+    return columns[..., 0]
 
 
 def clip(values: Array, lowest: Array | float, highest: Array | float) -> Array:

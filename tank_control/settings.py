@@ -92,7 +92,9 @@ def setting(
     all, or a list or mapping with one for each state, input, sensor or output.
     """
     field: Any = Field(default, description=description)
-    bounds = tuple((name, bound) for name, bound in zip(_COMPARISONS, (gt, ge, lt, le), strict=True) if bound is not None)
+    bounds = tuple(
+        (name, bound) for name, bound in zip(_COMPARISONS, (gt, ge, lt, le), strict=True) if bound is not None
+    )
     if unit is not None or per or bounds:
         field.metadata.append(Quantity(unit or "", per, bounds))
     return field

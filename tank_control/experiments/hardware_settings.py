@@ -31,7 +31,10 @@ class SensorChannel(Settings):
 
 
 class PumpChannel(Settings):
-    """One pump: input = scale * raw + offset."""
+    """One pump: input = scale * raw + offset.
+
+    Where `gain` or `dead_zone` differs from the rig's, the pump is driven so that it gives the rig's flow.
+    """
 
     channel: int | None = setting(
         None, "The firmware's PWM output (0 is D3), or a Modbus holding register from 0.", ge=0, le=LAST_REGISTER
@@ -39,6 +42,8 @@ class PumpChannel(Settings):
     scale: float | None = setting(None, "The input that one count stands for.", unit="input")
     offset: float = setting(0.0, "The input at a count of 0: negative for a 4 to 20 mA output.", unit="input")
     signed: bool = setting(False, "Whether the Modbus register is in two's complement.")
+    gain: float | None = setting(None, "This pump's flow in m^3/s for one unit of input. Default: the rig's.", gt=0)
+    dead_zone: float | None = setting(None, "This pump's dead zone. Default: the rig's.", unit="input", ge=0)
 
     @model_validator(mode="after")
     def _usable_scale(self) -> "PumpChannel":
@@ -68,7 +73,7 @@ class HardwareSettings(Settings):
     device_id: int = setting(1, "The Modbus device's address.", ge=1, le=247)
     answer_timeout: float = setting(0.2, "How long the device may take to answer.", unit="s", ge=0.01, le=5)
     sensors: dict[str, SensorChannel] = setting({}, "Each sensor's channel, scale, offset and sign, by its tank.")
-    pumps: dict[str, PumpChannel] = setting({}, "Each pump's channel, scale, offset and sign, by its name.")
+    pumps: dict[str, PumpChannel] = setting({}, "Each pump's channel, scale and calibration, by its name.")
     watchdog: WatchdogRegister | None = setting(None, "A Modbus device's watchdog: register, value and timeout.")
 
     @field_validator("sensors", "pumps", mode="before")
@@ -110,10 +115,10 @@ def _in_unit(name: str, entry: Any, unit: str) -> Any:
     if not isinstance(entry, dict):
         return entry
     read = dict(entry)
-    for key in ("scale", "offset"):
+    for key in ("scale", "offset", "dead_zone", "gain"):
         try:
             if entry.get(key) is not None:
-                read[key] = quantity(entry[key], unit)
+                read[key] = quantity(entry[key], f"m^3/s/({unit})" if key == "gain" else unit)
         except InputError as error:
             raise error.within(key=f"{name}.{key}") from None
     return read

@@ -143,7 +143,7 @@ def parse_yaml(text: str) -> Any:
 def dump_yaml(value: Any, *, inline: bool = False) -> str:
     """`value` as YAML: on one line, or as a file with its innermost mappings and lists on one line each."""
     yaml = YAML(typ="safe", pure=True)
-    yaml.default_flow_style = True if inline else None  # type: ignore[assignment]
+    yaml.default_flow_style = True if inline else None
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 2**30 if inline else 120
     stream = io.StringIO()

@@ -117,7 +117,7 @@ def quantity(value: object, unit: str) -> float:
         raise InputError(f"is {found}, but must be a number, {example}.")
     exact: Fraction | float
     if isinstance(value, str):
-        text = _plain(value[:_LONGEST + 1])
+        text = _plain(value[: _LONGEST + 1])
         if re.match(r"[-+]?\d+,\d", text):
             raise InputError(f'"{text}" has a decimal comma. Did you mean "{text.replace(",", ".", 1)}"?')
         match = _NUMBER.fullmatch(text)

@@ -1,0 +1,48 @@
+"""Control laboratories of tanks, on ROS 2 or with none.
+
+The names in `__all__` are the public Python interface. Each is imported when first used.
+"""
+
+import importlib
+import pkgutil
+from typing import Any
+
+# A checkout is joined by the generated `msg` package, which is built elsewhere.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "1.0.0"
+
+_HOMES = {
+    "load_rig": "plants.loading",
+    "Rig": "plants.rig",
+    "load_experiment": "experiments.loading",
+    "Experiment": "experiments.experiment",
+    "simulate": "simulation.offline",
+    "Result": "results.result",
+    "plot": "analysis.run_plot",
+    "Controller": "controllers.base",
+    "ControllerSettings": "controllers.base",
+    "Decision": "controllers.base",
+    "Estimator": "estimators.base",
+    "Belief": "estimators.base",
+    "Profile": "references.base",
+    "ReferenceSettings": "references.base",
+    "Settings": "settings",
+    "setting": "settings",
+    "Estimate": "signals",
+    "Reference": "signals",
+    "DisturbanceKind": "signals",
+    "Status": "signals",
+    "InputError": "errors",
+    "RunError": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

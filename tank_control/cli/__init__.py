@@ -1,0 +1,1 @@
+"""`tankctl`, one file a command."""

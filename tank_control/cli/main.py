@@ -1,0 +1,88 @@
+"""The entry point of `tankctl`. It imports only the command that is chosen, so that help is instant."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from tank_control.errors import InputError, RunError, suggest
+
+COMMANDS = {
+    "list": "Show the shipped rigs and experiments, and the types with their settings",
+    "simulate": "Run an experiment offline; needs no ROS",
+}
+_ROS_MODULES = ("rclpy", "rcl_interfaces", "std_msgs", "std_srvs", "diagnostic_msgs", "tank_control.msg")
+
+
+def _overview() -> argparse.ArgumentParser:
+    width = max(map(len, COMMANDS))
+    parser = argparse.ArgumentParser(
+        prog="tankctl",
+        usage="tankctl [-h] [--version] COMMAND ...",
+        description="Simulate, design and run control laboratories of tanks.\n\ncommands:\n"
+        + "\n".join(f"  {name:{width}}  {purpose}" for name, purpose in COMMANDS.items()),
+        epilog='"tankctl COMMAND --help" explains one. Exit 0: done. 1: the run or check failed. 2: bad input.',
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version and exit")
+    return parser
+
+
+def parser_of(command: str) -> argparse.ArgumentParser:
+    """The flags of one command, with the function that runs it as the default of `run`."""
+    module = importlib.import_module(f"{__package__}.{command}")
+    parser = argparse.ArgumentParser(prog=f"tankctl {command}", description=f"{COMMANDS[command]}.", allow_abbrev=False)
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+    return parser
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if words and words[0] in COMMANDS:
+        arguments = parser_of(words[0]).parse_args(words[1:])
+        status: int = arguments.run(arguments)
+        return status
+    if words and not words[0].startswith("-"):
+        raise InputError(f'"{words[0]}" is not a command. {suggest(words[0], COMMANDS)}')
+    overview = _overview()
+    if overview.parse_args(words).version:
+        from tank_control import __version__
+
+        print(f"tankctl {__version__}")
+        return 0
+    overview.print_help(sys.stderr)
+    return 2
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run `tankctl` with `words`, by default those of the command line, and return its exit status."""
+    # The matrices are small, so threads only get in each other's way.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    warnings, logger = logging.StreamHandler(), logging.getLogger("tank_control")
+    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    logger.addHandler(warnings)
+    try:
+        return _dispatch(sys.argv[1:] if words is None else words)
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except ModuleNotFoundError as error:
+        if not (error.name or "").startswith(_ROS_MODULES):
+            raise
+        print(
+            f"error: this command needs ROS 2, but {error.name} is missing. Source ROS 2 Jazzy and a workspace in "
+            "which tank_control is built, or install on Linux x86-64, where pip brings ROS along. Commands such as "
+            "simulate, design and replay work without it.",
+            file=sys.stderr,
+        )
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as after `tankctl list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        logger.removeHandler(warnings)

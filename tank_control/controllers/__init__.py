@@ -1,0 +1,9 @@
+"""Controllers, one a file. A new one needs a line in `_TYPES`."""
+
+from tank_control.controllers.base import Controller
+from tank_control.registry import Registry
+
+_TYPES = {
+    "manual": "manual:Manual",
+}
+CONTROLLERS = Registry(Controller, __name__, _TYPES)  # type: ignore[type-abstract]

@@ -1,0 +1,119 @@
+"""What a controller is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tank_control.arrays import Array, empty
+from tank_control.plants.rig import Rig
+from tank_control.settings import Settings, setting
+from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
+
+
+class ControllerSettings(Settings):
+    """The settings that every controller has."""
+
+    takeover_time: float | None = setting(
+        None,
+        "Time constant with which one that has no integrator lets go of the input that it took over. "
+        "Default: a quarter of the rig's, at least ten periods.",
+        unit="s",
+        ge=0,
+    )
+
+
+@dataclass(slots=True)
+class Decision:
+    """A step's input, with how the solve went and the path that it foresees.
+
+    From `Status.NOT_CONVERGED` on, `input` is never acted on. `prediction` has one row of states a time.
+    """
+
+    input: Array
+    status: Status = Status.OK
+    detail: str = ""
+    prediction_times: Array = field(default_factory=empty)  # s after this step
+    prediction: Array = field(default_factory=empty)
+
+
+@dataclass(frozen=True)
+class LinearLaw:
+    """A controller inside its limits, sampled, in deviations from the operating point.
+
+    z+ = A z + B w and du = C z + D w, where w stacks the set points, the estimated state, the estimated
+    disturbance (if the estimator gives one) and the readings.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+
+class Controller(ABC):
+    """Gives the input from the estimate and the reference.
+
+    The loop calls `start` before the first `step`. It clips what `step` returns, and sees to it that there is
+    no jump when the controller takes over. Never change an array that was passed in or handed out.
+    """
+
+    Settings: ClassVar[type[ControllerSettings]] = ControllerSettings
+    batched: ClassVar[bool] = False  # it takes a leading batch axis, and no member affects another's bits
+    accepts: frozenset[DisturbanceKind] = frozenset(DisturbanceKind)
+    eases_in: bool = True  # when it starts in mid-run, it goes on from the applied input
+
+    def __init__(self, rig: Rig, settings: Any, period: float) -> None:
+        """Design for `rig`, or raise `InputError`. Keep the settings, derived ones filled in, in `self.settings`."""
+        self.rig = rig
+        self.settings = settings
+        self.period = period
+
+    @classmethod
+    def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
+        """The `estimator` section to use where the experiment gives none."""
+        return {"type": "passthrough"}
+
+    def refusal(self, kind: DisturbanceKind, extra_kind: str) -> str:
+        """Why it cannot use an estimator that gives these, or "" if it can."""
+        if kind in self.accepts:
+            return ""
+        usable = " or ".join(usable.name.lower() for usable in sorted(self.accepts))
+        return f'it cannot use a disturbance estimate of the kind "{kind.name.lower()}", only {usable}'
+
+    def start(self, estimate: Estimate, reference: Reference) -> None:  # noqa: B027 (a law with no state needs none)
+        """Forget everything."""
+
+    @abstractmethod
+    def step(self, estimate: Estimate, reference: Reference) -> Array | Decision:
+        """The input for this step, before clipping."""
+
+    def absorb(self, offset: Array) -> bool:
+        """Add `offset` to the last step's input and all later ones, through an integrator; False if there is none."""
+        return False
+
+    def report(self) -> dict[str, Any]:
+        """Gains and other figures for `tankctl design`, as numbers, arrays and text."""
+        return {}
+
+    def linear(self, disturbances: int) -> LinearLaw | None:
+        """The law for an estimator with so many disturbances, for poles and margins; None if it has none."""
+        return None
+
+    def outputs(self, estimate: Estimate) -> Array:
+        """The controlled levels: each as it is read or, with no good reading, as it is estimated."""
+        levels = estimated_levels(self.rig, estimate).copy()
+        if estimate.measured.size:
+            index, measured = self.rig.sensor_index, estimate.measured
+            levels[..., index] = np.where(np.isfinite(measured), measured, levels[..., index])
+        return levels[..., self.rig.output_index]
+
+
+def estimated_levels(rig: Rig, estimate: Estimate) -> Array:
+    """The best guess of the levels: the state, plus any disturbance at the sensors."""
+    if estimate.disturbance_kind != DisturbanceKind.OUTPUT:
+        return estimate.state
+    levels = estimate.state.copy()
+    levels[..., rig.sensor_index] += estimate.disturbance
+    return levels

@@ -1,0 +1,9 @@
+"""Estimators, one a file. A new one needs a line in `_TYPES`."""
+
+from tank_control.estimators.base import Estimator
+from tank_control.registry import Registry
+
+_TYPES = {
+    "passthrough": "passthrough:Passthrough",
+}
+ESTIMATORS = Registry(Estimator, __name__, _TYPES)  # type: ignore[type-abstract]

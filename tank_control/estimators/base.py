@@ -1,0 +1,72 @@
+"""What an estimator is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tank_control.arrays import Array, empty
+from tank_control.plants.rig import Rig
+from tank_control.settings import Settings as _Settings
+from tank_control.signals import DisturbanceKind
+
+
+@dataclass(slots=True)
+class Belief:
+    """An estimator's answer. `state` is absolute, and `disturbance` is of the estimator's `kind`."""
+
+    state: Array
+    disturbance: Array = field(default_factory=empty)
+    extra: Array = field(default_factory=empty)
+
+
+class Estimator(ABC):
+    """Gives the state from the measurements.
+
+    The loop calls `start` and `correct` at the first sample, then `predict` and `correct` at each later one.
+    A failed sensor reads NaN. Never change an array that was passed in or handed out.
+    """
+
+    Settings: ClassVar[type[_Settings]] = _Settings
+    batched: ClassVar[bool] = False  # it takes a leading batch axis, and no member affects another's bits
+    kind: DisturbanceKind = DisturbanceKind.NONE
+    extra_kind: str = ""  # names the layout of `Belief.extra`
+
+    def __init__(self, rig: Rig, settings: Any, period: float) -> None:
+        """Design for `rig`, or raise `InputError`. Keep the settings, derived ones filled in, in `self.settings`."""
+        self.rig = rig
+        self.settings = settings
+        self.period = period
+
+    @abstractmethod
+    def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
+        """Forget everything. In `mid_run`, the plant has been under control for a while."""
+
+    @abstractmethod
+    def predict(self, applied: Array) -> None:
+        """Go one period on, in which `applied` was sent to the pumps."""
+
+    @abstractmethod
+    def correct(self, measured: Array) -> Belief:
+        """Take in the sample."""
+
+    def report(self) -> dict[str, Any]:
+        """Gains and other figures for `tankctl design`, as numbers, arrays and text."""
+        return {}
+
+    def first_state(self, measured: Array, applied: Array, mid_run: bool) -> Array:
+        """A state to start from: the readings, and for the rest the operating point or what `applied` holds."""
+        rig = self.rig
+        guess = rig.nearest_point.state
+        if mid_run and applied.ndim == 1 and (steady := rig.steady_state(applied)) is not None:
+            guess = np.clip(steady, rig.floor, rig.ceiling)
+        return self.with_readings(guess, measured)
+
+    def with_readings(self, state: Array, measured: Array) -> Array:
+        """`state`, with each level replaced by its sensor's reading where there is a good one."""
+        index = self.rig.sensor_index
+        merged = np.empty((*measured.shape[:-1], state.shape[-1]))
+        merged[...] = state
+        merged[..., index] = np.where(np.isfinite(measured), measured, merged[..., index])
+        return merged

@@ -1,0 +1,1 @@
+"""Experiment files: a rig, and what runs on it."""

@@ -1,0 +1,98 @@
+"""Every setting, read from the settings models: for `tankctl list`, ROS parameters, forms and the manual."""
+
+import inspect
+import typing
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic.fields import FieldInfo
+
+from tank_control.experiments.experiment import REGISTRIES
+from tank_control.experiments.hardware_settings import HardwareSettings
+from tank_control.experiments.simulation_settings import SimulationSettings
+from tank_control.files.documents import dump_yaml
+from tank_control.safety.supervisor import SafetySettings
+from tank_control.settings import Quantity, Settings, quantity_of
+
+_RIG_UNITS = {"level": "m or degC", "difference": "m or K", "flow": "m^3/s or W", "input": "the pump's unit"}
+SECTIONS: dict[str, type[Settings]] = {
+    "safety": SafetySettings,
+    "simulation": SimulationSettings,
+    "hardware": HardwareSettings,
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One setting, by its dotted key within its section."""
+
+    key: str
+    field: FieldInfo
+
+    @property
+    def description(self) -> str:
+        """What it is for."""
+        return self.field.description or ""
+
+    @property
+    def quantity(self) -> Quantity | None:
+        """Its unit, axis and bounds, if it is numeric."""
+        return quantity_of(self.field)
+
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        """The values that it can take, if there is a list of them."""
+        members = (self.field.annotation, *typing.get_args(self.field.annotation))
+        return tuple(value for kind in members if typing.get_origin(kind) is Literal for value in typing.get_args(kind))
+
+    @property
+    def terms(self) -> str:
+        """Its default, unit, length and range, in words."""
+        default, quantity = self.field.default, self.quantity
+        if self.field.is_required():
+            terms = ["required"]
+        else:
+            terms = ["optional" if default is None else f"default {dump_yaml(default, inline=True)}"]
+        if quantity:
+            each = quantity.per and f"one, or one for each {quantity.per}"
+            terms += [_RIG_UNITS.get(quantity.unit, quantity.unit), each or "", quantity.range]
+        return "; ".join(term for term in (*terms, ", ".join(map(str, self.choices))) if term)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A section, or one type of it, with its settings."""
+
+    section: str
+    type: str
+    purpose: str
+    rows: list[Row]
+
+
+def rows_of(model: type[Settings], prefix: str = "") -> list[Row]:
+    """A model's settings, with those of nested models by dotted key. Its own come before inherited ones."""
+    own = {key.removesuffix("_") for key in inspect.get_annotations(model)}
+    rows = []
+    for key, field in sorted(model.fields().items(), key=lambda item: item[0] not in own):
+        nested = field.annotation
+        if typing.get_origin(nested) is None and isinstance(nested, type) and issubclass(nested, Settings):
+            rows += rows_of(nested, f"{prefix}{key}.")
+        else:
+            rows.append(Row(f"{prefix}{key}", field))
+    return rows
+
+
+def purpose_of(kind: type) -> str:
+    """The first paragraph of a class's docstring, on one line."""
+    return " ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split())
+
+
+def catalogue() -> list[Entry]:
+    """Every built-in type and every other section. This imports them all."""
+    kinds = [
+        (section, name, registry.find(name)) for section, registry in REGISTRIES.items() for name in registry.names
+    ]
+    return [
+        *(Entry(section, name, purpose_of(kind), rows_of(kind.Settings)) for section, name, kind in kinds),
+        *(Entry(section, "", purpose_of(model), rows_of(model)) for section, model in SECTIONS.items()),
+    ]

@@ -1,0 +1,123 @@
+"""Reading an experiment, and changing its settings by dotted keys."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import DEFAULT_TYPES, Experiment
+from tank_control.experiments.overrides import assign
+from tank_control.files.documents import check_format, read_document
+from tank_control.files.locations import locate
+from tank_control.plants.loading import load_rig
+from tank_control.references import REFERENCES
+from tank_control.settings import plain
+
+_RIG_KEYS = ("rig", "simulation.true_rig")
+
+
+def load_experiment(
+    experiment: str | Path | Mapping[str, Any] | Experiment, changes: Mapping[str, Any] | None = None
+) -> Experiment:
+    """The experiment of a shipped name, a path, or a mapping with a file's keys, with `changes` by dotted key."""
+    if isinstance(experiment, Experiment):
+        return change(experiment, changes, own=True) if changes else experiment
+    if isinstance(experiment, Mapping):
+        blank, document = Experiment({}), plain(experiment)
+        check_format(document)
+    else:
+        path = locate(experiment, "experiments", "rigs")
+        blank, document = Experiment({}, path.stem, str(path), path.parent), read_document(path)
+    with blank.blame(""):
+        if "tanks" in document or "zones" in document:
+            raise InputError(f'is a rig, but an experiment is needed here. Write one that starts "rig: {blank.name}".')
+        if "rigs" in document:
+            raise InputError('is a lab file, but an experiment is needed here. Start a lab with "tankctl up".')
+        document = {key: _section(key, value) for key, value in document.items()}
+        # A rig that a flag replaces need not exist.
+        document = _read_rigs(document, blank.folder, skip=changes or {})
+    loaded = replace(blank, document=document, trusted=_import_paths(document))
+    return _read_reference(_apply(loaded, changes or {}, own=True))
+
+
+def change(experiment: Experiment, changes: Mapping[str, Any], *, own: bool = False) -> Experiment:
+    """A copy with other settings. Sections are checked when they are used.
+
+    A new `type` starts its section afresh. Only the user's `own` changes, as opposed to those from the
+    network, may name code to import.
+    """
+    changed = _apply(experiment, changes, own)
+    return _read_reference(changed) if any(key.split(".")[0] == "reference" for key in changes) else changed
+
+
+def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Experiment:
+    document, trusted = experiment.document, experiment.trusted
+    # Whole sections first, then types, so that neither undoes a single setting.
+    for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".type"))):
+        value = _section(key, plain(changes[key]))
+        with experiment.blame(""):
+            document = _changed(document, key, value, experiment.folder)
+            check_format(document)
+        if own and key.removesuffix(".type") in DEFAULT_TYPES:
+            trusted |= _import_paths(assign({}, key, value))
+    return replace(experiment, document=document, trusted=trusted)
+
+
+def _section(key: str, value: Any) -> Any:
+    """`controller: mpc` is short for `controller: {type: mpc}`."""
+    return {"type": value} if key in DEFAULT_TYPES and isinstance(value, str) else value
+
+
+def _changed(document: dict[str, Any], key: str, value: Any, folder: Path) -> dict[str, Any]:
+    section, _, rest = key.partition(".")
+    if rest == "type" and section in DEFAULT_TYPES:
+        old = document.get(section)
+        if isinstance(old, dict) and (old.get("type") or DEFAULT_TYPES[section]) != value:
+            shared = REFERENCES.base.Settings.fields() if section == "reference" else {}
+            document = {**document, section: {name: item for name, item in old.items() if name in shared}}
+    if key.startswith("simulation.true_rig.") and _at(document, "simulation.true_rig") is None:
+        document = assign(document, "simulation.true_rig", document.get("rig"))
+    # A path in a flag is relative to where the user is, unless only the experiment's folder has it.
+    here = isinstance(value, str) and key in _RIG_KEYS and _exists(value)
+    return _read_rigs(assign(document, key, value), Path() if here else folder, skip={})
+
+
+def _exists(name: str) -> bool:
+    try:
+        return Path(name).is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def _at(document: Any, key: str) -> Any:
+    for part in key.split("."):
+        document = document.get(part) if isinstance(document, dict) else None
+    return document
+
+
+def _read_rigs(document: dict[str, Any], folder: Path, skip: Mapping[str, Any]) -> dict[str, Any]:
+    """The document with the rigs that it names written in place."""
+    for key in _RIG_KEYS:
+        rig = _at(document, key)
+        if rig is None or isinstance(rig, dict):
+            continue
+        try:
+            document = assign(document, key, None if key in skip else load_rig(rig, folder=folder).as_dict())
+        except InputError as error:
+            raise error.within(key=key) from None
+    return document
+
+
+def _import_paths(document: Mapping[str, Any]) -> frozenset[str]:
+    return frozenset(name for section in DEFAULT_TYPES if ":" in (name := str(_at(document, f"{section}.type"))))
+
+
+def _read_reference(experiment: Experiment) -> Experiment:
+    values, name, rig = experiment.file.reference, experiment.type_of("reference"), experiment.rig
+    with experiment.blame("reference"):
+        settings = REFERENCES.find(name, experiment.trusted, experiment.folder).Settings
+        values = settings.read_files(values, rig, experiment.folder)
+    if values is experiment.file.reference:
+        return experiment
+    return replace(experiment, document={**experiment.document, "reference": values})

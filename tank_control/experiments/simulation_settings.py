@@ -1,0 +1,84 @@
+"""The `simulation` section: how the simulated plant differs from the model."""
+
+from typing import Any, Literal
+
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from tank_control.errors import InputError
+from tank_control.plants.layout import check_known
+from tank_control.settings import Numbers, Settings, setting
+
+
+class Spell(Settings):
+    """A stretch of plant time."""
+
+    at: float = setting(0.0, "When it starts.", unit="s", ge=0)
+    until: float | None = setting(None, "When it ends. Default: never.", unit="s", gt=0)
+
+    @model_validator(mode="after")
+    def _ends_later(self) -> "Spell":
+        if self.until is not None and self.until <= self.at:
+            raise InputError(f"is {self.until:g} s, not after its start at {self.at:g} s. Raise it.", key="until")
+        return self
+
+
+class Disturbance(Spell):
+    """An extra inflow. Those into one tank add up, and a flow of 0 ends the ones before it."""
+
+    into: str = setting(..., "The tank or zone.")
+    flow: float = setting(..., "Negative for a leak; heat for a zone.", unit="flow", ge=-1e12, le=1e12)
+
+    @field_validator("into")
+    @classmethod
+    def _exists(cls, name: str, info: ValidationInfo) -> str:
+        if info.context is not None:
+            check_known([name], info.context.names("state"), "")
+        return name
+
+
+class SensorFailure(Spell):
+    """A sensor that reads NaN for a while."""
+
+    sensor: str = setting(..., "The tank or zone that it measures.")
+
+    @field_validator("sensor")
+    @classmethod
+    def _exists(cls, name: str, info: ValidationInfo) -> str:
+        if info.context is not None:
+            check_known([name], info.context.names("sensor"), "")
+        return name
+
+
+class Delay(Settings):
+    """Delays, which need not be whole periods."""
+
+    sensor: float = setting(0.0, "The age of each reading.", unit="s", ge=0)
+    input: float = setting(0.0, "From sending an input to its acting.", unit="s", ge=0)
+
+
+class Uncertainty(Settings):
+    """Random errors, drawn evenly within plus or minus these sizes. The seed is the draw's number."""
+
+    areas: float = setting(0.0, "Relative error of each tank's area.", ge=0, lt=1)
+    outlets: float = setting(0.0, "Relative error of each outlet.", ge=0, lt=1)
+    valves: float = setting(0.0, "Relative error of the share that each pump gives its first tank.", ge=0, lt=1)
+    sensor_scale: float = setting(0.0, "Relative error of each sensor's scale.", ge=0, lt=1)
+    disturbance: float = setting(0.0, "The largest random inflow into each tank.", unit="flow", ge=0, le=1e12)
+    drift_time: float = setting(
+        0.0, "Time constant with which that inflow drifts; 0 keeps it constant.", unit="s", ge=0
+    )
+
+
+class SimulationSettings(Settings):
+    """How the simulated plant differs from the model. By default it does not, and starts at the operating point."""
+
+    true_rig: dict[str, Any] | None = setting(None, "The rig that is simulated: a name, a path, or written in place.")
+    initial: Numbers | None = setting(None, "The levels at time 0.", unit="level", per="state")
+    disturbances: list[Disturbance] = setting([], "A list of {at, into, flow}, with an optional until.")
+    sensor_failures: list[SensorFailure] = setting([], "A list of {at, sensor}, with an optional until.")
+    noise: Numbers = setting(0.0, "Standard deviation of each reading.", unit="difference", per="sensor", ge=0, le=1e6)
+    bits: int = setting(0, "Resolution of the sensors and pumps; 0 for exact ones.", ge=0, le=32)
+    rounding: Literal["nearest", "down"] = setting("nearest", "How the converters round.")
+    delay: Delay = setting(Delay(), "Sensor and input delay.")
+    uncertainty: Uncertainty = setting(Uncertainty(), "Random errors of the plant.")
+    seed: int = setting(0, "The number of the random draw, which also seeds the noise.", ge=0, le=2**53)

@@ -1,0 +1,1 @@
+"""The computing stages of the loop. The offline loop, the nodes and replay all call these same objects."""

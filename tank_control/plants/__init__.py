@@ -1,0 +1,1 @@
+"""The physics of a rig: its equations, equilibria, linear model and reachable set."""

@@ -1,0 +1,144 @@
+"""Steady states of any rig: the one that holds a set point, or else the nearest within the limits."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask, clip
+from tank_control.errors import InputError
+
+if TYPE_CHECKING:
+    from tank_control.plants.rig import Rig
+
+_TOLERANCE = 1e-9  # of a scaled variable
+_BALANCE_WEIGHT = 1e3
+_DAMPING = 1e-4
+_SPARE_MARGINS = (0.1, 0.02)  # spare pumps are kept off their limits where that is possible
+
+
+class Balance:
+    """Net inflow = 0, in z = (the state's coordinates, the inputs), both scaled to about one.
+
+    For tanks the coordinates are square roots of levels, so that without pipes the balance is linear.
+    """
+
+    def __init__(self, rig: "Rig", inflow: Array | None) -> None:
+        self._rig = rig
+        self._n = n = len(rig.states)
+        self._inflow = np.zeros(n) if inflow is None else inflow
+        bottom = np.where(np.isfinite(rig.floor), rig.floor, rig.set_point.mean() - rig.span / 2)
+        size = (rig.coordinates(bottom + rig.span) - rig.coordinates(bottom)).max()
+        self._scale = np.concatenate([np.full(n, size), rig.input_max - rig.effective_min])
+        self._start = self._pack(bottom + rig.span / 2, (rig.input_max + rig.effective_min) / 2)
+        self._rows = np.ones(n)
+        rows = np.abs(self._residual(self._start)[1]).sum(axis=1)
+        self._rows = np.where(rows > 0, rows, rig.capacity * rig.span)
+
+    def _pack(self, state: Array, inputs: Array) -> Array:
+        z: Array = np.concatenate([self._rig.coordinates(state), inputs]) / self._scale
+        return z
+
+    def _unpack(self, z: Array) -> tuple[Array, Array]:
+        values = z * self._scale
+        return self._rig.levels(values[: self._n]), values[self._n :]
+
+    def _residual(self, z: Array) -> tuple[Array, Array]:
+        values = z * self._scale
+        net, by_state, by_input = self._rig.net_inflow(values[: self._n], values[self._n :])
+        return (net + self._inflow) / self._rows, np.hstack([by_state, by_input]) * self._scale / self._rows[:, None]
+
+    def _newton(self, z: Array, free: Mask) -> Array | None:
+        """The balance solved for the `free` entries by shortest steps, ignoring limits."""
+        z = z.copy()
+        for _ in range(60):
+            residual, jacobian = self._residual(z)
+            size = np.abs(z).max()
+            if not size < 1e6:
+                return None
+            if np.abs(residual).max() < 1e-14 * max(1.0, size**2):
+                return z
+            step = np.linalg.lstsq(jacobian[:, free], -residual, rcond=1e-12)[0]
+            z[free] += step
+            if np.abs(step).max(initial=0.0) < 1e-13:
+                return z if np.abs(residual).max() < _TOLERANCE else None
+        return None
+
+    def settle(self, inputs: Array) -> Array | None:
+        """The levels at which `inputs` balance."""
+        start = np.concatenate([self._start[: self._n], inputs / self._scale[self._n :]])
+        z = self._newton(start, np.arange(len(start)) < self._n)
+        return None if z is None else self._unpack(z)[0]
+
+    def nearest(self, outputs: Array, lowest: Array, highest: Array, margin: float) -> tuple[Array, Array, str]:
+        """The steady state and input nearest to `outputs`, and why they miss them, if they do."""
+        rig, index = self._rig, self._rig.output_index
+        start = self._start.copy()
+        start[index] = target = rig.coordinates(outputs, index) / self._scale[index]
+        free = np.ones(len(start), dtype=bool)
+        free[index] = False
+        unlimited = self._newton(start, free)
+        spare = len(rig.inputs) > len(index)
+        for extra in (*_SPARE_MARGINS, 0.0) if spare else (0.0,):
+            reserve = max(margin, extra) * (rig.input_max - rig.effective_min)
+            input_low, input_high = rig.effective_min + reserve, rig.input_max - reserve
+            low, high = self._pack(lowest, input_low), self._pack(highest, input_high)
+            if extra:  # and hidden tanks neither empty nor at their limit
+                room = np.where(free & np.isfinite(high - low), extra * (high - low), 0.0)[: self._n]
+                low[: self._n] += room
+                high[: self._n] -= room
+            if unlimited is not None and np.abs(unlimited - clip(unlimited, low, high)).max() < _TOLERANCE:
+                z: Array | None = unlimited
+            else:
+                z = self._least_squares(start, target, low, high)
+            held = z is not None and bool(np.abs(z[index] - target).max() < 100 * _TOLERANCE)
+            if held:
+                break
+        reason = "" if held else self._reason(unlimited, lowest, highest, input_low, input_high)
+        if z is None:
+            raise InputError(f"no steady state lies within the rig's limits: {reason}. Widen them.")
+        state, inputs = self._unpack(z)
+        if held:
+            state[index] = outputs
+        return clip(state, lowest, highest), clip(inputs, input_low, input_high), reason
+
+    def _least_squares(self, start: Array, target: Array, low: Array, high: Array) -> Array | None:
+        """The balanced point in the box whose outputs are nearest, by Gauss-Newton on an augmented Lagrangian."""
+        from scipy.optimize import lsq_linear  # slow to import, and most set points never get here
+
+        if (low > high).any():
+            return None
+        high = np.maximum(high, low + 1e-14)
+        z, multiplier = clip(start, low, high), np.zeros(self._n)
+        identity = np.eye(len(z))
+        outputs = identity[self._rig.output_index]
+        residual, jacobian = self._residual(z)
+        for iteration in range(80):
+            # Damping grows where curved balances (pipes) keep the full step from converging.
+            damping = _DAMPING * 1.25 ** max(0, iteration - 15)
+            matrix = np.vstack([_BALANCE_WEIGHT * jacobian, outputs, damping * identity])
+            wanted = np.concatenate([-_BALANCE_WEIGHT * (residual + multiplier), target - outputs @ z, 0 * z])
+            step = lsq_linear(matrix, wanted, (low - z, high - z), method="bvls", tol=1e-15).x
+            multiplier += residual + jacobian @ step
+            z = clip(z + step, low, high)
+            residual, jacobian = self._residual(z)
+            if np.abs(outputs @ step).max() < 1e-11 and np.abs(residual).max() < 1e-12:
+                break
+        return z if np.abs(residual).max() < 100 * _TOLERANCE else None
+
+    def _reason(self, z: Array | None, lowest: Array, highest: Array, input_low: Array, input_high: Array) -> str:
+        """The limits that the unlimited solution breaks."""
+        rig = self._rig
+        if z is None:
+            return "the inputs cannot set these levels independently of each other"
+        state, inputs = self._unpack(z)
+        units = [rig.unit("level")] * self._n + list(rig.input_units)
+        values = np.concatenate([state, inputs])
+        limits = clip(values, np.concatenate([lowest, input_low]), np.concatenate([highest, input_high]))
+        slack = _TOLERANCE * np.concatenate([rig.span, self._scale[self._n :]])
+        broken = [
+            f"{name} would need {values[at]:.4g} {units[at]}, "
+            f"{'above' if values[at] > limits[at] else 'below'} its limit of {limits[at]:.4g} {units[at]}"
+            for at, name in enumerate(rig.states + rig.inputs)
+            if abs(values[at] - limits[at]) > slack[at]
+        ]
+        return "; ".join(broken) or "it lies on the edge of the rig's limits"

@@ -1,0 +1,56 @@
+"""Set points that switch between two values in a pseudo-random order, to excite a rig."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from tank_control.arrays import Array
+from tank_control.plants.rig import Rig
+from tank_control.references.base import PREVIEW_POINTS, Profile, ReferenceSettings
+from tank_control.settings import Numbers, setting
+
+_LENGTH = 2**10 - 1
+
+
+@cache
+def _sequence() -> Array:
+    """The maximal-length sequence of x^10 + x^7 + 1, as -1 and 1."""
+    bits = [1, 0, 0, 1, 1, 0, 1, 0, 1, 1]
+    while len(bits) < _LENGTH:
+        bits.append(bits[-10] ^ bits[-7])
+    return np.where(bits, 1.0, -1.0)
+
+
+class PrbsSettings(ReferenceSettings):
+    mean: Numbers | None = setting(None, "The middle. Default: the operating point.", unit="level", per="output")
+    amplitude: Numbers | None = setting(
+        None, "The step either side. Default: 5 % of the height.", unit="difference", per="output", ge=0
+    )
+    hold: float | None = setting(None, "How long each bit lasts. Default: one time constant.", unit="s", gt=0)
+    seed: int = setting(0, "Where in the sequence it starts.", ge=0, le=2**32)
+
+
+class Prbs(Profile):
+    """A pseudo-random binary sequence. Each output reads it at another place, so they are uncorrelated."""
+
+    Settings = PrbsSettings
+
+    def __init__(self, rig: Rig, settings: PrbsSettings, period: float) -> None:
+        amplitude, hold = 0.05 * rig.span[rig.output_index], period * math.ceil(rig.time_scale / period)
+        settings = settings.derive(mean=rig.set_point, amplitude=amplitude, hold=hold)
+        super().__init__(rig, settings, period)
+        self._mean, self._amplitude = self.outputs(settings.mean), self.outputs(settings.amplitude)
+        self._starts = 37 * settings.seed + np.arange(len(rig.outputs)) * (_LENGTH // len(rig.outputs))
+
+    def _bit(self, time: float) -> int:
+        bit: int = math.floor((time + 1e-6 * self.period) / self.settings.hold)
+        return bit
+
+    def value(self, time: float) -> Array:
+        value: Array = self._mean + self._amplitude * _sequence()[(self._starts + self._bit(time) % _LENGTH) % _LENGTH]
+        return value
+
+    def coming(self, time: float) -> list[float]:
+        first = self._bit(time) + 1
+        return [self.settings.hold * bit for bit in range(first, first + PREVIEW_POINTS)]

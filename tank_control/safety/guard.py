@@ -1,0 +1,42 @@
+"""What the guards of all kinds of rig share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask
+from tank_control.plants.rig import Rig
+
+
+class Guard(ABC):
+    """Cuts the inputs that reach a measured state in danger. A sensor that stays failed counts as danger."""
+
+    danger: str  # a verb: what the inputs could do to a state
+
+    def __init__(self, rig: Rig, period: float, reach: Mask) -> None:
+        """`reach[i, j]` says that input j acts on state i."""
+        self.period = period
+        self.timeout = 3 * period
+        self.delay = 0.0
+        self.tripped: Mask = np.zeros(len(rig.sensors), dtype=bool)  # one a sensor
+        self._reach = reach[rig.sensor_index]
+        self._failed_for: Array = np.zeros(len(rig.sensors))
+        self._blind: Mask = self.tripped
+
+    def observe(self, values: Array, applied: Array, elapsed: float) -> None:
+        """Take in a sample, `elapsed` seconds after the one before."""
+        self._failed_for = np.where(np.isfinite(values), 0.0, self._failed_for + (elapsed or self.period))
+        self._blind = self._failed_for >= self.timeout * (1 - 1e-9)
+
+    def cut(self, inputs: Array) -> Mask | None:
+        """Which inputs must be off if `inputs` are asked for; None if none."""
+        self.tripped = self._in_danger(inputs)
+        return self.tripped @ self._reach if self.tripped.any() else None
+
+    @abstractmethod
+    def _in_danger(self, inputs: Array) -> Mask:
+        """One a sensor."""
+
+    @abstractmethod
+    def unguarded(self) -> list[str]:
+        """The states with no sensor that the inputs could endanger."""

@@ -1,0 +1,110 @@
+"""The overflow guard of a tank rig.
+
+It asks of each request: if the pumps ran so until the next chance to stop them, and were then cut,
+how high would each measured tank get once all the water above it has come down? A copy of the model
+supplies the levels that no sensor gives, and the inflow that the model does not explain.
+"""
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask, clip, matvec
+from tank_control.plants.network import reaches
+from tank_control.plants.tanks import TankRig
+from tank_control.safety.guard import Guard
+
+_TRIP, _HIGHEST_TRIP, _RELEASE = 0.97, 0.99, 0.92  # shares of the height
+_COARSE = 4.0
+_COAST_STEPS = 60
+
+
+class OverflowGuard(Guard):
+    """Cuts every pump whose water can reach a measured tank that is about to overflow."""
+
+    danger = "overflow"
+
+    def __init__(self, rig: TankRig, period: float, resolution: Array | float = 0.0) -> None:
+        """`resolution` is the step of each sensor's converter, by which a full tank reads low."""
+        p, measured = rig.parameters, rig.sensor_index
+        upstream = reaches((rig.routing * p.outlet > 0) | (p.spills > 0) | (rig.coupling < 0))
+        self._reaches = upstream @ (rig.supply > 0)
+        super().__init__(rig, period, self._reaches)
+        self._rig = rig
+        self._gathers = upstream / p.area[:, None]  # the rise of each tank, were a volume anywhere above to end in it
+        self._stacked = self._gathers * p.area
+        self._pipes = np.diag(np.diag(rig.coupling)) - rig.coupling
+        height = p.height[measured]
+        self._trip = clip((rig.state_max[measured] + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
+        self._trip = np.minimum(self._trip, height - 1.5 * resolution)
+        self._release = self._trip - (_TRIP - _RELEASE) * height
+        self._fastest_rise = (self._gathers @ rig.supply @ (rig.input_max - rig.effective_min))[measured]
+        self._levels = rig.nearest_point.state
+        self._applied: Array = np.zeros(len(rig.inputs))
+        self._unexplained: Array = np.zeros(len(rig.states))
+        self._smoothing = period / max(3 * period, 0.1 * rig.time_scale)
+        self._judged: Array | None = None  # the request that `tripped` answers, for this sample
+
+    def observe(self, values: Array, applied: Array, elapsed: float) -> None:
+        super().observe(values, applied, elapsed)
+        rig, measured = self._rig, self._rig.sensor_index
+        levels = np.broadcast_to(self._levels, (*values.shape[:-1], len(rig.states)))
+        levels = (
+            rig.advance(levels, applied, min(elapsed, 100 * self.period), coarse=_COARSE) if elapsed else levels.copy()
+        )
+        error = np.zeros(levels.shape)
+        error[..., measured] = np.where(np.isfinite(values), values - levels[..., measured], 0.0)
+        if elapsed:
+            self._unexplained = self._unexplained + self._smoothing * (
+                error * rig.capacity / elapsed - self._unexplained
+            )
+        self._levels, self._applied, self._judged = clip(levels + error, 0.0, rig.ceiling), applied, None
+
+    def _in_danger(self, inputs: Array) -> Mask:
+        if self._judged is not None and np.array_equal(inputs, self._judged):
+            return self.tripped
+        self._judged, measured, horizon = inputs, self._rig.sensor_index, self.period + self.delay
+        extra = np.maximum(self._unexplained, 0.0)
+        worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity)[..., measured]
+        doubtful = worst + horizon * self._fastest_rise >= self._trip
+        danger = self._blind | (self.tripped & (self._levels[..., measured] > self._release))
+        return danger | self._would_overflow(inputs, extra, doubtful & ~danger)
+
+    def _would_overflow(self, inputs: Array, extra: Array, doubtful: Mask) -> Mask:
+        """Settle the `doubtful` tanks by running the model ahead, and then on with the pumps off."""
+        rig, measured = self._rig, self._rig.sensor_index
+        overflows = np.zeros(doubtful.shape, dtype=bool)
+        if not doubtful.any():
+            return overflows
+        levels = self._levels
+        if self.delay:  # what was sent before is still acting, or not yet seen
+            levels = rig.advance(levels, np.maximum(inputs, self._applied), self.delay, extra, coarse=_COARSE)
+        levels = rig.advance(levels, inputs, self.period, extra, coarse=_COARSE)
+        for step in range(_COAST_STEPS):
+            overflows |= doubtful & (levels[..., measured] >= self._trip)
+            doubtful = doubtful & ~overflows & (self._peak_bound(levels)[..., measured] >= self._trip)
+            if not doubtful.any():
+                break
+            # Later steps are longer, for the slow tanks of a rig that also has fast ones.
+            levels = rig.advance(levels, rig.input_min, rig.substep * _COARSE * (1 + step // 3), coarse=_COARSE)
+        return overflows | doubtful
+
+    def _peak_bound(self, levels: Array) -> Array:
+        """A level that no tank can pass with the pumps off.
+
+        A tank cannot get more than all the water above it. Nor can it rise past the level at which its own
+        outflow matches the most that its neighbours can give, and the second bound tightens theirs in turn.
+        """
+        rig, p = self._rig, self._rig.parameters
+        peak, k = matvec(self._stacked, levels), np.diag(rig.coupling)
+        for _ in range(min(len(rig.states), 4)):
+            inflow = matvec(rig.routing, rig.drain * np.sqrt(peak + p.head)) + matvec(self._pipes, peak)
+            # The root of k h + drain sqrt(h) = inflow, in the form that also holds for k = 0.
+            root = 2 * inflow / np.maximum(rig.drain + np.sqrt(rig.drain**2 + 4 * k * inflow), 1e-100)
+            catches_spill = matvec(p.spills, np.where(peak >= p.height, 1.0, 0.0)) > 0
+            peak = np.where(catches_spill, peak, np.minimum(peak, np.maximum(levels, root**2)))
+        return peak
+
+    def unguarded(self) -> list[str]:
+        rig = self._rig
+        fullest = rig.steady_state(rig.input_max)
+        exposed = self._reaches.sum(axis=1) > 0 if fullest is None else fullest > rig.ceiling
+        return [name for name, risk in zip(rig.states, exposed, strict=True) if risk and name not in rig.sensors]

@@ -1,0 +1,141 @@
+"""Which commands a plant obeys, and what it sends to its pumps."""
+
+import logging
+
+import numpy as np
+
+from tank_control.arrays import Array, clip
+from tank_control.plants.rig import Rig
+from tank_control.plants.tanks import TankRig
+from tank_control.plants.thermal import ThermalRig
+from tank_control.safety.cold import ColdGuard
+from tank_control.safety.guard import Guard
+from tank_control.safety.overflow import OverflowGuard
+from tank_control.settings import Settings, setting
+from tank_control.signals import Command, SafetyState
+
+_log = logging.getLogger(__name__)
+_ROUNDING = 1e-9  # of a time, as a share of the period
+
+
+class SafetySettings(Settings):
+    """When the plant stops its pumps."""
+
+    timeout: float | None = setting(
+        None,
+        "The pumps stop after this long with no good command. Default: three periods, at least 1 s.",
+        unit="s",
+        gt=0,
+    )
+    overflow_guard: bool = setting(True, "Cut the pumps that could overflow a measured tank.")
+    delay: float | None = setting(
+        None, "Sensor and pump delay that the guard allows for. Default: the simulated delays.", unit="s", ge=0
+    )
+
+
+class Supervisor:
+    """The safety rules. Times are plant time, in s since step 0.
+
+    The plant calls `observe` with each sample, `offer` with each command, and `output` whenever it drives
+    the pumps. `initial` holds until the first command or the timeout. `settings` has no open value.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        settings: SafetySettings,
+        period: float,
+        run: int,
+        initial: Array,
+        resolution: Array | float = 0.0,
+    ) -> None:
+        self._rig, self._period, self._run, self._resolution = rig, period, run, resolution
+        self._request = initial
+        self._taken_at, self._taken_step = 0.0, -1
+        self._step = 0
+        self.guard: Guard | None = None
+        self.sender: str | None = None  # the one that is obeyed
+        self.rival: str | None = None  # a second one, heard within the timeout
+        self._rival_at = 0.0
+        self.stopped = False
+        self.refused = 0
+        self.refusal = ""  # why the last refused command was
+        self.state = SafetyState.RUNNING  # of the last output
+        self.limited = np.zeros(initial.shape, dtype=bool)  # which inputs the last output clipped or overrode
+        self.configure(settings)
+
+    def configure(self, settings: SafetySettings) -> None:
+        """Take new settings, also while running."""
+        assert settings.timeout is not None
+        assert settings.delay is not None
+        self.settings, self.timeout = settings, settings.timeout
+        if not settings.overflow_guard:
+            self.guard = None
+            return
+        if self.guard is None:
+            if isinstance(self._rig, TankRig):
+                self.guard = OverflowGuard(self._rig, self._period, self._resolution)
+            elif isinstance(self._rig, ThermalRig):
+                self.guard = ColdGuard(self._rig, self._period)
+            if self.guard and (names := self.guard.unguarded()):
+                _log.warning("No sensor on %s: the guard cannot protect it, and full input could %s it.",
+                             ", ".join(names), self.guard.danger)  # fmt: skip
+        if self.guard:
+            self.guard.timeout, self.guard.delay = settings.timeout, settings.delay
+
+    def observe(self, step: int, values: Array, applied: Array) -> None:
+        """Take in the sample of `step`, with the mean input since the one before."""
+        elapsed, self._step = (step - self._step) * self._period, step
+        if self.rival is not None and self._beyond_timeout(step * self._period - self._rival_at):
+            self.rival = None
+        if self.guard:
+            self.guard.observe(values, applied, elapsed)
+
+    def _beyond_timeout(self, age: float) -> bool:
+        return age > self.timeout + _ROUNDING * self._period
+
+    def offer(self, command: Command, now: float) -> str:
+        """Take a command, or return why not."""
+        if refusal := self._fault(command, now):
+            self.refused, self.refusal = self.refused + 1, refusal
+            return refusal
+        if command.step > self._taken_step:  # a hung controller that repeats itself must still time out
+            self._taken_at = now
+        if command.sender == self.rival:
+            self.rival = None
+        self._request, self._taken_step, self.sender = command.input, command.step, command.sender
+        return ""
+
+    def _fault(self, command: Command, now: float) -> str:
+        if command.run != self._run:
+            return "it belongs to another run"
+        if command.input.shape[-1:] != self._request.shape[-1:]:
+            return f"it has {command.input.size} inputs, but the rig has {len(self._rig.inputs)}"
+        if not np.isfinite(command.input).all():
+            return "its input is not finite"
+        if command.step > self._step:
+            return "its step has not been sampled yet"
+        silence = now - self._taken_at + 2 * _ROUNDING * self._period
+        if self.sender not in (None, command.sender) and not self._beyond_timeout(silence):
+            if self.rival is None:
+                _log.warning('A second controller, "%s", is ignored while "%s" is obeyed.', command.sender, self.sender)
+            self.rival, self._rival_at = command.sender, now
+            return "it comes from a second controller"
+        if command.step < self._taken_step:
+            return "it is older than the last one taken"
+        if self._beyond_timeout(now - command.step * self._period):
+            return "it is older than safety.timeout"
+        return ""
+
+    def output(self, now: float, hold: float = 0.0) -> Array:
+        """What to send to the pumps from `now`, for a plant that cannot change it again for `hold` seconds."""
+        if self.stopped or self._beyond_timeout(now + hold - self._taken_at):
+            self.state = SafetyState.STOPPED if self.stopped else SafetyState.TIMED_OUT
+            self.limited = np.ones(self._request.shape, dtype=bool)
+            return np.zeros(self._request.shape)
+        inputs = clip(self._request, self._rig.input_min, self._rig.input_max)
+        self.state, self.limited = SafetyState.RUNNING, inputs != self._request
+        if self.guard and (cut := self.guard.cut(inputs)) is not None:
+            self.state, self.limited = SafetyState.GUARDED, self.limited | cut
+            return np.where(cut, 0.0, inputs)
+        return inputs

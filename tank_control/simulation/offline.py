@@ -1,0 +1,66 @@
+"""The whole loop in one process, with no ROS."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tank_control.errors import InputError, RunError
+from tank_control.experiments.experiment import Experiment
+from tank_control.experiments.loading import load_experiment
+from tank_control.loop.compatibility import check_pair
+from tank_control.loop.controller_stage import ControllerStage
+from tank_control.loop.estimator_stage import EstimatorStage
+from tank_control.loop.reference_stage import ReferenceStage
+from tank_control.results.result import Result
+from tank_control.results.sample import Sample
+from tank_control.simulation.simulator import Simulator
+
+
+class OfflineLoop:
+    """The simulator and the three stages. Iterate over it for one sample a step.
+
+    With `draws`, every array has a leading axis with one entry a draw. That needs `batched` parts.
+    """
+
+    def __init__(self, experiment: Experiment, draws: Sequence[int] | None = None) -> None:
+        self.experiment = experiment.check()
+        self.controller = ControllerStage(experiment)
+        self.estimator = EstimatorStage(experiment)
+        self.reference = ReferenceStage(experiment)
+        check_pair(experiment, self.estimator.part, self.controller.part)
+        self.simulator = Simulator(experiment, draws=draws)
+
+    def resolved(self) -> dict[str, Any]:
+        """The stages' settings by dotted key, derived values included."""
+        return self.estimator.resolved() | self.controller.resolved() | self.reference.resolved()
+
+    def step(self) -> Sample:
+        """Answer the current measurement, and go on to the next."""
+        measurement = self.simulator.measurement
+        estimate, reference = self.estimator.answer(measurement), self.reference.answer(measurement)
+        if estimate is None or reference is None or (command := self.controller.answer(estimate, reference)) is None:
+            raise RunError(f"At {measurement.time:g} s {self.estimator.problem or self.reference.problem}.")
+        self.simulator.offer(command)
+        return Sample(measurement, estimate, reference, command, self.simulator.advance())
+
+    def __iter__(self) -> Iterator[Sample]:
+        last, first = self.experiment.last_step, self.simulator.measurement.step
+        return (self.step() for _ in (itertools.count() if last is None else range(first, last + 1)))
+
+
+def require_duration(experiment: Experiment) -> int:
+    """The last step of an experiment that has to end."""
+    if experiment.last_step is None:
+        cause = "is missing, and an offline run needs an end. Add one, as in duration: 300."
+        raise InputError(cause, key="duration", source=experiment.source)
+    return experiment.last_step
+
+
+def simulate(
+    experiment: str | Path | Mapping[str, Any] | Experiment, changes: Mapping[str, Any] | None = None
+) -> Result:
+    """Run an experiment offline and keep every step. `changes` are settings by dotted key."""
+    loop = OfflineLoop(load_experiment(experiment, changes))
+    require_duration(loop.experiment)
+    return Result.collect(loop.experiment, loop, loop.resolved())

@@ -1,0 +1,64 @@
+"""The simulated plant behind the safety rules: all of the simulator node but its topics and its clock."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import Experiment
+from tank_control.safety.supervisor import Supervisor
+from tank_control.signals import Command, Measurement, TrueState
+from tank_control.simulation.true_plant import TruePlant
+
+LIVE_SETTINGS = ("disturbances", "sensor_failures", "noise")
+
+
+class Simulator:
+    """Publish `measurement`, `offer` the commands that arrive, and `advance` to the next sample.
+
+    A command that is taken before `advance` acts from the sample that is current.
+    """
+
+    def __init__(
+        self, experiment: Experiment, run: int = 0, sender: str = "", draws: Sequence[int] | None = None
+    ) -> None:
+        self.experiment, self.run, self.sender = experiment, run, sender
+        self.plant = plant = TruePlant(experiment, draws)
+        self.supervisor = Supervisor(
+            experiment.rig, experiment.safety, plant.period, run, plant.initial_input, plant.resolution
+        )
+        self.measurement = self._sample(plant.initial_input, np.zeros(plant.initial_input.shape, dtype=bool))
+
+    def retune(self, experiment: Experiment) -> None:
+        """Take new `safety` settings and `LIVE_SETTINGS`. If it is refused, nothing changes."""
+        old, new, safety = self.experiment.simulation.as_dict(), experiment.simulation.as_dict(), experiment.safety
+        for key in old.keys() - LIVE_SETTINGS:
+            if old[key] != new[key]:
+                raise InputError("cannot change while the plant runs. Start it again.", key=f"simulation.{key}")
+        self.plant.configure(experiment)
+        guard = self.supervisor.guard
+        self.supervisor.configure(safety)
+        if guard is None:
+            self.supervisor.observe(self.measurement.step, self.measurement.values, self.measurement.applied)
+        self.experiment = experiment
+
+    def _sample(self, applied: Array, limited: Mask) -> Measurement:
+        step, values = self.plant.step, self.plant.read()
+        self.supervisor.observe(step, values, applied)
+        return Measurement(
+            run=self.run, step=step, time=step * self.plant.period, sender=self.sender,
+            values=values, applied=applied, safety=self.supervisor.state, limited=limited,
+        )  # fmt: skip
+
+    def offer(self, command: Command) -> str:
+        """Take a command, or return why not."""
+        return self.supervisor.offer(command, self.measurement.time)
+
+    def advance(self) -> TrueState:
+        """Go on to the next sample. Returns the truth about the step that is left behind."""
+        sent = self.plant.quantise(self.supervisor.output(self.measurement.time, self.plant.period))
+        truth = self.plant.advance(sent)
+        truth.run, truth.sender = self.run, self.sender
+        self.measurement = self._sample(sent, self.supervisor.limited)
+        return truth
