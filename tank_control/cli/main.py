@@ -12,6 +12,7 @@ from tank_control.errors import InputError, RunError, suggest
 COMMANDS = {
     "list": "Show the shipped rigs and experiments, and the types with their settings",
     "simulate": "Run an experiment offline; needs no ROS",
+    "identify": "Fit a rig file to a measured log or a bag, check one against it, or tune a PI from a step",
 }
 _ROS_MODULES = ("rclpy", "rcl_interfaces", "std_msgs", "std_srvs", "diagnostic_msgs", "tank_control.msg")
 
