@@ -96,6 +96,7 @@ def build_messages(build: Path, prefix: Path) -> None:
     options = {
         "BUILD_TESTING": "OFF",
         "CMAKE_INSTALL_PREFIX": prefix,
+        "EXPORT_VENV": "OFF",
         "LAUNCHER": 'env PATH="$(dirname "$0")/../../bin:$PATH" python3',  # that of whichever venv gets the wheel
         "PYTHON_INSTALL_DIR": "python",
         "Python3_EXECUTABLE": sys.executable,

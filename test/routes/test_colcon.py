@@ -44,12 +44,16 @@ def shell(vendor, tmp_path):
 
 
 @pytest.mark.parametrize("options", ["", "--symlink-install"], ids=["copied", "linked"])
-def test_colcon_builds_a_package_that_runs(shell, options):
+def test_colcon_builds_a_package_that_runs(vendor, shell, options):
     shell.enter_venv("python3.12", "--system-site-packages")
     shell.run("pip install -r src/tank_control/requirements.txt 'numpy<2'")
     shell.run(f"colcon build {options}")
-    shell.source("install/setup.bash")
     assert shell.ros_wheels() == []
+
+    shell = Shell(shell.folder)  # a later one, with no venv, like that of a vendor's `ros2 launch`
+    shell.source(vendor)
+    shell.source("install/setup.bash")
+    shell.run("python -c 'import daqp, tank_control.settings'")
     check_ros(shell, shell.folder / "install/tank_control")
 
 
