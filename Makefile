@@ -64,10 +64,10 @@ routes: install ## Install the last commit in every documented way; ARGS="-k col
 $(INSTALLED): $(BUILD_INPUTS)
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv $(VENV_OPTIONS) "$(VENV)"
 	@echo "Installing into $(VENV), and compiling the messages. This takes a few minutes."
-	"$(BIN)/python" -m pip install --quiet --editable ".[dashboard,test,lint]" $(KEEP)
+	"$(BIN)/python" -m pip install -qq --editable ".[dashboard,test,lint]" $(KEEP)
 	$(BUILD_MESSAGES)
 	@touch $@
 
 $(VENV)/peers-installed: $(INSTALLED)
-	"$(BIN)/python" -m pip install --quiet --editable ".[bench]" $(KEEP)
+	"$(BIN)/python" -m pip install -qq --editable ".[bench]" $(KEEP)
 	@touch $@
