@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tank_control.arrays import Array, empty
+from tank_control.estimators.base import Estimator
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
@@ -50,6 +51,7 @@ class LinearLaw:
     B: Array
     C: Array
     D: Array
+    on_levels: bool = False  # in place of the estimated state, it takes `estimated_levels`
 
 
 class Controller(ABC):
@@ -96,6 +98,13 @@ class Controller(ABC):
     def report(self) -> dict[str, Any]:
         """Gains and other figures for `tankctl design`, as numbers, arrays and text."""
         return {}
+
+    def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        """`report`, with what also depends on the estimator and on the loop's `delay` in s.
+
+        A list under "warnings" says what is wrong with the tuning.
+        """
+        return self.report()
 
     def linear(self, disturbances: int) -> LinearLaw | None:
         """The law for an estimator with so many disturbances, for poles and margins; None if it has none."""
