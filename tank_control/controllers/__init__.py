@@ -5,5 +5,8 @@ from tank_control.registry import Registry
 
 _TYPES = {
     "manual": "manual:Manual",
+    "emc_a": "emc_a:EmcA",
+    "emc_b": "emc_b:EmcB",
+    "pi": "pi:PI",
 }
 CONTROLLERS = Registry(Controller, __name__, _TYPES)  # type: ignore[type-abstract]
