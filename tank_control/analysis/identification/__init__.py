@@ -1,0 +1,22 @@
+"""From a measured log to a rig file: reading, fitting, checking, and tuning from a step."""
+
+from tank_control.analysis.identification.checking import Comparison, Score, check
+from tank_control.analysis.identification.fitting import Estimate, Fit, fit
+from tank_control.analysis.identification.log import Log, read_log
+from tank_control.analysis.identification.step_test import StepModel, step_models
+from tank_control.logs import LogOptions, Table
+
+__all__ = [
+    "Comparison",
+    "Estimate",
+    "Fit",
+    "Log",
+    "LogOptions",
+    "Score",
+    "StepModel",
+    "Table",
+    "check",
+    "fit",
+    "read_log",
+    "step_models",
+]
