@@ -5,8 +5,14 @@ from tank_control.registry import Registry
 
 _TYPES = {
     "manual": "manual:Manual",
+    "mpc": "mpc.controller:Mpc",
     "emc_a": "emc_a:EmcA",
     "emc_b": "emc_b:EmcB",
     "pi": "pi:PI",
+    "cascade_pi": "cascade_pi:CascadePI",
+    "static_decoupler": "static_decoupler:StaticDecoupler",
+    "dynamic_decoupler": "dynamic_decoupler:DynamicDecoupler",
+    "lqr": "lqr:LQR",
+    "lqi": "lqi:LQI",
 }
 CONTROLLERS = Registry(Controller, __name__, _TYPES)  # type: ignore[type-abstract]

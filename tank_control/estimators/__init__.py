@@ -5,5 +5,8 @@ from tank_control.registry import Registry
 
 _TYPES = {
     "passthrough": "passthrough:Passthrough",
+    "emc": "emc:Emc",
+    "kalman": "kalman:Kalman",
+    "disturbance_observer": "disturbance_observer:DisturbanceObserver",
 }
 ESTIMATORS = Registry(Estimator, __name__, _TYPES)  # type: ignore[type-abstract]

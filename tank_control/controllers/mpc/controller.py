@@ -1,0 +1,76 @@
+"""Linear model predictive control."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from tank_control.controllers.base import Controller, Decision, LinearLaw
+from tank_control.controllers.mpc.limits import limits_of
+from tank_control.controllers.mpc.planner import Planner
+from tank_control.controllers.mpc.problem import Problem
+from tank_control.controllers.mpc.target import Target
+from tank_control.controllers.mpc.tuning import MpcSettings, tuned
+from tank_control.plants.rig import Rig
+from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
+
+_log = logging.getLogger(__name__)
+
+
+class Mpc(Controller):
+    """Plans the inputs over a horizon within every limit, and applies the first. Leaves no offset.
+
+    Each step finds the steady state (xt, ut) that holds the set points against the estimated disturbance, and then
+    the path that minimises the sum of |x - xt|_Q^2 + |u - ut|_R^2, with the LQR's cost beyond the horizon. While no
+    limit is reached that is u = ut - L (x - xt).
+    """
+
+    Settings = MpcSettings
+
+    def __init__(self, rig: Rig, settings: MpcSettings, period: float) -> None:
+        super().__init__(rig, tuned(settings, rig, period), period)
+        settings, model = self.settings, rig.linearise()
+        limits = limits_of(rig, model, np.full(len(rig.states), settings.margin))
+        self.target = Target(rig, model, limits, settings.offset_free)
+        step = period * self.settings.stride
+        self.problem = Problem(model.sampled(step), limits, settings)
+        self.planner = Planner(rig, self.problem, period)
+        self._times = step * np.arange(1.0, self.problem.horizon + 1)
+        self._shape, self._inputs = (self.problem.horizon, -1), len(rig.inputs)
+        self._off = rig.effective_min + 1e-6 * limits.size[: self._inputs]
+        self._dead_zones = bool((rig.effective_min > rig.input_min).any())
+        if settings.offset_free and (hidden := [name for name in rig.outputs if name not in rig.sensors]):
+            _log.warning("mpc cannot remove an offset in %s, which has no sensor.", ", ".join(hidden))
+
+    @classmethod
+    def needs(cls, rig: Rig, settings: MpcSettings) -> dict[str, Any]:
+        return {"type": "disturbance_observer" if settings.offset_free else "passthrough"}
+
+    def start(self, estimate: Estimate, reference: Reference) -> None:
+        self.target.reset()
+        self.planner.reset()
+
+    def step(self, estimate: Estimate, reference: Reference) -> Decision:
+        situation = self.target.situation(
+            reference.value, estimate.state, estimate.disturbance_kind, estimate.disturbance
+        )
+        status, detail, path = self.planner.plan(situation)
+        if status >= Status.NOT_CONVERGED:
+            return Decision(estimate.applied, status, detail)
+        inputs = path[: self._inputs]
+        if self._dead_zones:  # the true edge may lie lower, and off has to mean off
+            inputs = np.where(inputs > self._off, inputs, self.rig.input_min)
+        return Decision(inputs, status, detail, self._times, path.reshape(self._shape)[:, self._inputs :])
+
+    def linear(self, disturbances: int) -> LinearLaw | None:
+        """With a sensor on every tank, the kind of disturbance is taken to be the observer's default."""
+        rig, n, m = self.rig, self.problem.n, self.problem.m
+        kind = DisturbanceKind.INFLOW if disturbances == n else DisturbanceKind(bool(disturbances))
+        situation = self.target.maps[kind][:, :-1]
+        D = np.pad(situation[n : n + m] - self.problem.free_gain() @ situation[:n], ((0, 0), (0, len(rig.sensors))))
+        return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((m, 0)), D)
+
+    def report(self) -> dict[str, Any]:
+        problem = self.problem
+        figures = {"L": problem.L, "P": problem.P, "Mx": self.target.Mx, "Mu": self.target.Mu}
+        return figures | ({"terminal_set_steps": problem.set_steps} if problem.set_steps else {})

@@ -1,0 +1,121 @@
+"""From a situation to a path: the LQR's own if it keeps the limits, else a solver's, softened if it must be."""
+
+import numpy as np
+
+from tank_control.arrays import Array
+from tank_control.controllers.mpc.problem import Problem
+from tank_control.controllers.mpc.program import Program, Solver
+from tank_control.controllers.mpc.solvers.daqp import Daqp
+from tank_control.controllers.mpc.solvers.primal_dual import ContinuousPrimalDual, PrimalDual
+from tank_control.plants.rig import Rig
+from tank_control.signals import Status
+
+_BROKEN = 1e-5  # of a level's span: less is a solver's tolerance
+
+
+class Planner:
+    """Solves a `Problem` with the solver that its settings choose."""
+
+    def __init__(self, rig: Rig, problem: Problem, period: float) -> None:
+        self._rig, self._problem, self._period = rig, problem, period
+        settings, n, m = problem.settings, problem.n, problem.m
+        programs = [problem.program(soft) for soft in ([False, True] if settings.limits == "hard" else [True])]
+        self.solvers = [self._solver(program) for program, _ in programs]
+        self._to_paths = [to_path for _, to_path in programs]
+        slack = _BROKEN * np.tile(problem.limits.size, problem.horizon)
+        self._low, self._high = problem.low - slack, problem.high + slack
+
+        # Where the LQR keeps every limit its path is the exact answer. The iterative solvers are there to be
+        # watched, so they are not spared.
+        self._shortcut = settings.solver == "daqp" and settings.terminal != "equality"
+        path = np.pad(problem.lqr_path, ((0, 0), (0, m + n)))
+        self._free = np.vstack([path + problem.to_levels, problem.end @ path[-n:] + problem.end_shift])
+        self._free_low, self._free_high = (
+            np.append(problem.low, problem.end_low),
+            np.append(problem.high, problem.end_high),
+        )
+
+    def _solver(self, program: Program) -> Solver:
+        settings = self._problem.settings
+        most = settings.max_iterations or 0
+        if settings.solver == "osqp":
+            from tank_control.controllers.mpc.solvers.osqp import Osqp  # slow to import
+
+            return Osqp(program, most)
+        if settings.solver == "primal_dual_continuous":
+            return ContinuousPrimalDual(program, most, self._period / (settings.tau or 0.0))
+        return Daqp(program, most) if settings.solver == "daqp" else PrimalDual(program, most)
+
+    def reset(self) -> None:
+        """Forget the warm starts."""
+        for solver in self.solvers:
+            solver.reset()
+
+    def plan(self, situation: Array) -> tuple[Status, str, Array]:
+        """How it went, what went wrong, and the absolute path (which is empty if there is none)."""
+        if self._shortcut:
+            free = self._free.dot(situation)
+            if _within(free, self._free_low, self._free_high):
+                return Status.OK, "", free[: len(self._low)]
+        failure = ""
+        for solver, to_path in zip(self.solvers, self._to_paths, strict=True):
+            status, z = solver.solve(situation)
+            if status == Status.OK:
+                path = to_path.dot(np.concatenate((z, situation)))
+                if faults := self._faults(situation, path):
+                    hard = self._problem.settings.limits == "hard"
+                    return (
+                        Status.SOFTENED,
+                        f"infeasible, so the limits were softened: {faults}" if hard else faults,
+                        path,
+                    )
+                return (Status.SOFTENED, f"with hard limits {failure}", path) if failure else (Status.OK, "", path)
+            failure = self._failure(status, solver)
+        return status, failure, situation[:0]
+
+    def _failure(self, status: Status, solver: Solver) -> str:
+        settings = self._problem.settings
+        if status != Status.NOT_CONVERGED:
+            return f"{settings.solver} {'found no feasible plan' if status == Status.INFEASIBLE else 'failed'}"
+        if solver.iterations < solver.max_iterations and settings.solver == "primal_dual_continuous":
+            return f"{settings.solver} did not settle within a period; lower tau"
+        return f"{settings.solver} did not converge in {solver.max_iterations} iterations; raise max_iterations"
+
+    def _faults(self, situation: Array, path: Array) -> str:
+        """The limits that `path` breaks, in words."""
+        problem, rig, faults = self._problem, self._rig, []
+        unit = rig.unit("difference")
+        if not _within(path, self._low, self._high):
+            for word, side, excess, limits in (
+                ("above", "max", path - self._high, rig.state_max),
+                ("below", "min", self._low - path, rig.state_min),
+            ):
+                broken = excess.reshape(problem.horizon, -1)[:, problem.m :] > 0
+                for at in np.flatnonzero(broken.any(axis=0)):
+                    margin = " less the margin" if np.any(problem.settings.margin) else ""
+                    faults.append(
+                        f"{rig.states[at]} is {word} its {side} of {limits[at]:g} {rig.unit('level')}{margin} "
+                        f"in {broken[:, at].sum()} of {problem.horizon} steps"
+                    )
+        if len(problem.end):
+            last = path[-problem.n :] - situation[-problem.n :]
+            rows = problem.end @ last + problem.end_shift @ situation
+            miss = np.maximum(rows - problem.end_high, problem.end_low - rows)
+            if miss.max() > _BROKEN * rig.span.max():
+                faults.append(
+                    f"the terminal {problem.settings.terminal} is missed by {miss.max():.3g} {unit}, "
+                    f"at the limit of {self._rig_part(int(miss.argmax()))}"
+                    if problem.settings.terminal == "set"
+                    else f"the terminal equality is missed by {miss.max():.3g} {unit} in {rig.states[miss.argmax()]}"
+                )
+        return "; ".join(faults)
+
+    def _rig_part(self, row: int) -> str:
+        """The input or level whose limit a row of the terminal set stands for."""
+        problem = self._problem
+        return (self._rig.inputs + self._rig.states)[int(problem.end_shift[row, problem.n :].argmax())]
+
+
+def _within(values: Array, low: Array, high: Array) -> bool:
+    """False for NaN too. Counting is quicker than `all` on short vectors."""
+    return bool(np.count_nonzero((low <= values) & (values <= high)) == len(values))

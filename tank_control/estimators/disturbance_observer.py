@@ -1,0 +1,112 @@
+"""A Kalman filter that also estimates a constant disturbance for each sensor."""
+
+from typing import Literal
+
+import numpy as np
+
+from tank_control.arrays import Array, matvec
+from tank_control.errors import InputError
+from tank_control.estimators.base import Belief
+from tank_control.estimators.kalman import Kalman, KalmanSettings
+from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
+from tank_control.plants.linear import LinearModel
+from tank_control.plants.thermal import ThermalRig
+from tank_control.settings import Numbers, setting
+from tank_control.signals import DisturbanceKind
+
+_INFLOW_SHARE = 0.06  # of the sensor noise: how far one period's change of an inflow moves a level in a period
+
+
+class DisturbanceObserverSettings(KalmanSettings):
+    disturbance: Literal["output", "inflow"] | None = setting(
+        None,
+        "Whether a disturbance adds to each reading, or flows into each measured tank. "
+        "Default: output for tanks that all drain, else inflow.",
+    )
+    output_std: Numbers | None = setting(
+        None,
+        "Standard deviation of an output disturbance's change in one period. Default: five times that of w_std.",
+        unit="difference", per="sensor", ge=1e-15, le=1e6,
+    )  # fmt: skip
+    inflow_std: Numbers | None = setting(
+        None,
+        "Standard deviation of an inflow's change in one period. Default: what learns it in some 25 periods.",
+        unit="flow", per="sensor", ge=1e-30, le=1e12,
+    )  # fmt: skip
+
+
+class DisturbanceObserver(Kalman):
+    """Estimates the levels and what the model misses, which makes MPC offset-free.
+
+    The Kalman filter for the state (x, d) with d+ = d, and either y = C x + d (output) or x+ = Ad x + Bd du + Ed d
+    (inflow). Sensors can tell apart no more constant disturbances than there are of them, so only measured tanks
+    get an inflow.
+    """
+
+    Settings = DisturbanceObserverSettings
+
+    def _noisy(self, model: LinearModel) -> NoisyModel:
+        rig, plain = self.rig, super()._noisy(model)
+        (p, n), m = model.Cs.shape, len(rig.inputs)
+        drains = np.abs(np.linalg.eigvals(model.A)).min() * rig.time_scale > 1e-6
+        self.settings = self.settings.derive(
+            disturbance="output" if drains and not isinstance(rig, ThermalRig) else "inflow"
+        )
+        self.kind = DisturbanceKind[self.settings.disturbance.upper()]
+        if self.kind == DisturbanceKind.INFLOW:
+            self.settings = self.settings.derive(inflow_std=self._usual_inflow_std(model))
+            into, onto, d_std = model.E @ model.Cs.T, np.zeros((p, p)), self.settings.inflow_std
+        elif drains:
+            self.settings = self.settings.derive(output_std=rig.sensor_noise * self._pace)
+            into, onto, d_std = np.zeros((n, p)), np.eye(p), self.settings.output_std
+        else:
+            raise InputError(
+                'is "output", but this rig has a level that never settles by itself, and no reading can tell such a '
+                'level from a disturbance that adds to it. Choose "inflow".',
+                key="disturbance",
+            )
+        A, B = np.block([[model.A, into], [np.zeros((p, n + p))]]), np.vstack([model.B, np.zeros((p, m))])
+        C = np.hstack([model.Cs, onto])
+        self._spread = model.Cs.T.copy()
+        self._at_rest = _at_rest(A[:n] * rig.time_scale, model.B * rig.time_scale, C)
+        return NoisyModel(A, B, C, np.concatenate([plain.w_std, np.full(p, d_std)]), plain.v_std)
+
+    def _usual_inflow_std(self, model: LinearModel) -> Array:
+        rig, index = self.rig, self.rig.sensor_index
+        capacity = rig.capacity[index]
+        # Tanks of a like size see like inflows, so they share the smallest one's figure.
+        capacity = np.maximum(capacity.min(), capacity / 3)
+        # In a long period a level moves only until its outflow matches.
+        speed = np.maximum(self._pace**2 / self.period, -2 * self._pace * np.diag(model.A)[index])
+        return _INFLOW_SHARE * rig.sensor_noise * capacity * speed
+
+    def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
+        """A rig that has been under control is taken to be at rest, which gives its disturbances at once."""
+        state = self.first_state(measured, applied, mid_run) - self._state
+        if mid_run:
+            known = [self.rig.effective_input(applied) - self._input, state[..., self.rig.sensor_index]]
+            self._filter.start(matvec(self._at_rest, np.concatenate(known, axis=-1)))
+        else:
+            self._filter.start(np.concatenate([state, np.zeros(measured.shape)], axis=-1))
+
+    def correct(self, measured: Array) -> Belief:
+        both, n = self._filter.correct(measured - self._readings), len(self._state)
+        disturbance = both[..., n:] if self.kind == DisturbanceKind.OUTPUT else matvec(self._spread, both[..., n:])
+        return Belief(self._state + both[..., :n], disturbance)
+
+    def linear(self) -> LinearFilter:
+        """As for `Kalman`. An inflow has one row a tank, as in the estimate."""
+        linear, n = super().linear(), len(self._state)
+        if self.kind == DisturbanceKind.OUTPUT:
+            return linear
+        C, D = (np.vstack([rows[:n], self._spread @ rows[n:]]) for rows in (linear.C, linear.D))
+        return LinearFilter(linear.A, linear.B, C, D)
+
+
+def _at_rest(A: Array, B: Array, C: Array) -> Array:
+    """The matrix that takes (u, y) to the s with A s + B u = 0 and C s = y."""
+    equations = np.vstack([A, C])
+    size = np.abs(equations).max(axis=0)
+    size[size == 0] = 1.0
+    inverse = np.linalg.pinv(equations / size, 1e-12) / size[:, None]
+    return np.hstack([-inverse[:, : len(A)] @ B, inverse[:, len(A) :]])

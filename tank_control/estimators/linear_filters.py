@@ -1,0 +1,152 @@
+"""Kalman filters for a linear model, sampled and continuous. All is in deviations from an equilibrium."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask, matvec
+from tank_control.plants.linear import zero_order_hold
+from tank_control.plants.riccati import continuous_lqr, kalman_gain
+
+_SETTLED = 1e-6  # relative gap to the stationary gain
+
+
+@dataclass(frozen=True)
+class NoisyModel:
+    """ds/dt = A s + B u and y = C s. Each period adds noise of `w_std` to s, and each reading has noise of `v_std`."""
+
+    A: Array
+    B: Array
+    C: Array
+    w_std: Array
+    v_std: Array
+
+
+@dataclass(frozen=True)
+class LinearFilter:
+    """An estimator as a sampled system: z+ = A z + B w, and the estimate is C z + D w."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+
+class SampledFilter:
+    """s = sp + M (y - C sp), then sp+ = Ad s + Bd u.
+
+    M is stationary. From a failed reading on, the covariance is carried along and M follows from it, for the
+    sensors that remain, until it is back at its stationary value.
+    """
+
+    def __init__(self, model: NoisyModel, period: float) -> None:
+        self._A, self._B = zero_order_hold(model.A, model.B, period)
+        self._C, self._W, self._V = model.C, np.diag(model.w_std**2), np.diag(model.v_std**2)
+        self.gain, self._stationary = kalman_gain(self._A, self._C, self._W, self._V)
+        self._near = _SETTLED * np.abs(self.gain).max(axis=1, keepdims=True)
+        self.start(np.zeros(len(model.A)))
+
+    def start(self, state: Array) -> None:
+        """Begin at `state`."""
+        self._state = state
+        self._covariance: Array | None = None  # None while it is stationary
+
+    def predict(self, inputs: Array) -> None:
+        """Go one period on."""
+        self._state = matvec(self._A, self._state) + matvec(self._B, inputs)
+        if self._covariance is not None:
+            self._covariance = self._A @ self._covariance @ self._A.T + self._W
+
+    def correct(self, readings: Array) -> Array:
+        """The estimate, given readings that are not finite where a sensor has failed."""
+        innovation, good = readings - matvec(self._C, self._state), np.isfinite(readings)
+        if self._covariance is None and good.all():
+            self._state = self._state + matvec(self.gain, innovation)
+        else:
+            self._state = self._state + self._varying(np.where(good, innovation, 0.0), good)
+        return self._state
+
+    def _varying(self, innovation: Array, good: Mask) -> Array:
+        """The correction while the covariance is not stationary."""
+        if self._covariance is None:
+            self._away = np.zeros(good.shape[:-1], dtype=bool)
+            self._covariance = self._stationary
+        # Each member of a batch leaves and regains the stationary gain on its own.
+        S = np.where(self._away[..., None, None], self._covariance, self._stationary)
+        C = self._C * good[..., None]
+        seen = C @ S
+        gain = np.linalg.solve(seen @ C.swapaxes(-1, -2) + self._V, seen).swapaxes(-1, -2).copy()
+        S = S - gain @ seen
+        unsettled = (np.abs(gain - self.gain) > self._near).any(axis=(-1, -2))
+        self._away = np.asarray(unsettled | ~good.all(axis=-1))
+        self._covariance = (S + S.swapaxes(-1, -2)) / 2 if self._away.any() else None
+        return np.where(self._away[..., None], matvec(gain, innovation), matvec(self.gain, innovation))
+
+    def linear(self) -> LinearFilter:
+        """From (y, u) to s, with z = sp."""
+        kept = np.eye(len(self._A)) - self.gain @ self._C
+        B = np.hstack([self._A @ self.gain, self._B])
+        return LinearFilter(self._A @ kept, B, kept, np.hstack([self.gain, 0 * self._B]))
+
+
+class ContinuousFilter:
+    """ds/dt = A s + B u + Lc (y - C s), integrated exactly with y on a straight line between samples.
+
+    The noise intensities are w_std^2 / period and v_std^2 period, which match the sampled filter's noise. While
+    a sensor has failed, Lc is the stationary gain for those that remain.
+    """
+
+    def __init__(self, model: NoisyModel, period: float) -> None:
+        self._model, self._period = model, period
+        self._transition = lru_cache(maxsize=64)(self._integrate)
+        self._all = (True,) * len(model.C)
+        self.gain = self._gain(self._all)
+        self.start(np.zeros(len(model.A)))
+
+    def _gain(self, good: tuple[bool, ...]) -> Array:
+        model = self._model
+        if not any(good):
+            return np.zeros(model.C.T.shape)
+        W, V = np.diag(model.w_std**2) / self._period, np.diag(model.v_std**2) * self._period
+        return continuous_lqr(model.A.T, model.C.T * good, W, V)[0].T
+
+    def _integrate(self, good: tuple[bool, ...]) -> Array:
+        """The matrix that takes (s, u, y before, y now) to the next s, for these sensors."""
+        model, gain = self._model, self._gain(good)
+        (n, m), p = model.B.shape, len(model.C)
+        # The reading is a state too, driven by its change over the period.
+        A = np.block([[model.A - gain @ model.C, gain], [np.zeros((p, n + p))]])
+        B = np.block([[model.B, np.zeros((n, p))], [np.zeros((p, m)), np.eye(p) / self._period]])
+        A, B = (matrix[:n] for matrix in zero_order_hold(A, B, self._period))
+        return np.hstack([A[:, :n], B[:, :m], A[:, n:] - B[:, m:], B[:, m:]])
+
+    def start(self, state: Array) -> None:
+        """Begin at `state`."""
+        self._state = state
+        self._inputs: Array | None = None
+        self._before = np.full((*state.shape[:-1], len(self._all)), np.nan)
+
+    def predict(self, inputs: Array) -> None:
+        """Go one period on. The period is integrated once the readings at its end are known, or lost."""
+        self.correct(np.full(self._before.shape, np.nan) if self._inputs is not None else self._before)
+        self._inputs = inputs
+
+    def correct(self, readings: Array) -> Array:
+        """The estimate, given readings that are not finite where a sensor has failed."""
+        if self._inputs is not None:
+            good = np.isfinite(readings)
+            now = np.where(good, readings, 0.0)
+            before = np.where(good & np.isfinite(self._before), self._before, now)
+            known = np.concatenate([self._state, self._inputs, before, now], axis=-1)
+            for pattern in [self._all] if good.all() else {*map(tuple, good.reshape(-1, len(self._all)).tolist())}:
+                members = (good == pattern).all(axis=-1, keepdims=True)
+                self._state = np.where(members, matvec(self._transition(pattern), known), self._state)
+        self._inputs, self._before = None, readings
+        return self._state
+
+    def linear(self) -> LinearFilter:
+        """From (y, u) to s, with z the part of s that the latest reading has no share in."""
+        n, m = self._model.B.shape
+        F, G, before, now = np.split(self._transition(self._all), np.cumsum([n, m, len(self._all)]), axis=1)
+        return LinearFilter(F, np.hstack([F @ now + before, G]), np.eye(n), np.hstack([now, 0 * G]))
