@@ -13,6 +13,7 @@ from tank_control.plants.tanks import TankRig
 from tank_control.safety.guard import Guard
 
 _TRIP, _HIGHEST_TRIP, _RELEASE = 0.97, 0.99, 0.92  # shares of the height
+_DISTRUST = 0.25  # the real rig may rise by this share more than its model
 _COARSE = 4.0
 _COAST_STEPS = 60
 
@@ -62,13 +63,14 @@ class OverflowGuard(Guard):
         if self._judged is not None and np.array_equal(inputs, self._judged):
             return self.tripped
         self._judged, measured, horizon = inputs, self._rig.sensor_index, self.period + self.delay
-        extra = np.maximum(self._unexplained, 0.0)
+        extra, now = np.maximum(self._unexplained, 0.0), self._levels[..., measured]
+        limit = now + (self._trip - now) / (1 + _DISTRUST)  # for the model's levels
         worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity)[..., measured]
-        doubtful = worst + horizon * self._fastest_rise >= self._trip
-        danger = self._blind | (self.tripped & (self._levels[..., measured] > self._release))
-        return danger | self._would_overflow(inputs, extra, doubtful & ~danger)
+        doubtful = worst + horizon * self._fastest_rise >= limit
+        danger = self._blind | (now > np.where(self.tripped, self._release, self._trip))
+        return danger | self._would_overflow(inputs, extra, limit, doubtful & ~danger)
 
-    def _would_overflow(self, inputs: Array, extra: Array, doubtful: Mask) -> Mask:
+    def _would_overflow(self, inputs: Array, extra: Array, limit: Array, doubtful: Mask) -> Mask:
         """Settle the `doubtful` tanks by running the model ahead, and then on with the pumps off."""
         rig, measured = self._rig, self._rig.sensor_index
         overflows = np.zeros(doubtful.shape, dtype=bool)
@@ -79,15 +81,15 @@ class OverflowGuard(Guard):
             levels = rig.advance(levels, np.maximum(inputs, self._applied), self.delay, extra, coarse=_COARSE)
         levels = rig.advance(levels, inputs, self.period, extra, coarse=_COARSE)
         for step in range(_COAST_STEPS):
-            overflows |= doubtful & (levels[..., measured] >= self._trip)
-            doubtful = doubtful & ~overflows & (self._peak_bound(levels)[..., measured] >= self._trip)
+            overflows |= doubtful & (levels[..., measured] >= limit)
+            doubtful = doubtful & ~overflows & (self._peak_bound(levels, extra)[..., measured] >= limit)
             if not doubtful.any():
                 break
             # Later steps are longer, for the slow tanks of a rig that also has fast ones.
-            levels = rig.advance(levels, rig.input_min, rig.substep * _COARSE * (1 + step // 3), coarse=_COARSE)
+            levels = rig.advance(levels, rig.input_min, rig.substep * _COARSE * (1 + step // 3), extra, coarse=_COARSE)
         return overflows | doubtful
 
-    def _peak_bound(self, levels: Array) -> Array:
+    def _peak_bound(self, levels: Array, extra: Array) -> Array:
         """A level that no tank can pass with the pumps off.
 
         A tank cannot get more than all the water above it. Nor can it rise past the level at which its own
@@ -96,7 +98,7 @@ class OverflowGuard(Guard):
         rig, p = self._rig, self._rig.parameters
         peak, k = matvec(self._stacked, levels), np.diag(rig.coupling)
         for _ in range(min(len(rig.states), 4)):
-            inflow = matvec(rig.routing, rig.drain * np.sqrt(peak + p.head)) + matvec(self._pipes, peak)
+            inflow = matvec(rig.routing, rig.drain * np.sqrt(peak + p.head)) + matvec(self._pipes, peak) + extra
             # The root of k h + drain sqrt(h) = inflow, in the form that also holds for k = 0.
             root = 2 * inflow / np.maximum(rig.drain + np.sqrt(rig.drain**2 + 4 * k * inflow), 1e-100)
             catches_spill = matvec(p.spills, np.where(peak >= p.height, 1.0, 0.0)) > 0

@@ -9,7 +9,7 @@ from tank_control import load_rig
 
 
 def random_rig(seed):
-    """One to eight tanks of any size and speed, whose controlled levels are measured and can be held with room to spare.
+    """One to eight tanks of any size and speed, whose controlled levels are measured and easily held.
 
     There may be hidden tanks, tanks with no drain, pipes, split and spare pumps, dead zones and flow-controlled pumps.
     """
