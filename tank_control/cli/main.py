@@ -13,6 +13,11 @@ COMMANDS = {
     "list": "Show the shipped rigs and experiments, and the types with their settings",
     "simulate": "Run an experiment offline; needs no ROS",
     "identify": "Fit a rig file to a measured log or a bag, check one against it, or tune a PI from a step",
+    "calibrate": "Measure a rig's sensors and pumps, check its wiring, and write the hardware section",
+    "emulate": "Put a simulated rig behind a serial port, to try the hardware path at a desk",
+    "replay": "Recompute a bag and check it, or show what other settings would have commanded",
+    "export": "Write a bag as run.csv, a summary and a plot",
+    "recover": "Make a whole bag from one that was cut short or damaged",
 }
 _ROS_MODULES = ("rclpy", "rcl_interfaces", "std_msgs", "std_srvs", "diagnostic_msgs", "tank_control.msg")
 

@@ -1,0 +1,101 @@
+"""`tankctl replay`: recompute a bag, or answer its measurements with other settings."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tank_control.cli import bags, options
+from tank_control.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from tank_control.recording.bag import Bag, Run
+    from tank_control.recording.recorded_settings import RecordedSettings
+
+NOT_CLOSED = "The plant did not react to these commands: the measurements are the recorded ones."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    bags.add_bag(parser)
+    options.add_set(parser)
+    options.add_out(parser, "replay.json and the run's files; with --set, those of the other settings")
+    bags.add_choice(parser)
+    parser.add_argument(
+        "--trust", action="append", default=[], metavar="MODULE:CLASS",
+        help="import this class of your own, which the bag names; may be repeated",
+    )  # fmt: skip
+    parser.add_argument(
+        "--tolerance", type=float, metavar="SHARE",
+        help="of each quantity's range; default: 0 for a bag from a machine like this, else 1e-6",
+    )  # fmt: skip
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from tank_control.cli.export import export_runs
+    from tank_control.recording.bag import Bag
+    from tank_control.recording.recorded_settings import RecordedSettings
+    from tank_control.recording.verify import verify
+
+    if arguments.tolerance is not None and not 0 <= arguments.tolerance < 1:
+        raise InputError("must be a share from 0 to below 1, such as 1e-6.", key="--tolerance")
+    changes, stand_in, trusted = options.changes_of(arguments), bags.stand_in_of(arguments), frozenset(arguments.trust)
+    bag = Bag(arguments.bag)
+    runs = bag.runs_of(arguments.namespace, arguments.number)
+    if changes:
+        folders = bags.folders_of(runs, arguments.out) if arguments.out else {}
+        for chosen in runs:
+            _show_other(bag, chosen, RecordedSettings(bag, chosen, trusted, stand_in), changes, folders.get(chosen))
+        bags.warn_of_faults(bag)
+        print(NOT_CLOSED)
+        return 0
+    if arguments.out:
+        export_runs(bag, runs, arguments.out, stand_in)
+    verdict = verify(bag, runs, trusted=trusted, stand_in=stand_in, tolerance=arguments.tolerance)
+    if arguments.out:
+        _write(arguments.out / "replay.json", verdict.as_dict())
+    print(verdict.describe())
+    if verdict.refusal and not verdict.mismatches:
+        raise verdict.refusal
+    return 0 if verdict.outcome in ("match", "match in part") else 1
+
+
+def _write(path: Path, content: dict[str, Any]) -> None:
+    try:
+        path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+def _show_other(
+    bag: "Bag", chosen: "Run", settings: "RecordedSettings", changes: dict[str, Any], folder: Path | None
+) -> None:
+    from tank_control.progress import Progress
+    from tank_control.recording.deviation import Deviation
+    from tank_control.recording.samples import samples
+    from tank_control.recording.what_if import WhatIf
+    from tank_control.results.log import RunLog
+
+    other, log = WhatIf(settings, changes), None
+    deviation = Deviation(other.experiment.rig)
+    with Progress(f"Replaying {bag.path.name}", chosen.length) as progress:
+        for done, recorded in enumerate(samples(bag.steps([chosen]))):
+            answered = other.answer(recorded)  # first, so that settings which cannot be designed leave no files
+            log = log or RunLog(other.experiment, folder, simulated=False)
+            log.add(answered)
+            deviation.add(recorded, answered)
+            progress.update(done)
+    if log is None:
+        raise InputError("has no measurement that can be read.", source=str(bag.path))
+    log.summary.settings = other.resolved()
+    summary, told = log.close(), ", ".join(f"{key}={value}" for key, value in changes.items())
+    print(f"{bags.title_of(bag, chosen)}: {summary['steps']} steps with {told}\n{deviation.describe()}")
+    if summary["first_failure"]:
+        print(f"  first failed solve {summary['first_failure']}")
+    if folder is not None:
+        from tank_control.analysis.figures import save
+        from tank_control.analysis.replay_plot import draw_other
+
+        about = {"plant": "recording", "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
+        _write(folder / "summary.json", summary | about)
+        save(draw_other(log.columns, log.trace.rows(), deviation.recorded_rows(), told), folder / "run.png")
+        print(f"Wrote run.csv, summary.json and {folder / 'run.png'}")

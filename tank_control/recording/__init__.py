@@ -1,0 +1,1 @@
+"""Bags: writing, reading, recovering and replaying them. None of it needs ROS."""
