@@ -91,6 +91,11 @@ class Supervisor:
         if self.guard:
             self.guard.observe(values, applied, elapsed)
 
+    @property
+    def expires_at(self) -> float:
+        """The time after which the pumps stop, unless a good command comes first."""
+        return self._taken_at + self.timeout
+
     def _beyond_timeout(self, age: float) -> bool:
         return age > self.timeout + _ROUNDING * self._period
 
