@@ -11,7 +11,11 @@ Counts = tuple[int, ...]
 
 
 class Request(NamedTuple):
-    """Bytes to send, and how to know their answer."""
+    """Bytes to send, and how to know their answer.
+
+    With no bytes it only listens, for longer than the time between two requests that go unanswered.
+    If nothing comes, its answer is None.
+    """
 
     data: bytes
     answer_size: int  # bytes, at most

@@ -59,7 +59,7 @@ class Link:
         self.failures = 0
         self._settings, self._off = settings, off
         self._exchange: _Exchange | None = None
-        self._is_open = self._mismatched = False
+        self._is_open = self._was_open = self._mismatched = False
         self._certain = False  # the last write was acknowledged, and nothing has failed since
         self._wrote_last = False
         self._misses = 0
@@ -79,6 +79,7 @@ class Link:
             self._turn(end)
         if self._mismatched:
             self._shut()
+            self._was_open = False
             raise InputError(self.problem, key="hardware")
 
     def turn_off(self) -> bool:
@@ -86,21 +87,28 @@ class Link:
         self.outputs, self._wanted, self._certain = self._off, False, False
         self._retry_at = -math.inf
         end = self.port.now() + STOP_TIME + self._settings.answer_timeout
-        while not self._confirmed() and self.port.now() < end:
+        while not self.is_off and self.port.now() < end:
             self._turn(end)
-        return self._confirmed()
+        return self.is_off
 
     def close(self) -> bool:
         """Turn the pumps off and close the port. Says whether the device has confirmed that they are off."""
         try:
-            return self.turn_off()
+            return not self._was_open or self.turn_off()
         finally:
             self._shut()
+            self._was_open = False
 
     def ask(self) -> None:
         """Ask for a fresh reading. One that is still on its way is given up."""
         self._reading += 1
         self._wanted, self._counts = self.online, None
+
+    @property
+    def is_off(self) -> bool:
+        """Whether the device has confirmed that the pumps are off, with no other order on its way."""
+        pending = self._exchange.outputs if self._exchange else self._off
+        return self._certain and self.acting == pending == self._off
 
     @property
     def waiting(self) -> bool:
@@ -142,12 +150,9 @@ class Link:
         self.port.wait(min(self.due, end))
         self.poll()
 
-    def _confirmed(self) -> bool:
-        return self._certain and self.acting == self._off and self._exchange is None
-
     def _open(self) -> None:
         self.port.open()
-        self._is_open, self._heard_at = True, self.port.now()
+        self._is_open, self._was_open, self._heard_at = True, True, self.port.now()
 
     def _shut(self) -> None:
         self.port.close()
@@ -171,9 +176,11 @@ class Link:
             return
         answer = exchange.request.find_answer(data) if data else None
         if answer is None:
-            if now >= exchange.deadline:
+            if now < exchange.deadline:
+                return
+            if exchange.request.data:
                 self._miss(now)
-            return
+                return
         self._heard_at, self._quiet_at = now, now + self.driver.gap
         try:
             exchange.request, exchange.deadline = exchange.conversation.send(answer), None
@@ -189,9 +196,14 @@ class Link:
         exchange = self._exchange = self._exchange or self._begin(now)
         if exchange and exchange.deadline is None and now >= self._quiet_at:
             request = exchange.request
-            self.port.write(request.data)
-            on_the_wire = 11 * (len(request.data) + request.answer_size) / self._settings.baud
-            exchange.deadline = self.port.now() + self._settings.answer_timeout + on_the_wire
+            patience = (
+                self._settings.answer_timeout + 11 * (len(request.data) + request.answer_size) / self._settings.baud
+            )
+            if request.data:
+                self.port.write(request.data)
+            else:
+                patience = 1.25 * (patience + RETRY_INTERVAL)
+            exchange.deadline = self.port.now() + patience
 
     def _begin(self, now: float) -> _Exchange | None:
         """Reads and writes take turns, so that neither can starve the other on a slow line."""
@@ -219,12 +231,10 @@ class Link:
             self._counts, self._wanted = counts, False
 
     def _miss(self, now: float) -> None:
-        assert self._exchange is not None
         self._misses += 1
         if self.online and self._misses <= MISSES_ALLOWED:
             self.failures += 1
-            self._wanted &= self._exchange.reading != self._reading
-            self._exchange, self._certain = None, False
+            self._exchange, self._certain, self._wanted = None, False, False
             return
         self._fail(now, f"Nothing on {self._settings.port} answers. {self.driver.silence_mend}")
         if now - self._heard_at >= REOPEN_AFTER + self._settings.answer_timeout:

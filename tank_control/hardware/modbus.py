@@ -54,8 +54,9 @@ def _runs(registers: Iterable[int]) -> Iterator[range]:
 class ModbusDriver:
     """Sensors in input registers, and pumps in holding registers.
 
-    RTU has no sequence numbers. A late reading is kept out by order instead: after any failure the link
-    reads again only once a write has been acknowledged, and a device answers in the order that it was asked.
+    RTU has no sequence numbers, so a late reading is kept out by order: a device answers in the order that it
+    was asked. After a read goes unanswered, the link's next write is acknowledged only once that answer is past.
+    If a write went unanswered too, the acknowledgement could itself be an old one, so the line must fall silent.
     """
 
     silence_mend = "Check the device's power, its A and B wires, and hardware.baud, parity and device_id."
@@ -66,6 +67,7 @@ class ModbusDriver:
         self._framer = FramerRTU(DecodePDU(False))
         self._heartbeat = 0
         self._one_by_one = False
+        self._unanswered: set[str] = set()  # the kinds of request whose answers may still be on their way
         self.watchdog = settings.watchdog.timeout if settings.watchdog else None
         self.gap = max(3.5 * 11 / settings.baud, 0.00175)  # as the RTU standard sets it
         self.identity = f"Modbus device {settings.device_id}"
@@ -94,6 +96,10 @@ class ModbusDriver:
 
     def read(self, outputs: Counts) -> Conversation:
         """Read the sensors' registers."""
+        if len(self._unanswered) > 1:
+            if (yield Request(b"", 9 + 2 * _LONGEST_RUN, bool)):
+                raise RefusedError(f"{self.identity} answers too late. Raise hardware.answer_timeout.")
+            self._unanswered.clear()
         values: dict[int, int] = {}
         for run in _runs(self._sensors):
             request = ReadInputRegistersRequest(address=run.start, count=len(run), dev_id=self._device)
@@ -139,7 +145,12 @@ class ModbusDriver:
                     at = received.find(head, at + 1)
             return None
 
+        kind = "write" if start is None else "read"
+        surely_its_own = kind not in self._unanswered
+        self._unanswered.add(kind)
         answer: ModbusPDU = yield Request(data, size, find_answer)
+        if surely_its_own:
+            self._unanswered.clear()
         return answer
 
     def _check(self, answer: ModbusPDU, action: str, run: range) -> None:

@@ -104,17 +104,18 @@ def test_a_fault_gives_the_true_reading_or_none_and_the_link_recovers(protocol, 
 
 
 @protocols
-@pytest.mark.parametrize("lateness", [0.11, 0.19, 0.21, 0.25, 0.3, 0.41, 0.45, 0.62, 0.85, 1.3])
-@pytest.mark.parametrize("period", [0.1, 0.25, 0.7])
-def test_no_lateness_passes_an_old_reading_off_as_new(protocol, lateness, period):
-    link, wire = pumping(protocol, watchdog=False)
-    wire.lateness = lateness
-    for step in range(80):
-        wire.inject("late_answer" if step % 20 < 11 else None)
-        wire.device.readings.update({0: step, 3: 1000 + step})
-        link.ask()
-        run(link, period)
-        assert link.counts in (None, (step, 1000 + step))
+@pytest.mark.parametrize("period", [0.1, 0.7])
+def test_no_lateness_passes_an_old_reading_off_as_new(protocol, period):
+    for hundredths in range(11, 300, 7):
+        link, wire = pumping(protocol, watchdog=hundredths % 2)
+        wire.lateness = hundredths / 100
+        for step in range(round(18 / period)):
+            wire.inject("late_answer" if step * period < 12 else None)
+            wire.device.readings.update({0: step, 3: 1000 + step})
+            link.ask()
+            run(link, period)
+            assert link.counts in (None, (step, 1000 + step))
+        assert link.counts is not None
 
 
 @protocols

@@ -1,0 +1,1 @@
+"""Commissioning a rig: its sensors, its pumps and its wiring."""

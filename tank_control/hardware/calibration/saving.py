@@ -1,0 +1,115 @@
+"""Changing keys of an experiment's `hardware` section, and leaving the rest of the file as it is."""
+
+import codecs
+import contextlib
+import io
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.error import YAMLError
+
+from tank_control.errors import InputError, RunError
+from tank_control.files.documents import MAX_BYTES, dump_yaml, parse_yaml
+from tank_control.files.text import decode, encoding_of, read_bytes
+
+# From the key to the last indented line below it; comments and blank lines in between belong to it.
+_SECTION = re.compile(
+    r"""^["']?hardware["']?[ \t]*:.*\n(?:(?:(?:#.*|[ \t]*)\n)*(?:[ \t]+\S.*|[}\]].*)\n)*""", re.MULTILINE
+)
+
+
+def save_hardware(path: Path, changes: Mapping[str, Any]) -> None:
+    """Merge `changes` into the section. The file is replaced in one step, and only by text that reads back right."""
+    try:
+        data = read_bytes(path, MAX_BYTES)
+        text = decode(data)
+        document = parse_yaml(text)
+        wanted = {**document, "hardware": merged(document.get("hardware"), changes)}
+        edited = next(edit for edit in _edits(text, changes, wanted) if _reads_as(edit, wanted))
+        _replace(path.resolve(), _encode(edited, data))
+    except (OSError, InputError, StopIteration) as error:
+        cause = error.strerror if isinstance(error, OSError) else "its layout cannot be edited safely"
+        raise RunError(
+            f"{path} was not changed: {cause}. Add these keys to it:\n{dump_yaml({'hardware': changes})}"
+        ) from None
+
+
+def merged(old: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the mapping `old` with `changes`, at any depth."""
+    new = dict(old) if isinstance(old, Mapping) else {}
+    for key, value in changes.items():
+        new[key] = merged(new.get(key), value) if isinstance(value, Mapping) else value
+    return new
+
+
+def _edits(text: str, changes: Mapping[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    """New texts, from the one that disturbs least."""
+    text = text if text.endswith("\n") else f"{text}\n"
+    section = _SECTION.search(text)
+    before, after = (text[: section.start()], text[section.end() :]) if section else (text, "")
+    if section:
+        yield before + _round_trip(section[0], changes) + after
+    yield before + dump_yaml({"hardware": wanted["hardware"]}) + after
+    yield _round_trip(text, changes)
+
+
+def _round_trip(text: str, changes: Mapping[str, Any]) -> str:
+    """`text` with the changes, and with its comments; empty if that cannot be done."""
+    yaml, stream = YAML(), io.StringIO()
+    yaml.preserve_quotes, yaml.width = True, 2**30
+    with contextlib.suppress(YAMLError):
+        document = yaml.load(text)
+        _update(document, {"hardware": changes}, 0)
+        yaml.dump(document, stream)
+    return stream.getvalue()
+
+
+def _update(target: Any, changes: Mapping[str, Any], depth: int) -> None:
+    for name, value in changes.items():
+        key = next((key for key in target if str(key) == name), name)  # a tank may be called 1
+        if not isinstance(value, Mapping):
+            target[key] = value
+            continue
+        if not isinstance(target.get(key), Mapping):
+            target[key] = CommentedMap()
+            if depth == 2:
+                target[key].fa.set_flow_style()
+        _update(target[key], value, depth + 1)
+
+
+def _reads_as(text: str, wanted: dict[str, Any]) -> bool:
+    try:
+        return bool(parse_yaml(text) == wanted)
+    except InputError:
+        return False
+
+
+def _encode(text: str, like: bytes) -> bytes:
+    """`text` with the encoding and the line ends of the old file."""
+    encoding = encoding_of(like)
+    if "\r\n" in like.decode(encoding):
+        text = text.replace("\n", "\r\n")
+    try:
+        return text.encode(encoding)
+    except UnicodeEncodeError:
+        return codecs.BOM_UTF8 + text.encode()
+
+
+def _replace(path: Path, data: bytes) -> None:
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(handle)
+        shutil.copymode(path, name)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)
