@@ -12,6 +12,11 @@ from tank_control.errors import InputError, RunError, suggest
 COMMANDS = {
     "list": "Show the shipped rigs and experiments, and the types with their settings",
     "simulate": "Run an experiment offline; needs no ROS",
+    "up": "Run an experiment, or this PC's part of a lab, as ROS nodes",
+    "status": "Show every running rig in one table",
+    "set": "Change settings or the set point of a running rig",
+    "stop": "Turn a running rig's pumps off until it is resumed",
+    "resume": "Give a stopped rig's pumps back to its controller",
     "identify": "Fit a rig file to a measured log or a bag, check one against it, or tune a PI from a step",
     "calibrate": "Measure a rig's sensors and pumps, check its wiring, and write the hardware section",
     "emulate": "Put a simulated rig behind a serial port, to try the hardware path at a desk",

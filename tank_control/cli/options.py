@@ -23,7 +23,7 @@ def add_set(parser: argparse.ArgumentParser) -> None:
 
 
 def add_out(
-    parser: argparse.ArgumentParser, what: str = "run.csv, summary.json and run.png", *, required: bool = False
+    parser: "argparse._ActionsContainer", what: str = "run.csv, summary.json and run.png", *, required: bool = False
 ) -> None:
     """`--out`."""
     parser.add_argument("--out", type=Path, metavar="DIR", required=required, help=f"the folder for {what}")

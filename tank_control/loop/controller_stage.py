@@ -64,6 +64,12 @@ class ControllerStage(Stage[Command]):
         )  # fmt: skip
         return self._sign(command, estimate, last)
 
+    def largest_error(self, estimate: Estimate, reference: Reference) -> float | None:
+        """The largest distance of a controlled level from its set point; None if these do not fit the rig."""
+        if self._fault(estimate, reference):
+            return None
+        return float(np.abs(self._running.outputs(estimate) - reference.value).max())
+
     def _begin(self, estimate: Estimate) -> None:
         self._running, self._timeout = self.part, self.experiment.timeout
         self._started, self._source, self._offset = False, None, None

@@ -1,0 +1,89 @@
+"""What the commands that operate running rigs share: their flags, and finding the rigs."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from tank_control.errors import InputError, RunError
+from tank_control.nodes.discovery import choose_range
+
+if TYPE_CHECKING:
+    from tank_control.nodes.visit import Visit
+
+
+def add_lab(parser: argparse.ArgumentParser) -> None:
+    """`--lab`."""
+    parser.add_argument("--lab", metavar="FILE", help="look on the network, for the rigs of this lab file")
+
+
+def add_choice(parser: argparse.ArgumentParser, *, every: str = "") -> None:
+    """The flags that choose rigs. `every` is the help of `--all`, for a command that has it."""
+    parser.add_argument(
+        "--namespace", action="append", default=[], metavar="NS", help="the rig, if several run; may be repeated"
+    )
+    if every:
+        parser.add_argument("--all", action="store_true", help=every)
+    add_lab(parser)
+    parser.add_argument(
+        "--timeout", type=float, default=5.0, metavar="S", help="how long to wait for a rig (default: 5)"
+    )
+
+
+@contextlib.contextmanager
+def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str], list[str]]]:
+    """A visit to the graph, the namespaces that the flags name, and those of the lab file. It says where it looks."""
+    from tank_control.experiments.lab import check_namespace, load_lab
+
+    if not 0 < arguments.timeout <= 3600:
+        raise InputError(f"is {arguments.timeout:g} s, but must be above 0 and at most 3600.", source="--timeout")
+    named = list(dict.fromkeys(map(check_namespace, arguments.namespace)))
+    if named and getattr(arguments, "all", False):
+        raise InputError("stands for every rig, so --namespace cannot go with it. Leave one out.", source="--all")
+    listed = load_lab(arguments.lab).namespaces if arguments.lab else []
+
+    from tank_control.nodes.visit import visit
+
+    print(choose_range(lab=bool(arguments.lab)), flush=True)
+    with visit(arguments.timeout) as graph:
+        yield graph, named, listed
+
+
+def no_rig() -> RunError:
+    """The error for a search that found nothing."""
+    return RunError('No rig was found. "tankctl up" starts one. For rigs on other PCs, give --lab FILE.')
+
+
+def choose(graph: "Visit", arguments: argparse.Namespace, named: list[str], listed: list[str]) -> list[str]:
+    """The rigs to act on: those named, or all, or else the only one."""
+    if named or (listed and arguments.all):
+        return named or listed
+    found = listed or graph.search()
+    if not found:
+        raise no_rig()
+    if len(found) > 1 and not arguments.all:
+        raise InputError(f"there are {len(found)} rigs: {', '.join(found)}. Choose with --namespace, or give --all.")
+    return found
+
+
+def conclude(graph: "Visit", failure: str) -> int:
+    """Print each rig's answer, and return the exit status. `failure` says what it means if one does not confirm."""
+    answers = graph.answers()
+    if not answers:
+        raise no_rig()
+    for namespace, answer in answers.items():
+        if answer.ok:
+            print(f"{namespace}: {printable(answer.text)}")
+        else:
+            print(
+                f"error: {namespace}: {'' if answer.refused else f'{failure}: '}{printable(answer.text)}",
+                file=sys.stderr,
+            )
+    failed = [answer for answer in answers.values() if not answer.ok]
+    return 0 if not failed else 2 if all(answer.refused for answer in failed) else 1
+
+
+def printable(text: str) -> str:
+    """Text from the network, with nothing in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)

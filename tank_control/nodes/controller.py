@@ -1,0 +1,104 @@
+"""The controller node: `estimate` and `reference` to `command`."""
+
+import json
+import sys
+from typing import Any
+
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import Experiment
+from tank_control.loop.controller_stage import ControllerStage
+from tank_control.loop.join import Join
+from tank_control.msg import Settings
+from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
+from tank_control.nodes.messages import NANOSECONDS
+from tank_control.nodes.parameters import Described, describe_section
+from tank_control.nodes.process import run_node
+from tank_control.nodes.stage_node import StageNode
+from tank_control.nodes.topics import SETTINGS_QOS, listen
+from tank_control.settings import plain
+from tank_control.signals import Estimate, Reference, Status
+
+_SLOW = 0.01  # s; a quicker solve never makes it skip a step
+_CATCH_UP = 0.002  # s of quiet after which nothing newer is taken to be waiting
+
+
+class ControllerNode(StageNode[ControllerStage]):
+    """Answers every step, unless its solves take longer than the plant's samples: then only the newest."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(ControllerStage, "command", **options)
+        self._join = Join()
+        self._pair: tuple[Estimate, Reference] | None = None
+        self._stamp, self._status = 0, Status.OK
+        self._estimator_follows = False
+        self._catch_up = self.create_timer(_CATCH_UP, self._answer, autostart=False)
+        self.open()
+        self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
+        listen(self, "estimate", lambda estimate, stamp: self._on_pair(self._join.add_estimate(estimate), stamp))
+        listen(self, "reference", lambda reference, stamp: self._on_pair(self._join.add_reference(reference), stamp))
+
+    def _on_settings(self, message: Settings) -> None:
+        if message.node == "estimator":
+            self._estimator_follows = bool(message.needs)
+
+    def _on_pair(self, pair: tuple[Estimate, Reference] | None, stamp: int) -> None:
+        if pair is None:
+            return
+        interval, last = (stamp - self._stamp) / NANOSECONDS, self.stage.last
+        self._pair, self._stamp = pair, stamp
+        if last is not None and last.solve_time > max(interval if interval > 0 else self.experiment.period, _SLOW):
+            self._catch_up.reset()
+        else:
+            self._answer()
+
+    def _answer(self) -> None:
+        if not self._catch_up.is_canceled():
+            self._catch_up.cancel()
+        command = self._pair and self.stage.answer(*self._pair)
+        self.send(command, self._stamp)
+        if command and command.status != self._status:
+            self._status = command.status
+            if command.status != Status.OK:
+                self.get_logger().warning(f"At {command.time:g} s: {command.detail or command.status.name.lower()}")
+
+    def redesign(self, experiment: Experiment) -> None:
+        experiment.safety, experiment.needs  # noqa: B018 (each is checked when it is first used)
+        if self._pair is not None and not self._estimator_follows:
+            estimate = self._pair[0]
+            if refusal := experiment.build("controller").refusal(estimate.disturbance_kind, estimate.extra_kind):
+                cause = f"does not suit the running estimator: {refusal}. First set estimator.type to auto."
+                raise InputError(f'"{experiment.controller.name}" {cause}', key="controller.type")
+        self.stage.retune(experiment)
+
+    def describe(self) -> dict[str, Described]:
+        safety = describe_section("safety", self.experiment.safety)
+        return super().describe() | {"safety.timeout": safety["safety.timeout"]}
+
+    def announcement(self) -> Settings:
+        message = super().announcement()
+        message.needs = json.dumps(plain(self.experiment.needs))
+        return message
+
+    def examine(self) -> Health:
+        health, command = super().examine(), self.stage.last
+        if command is None or self._pair is None:
+            return health
+        health.values |= {
+            "status": command.status.name.lower(),
+            "solve_time": command.solve_time,
+            "error": self.stage.largest_error(*self._pair),
+            "unit": self.experiment.rig.unit("difference"),
+        }
+        if health.level == OK and command.status != Status.OK:
+            health.level = WARN if command.status < Status.NOT_CONVERGED else ERROR
+            health.message = command.detail or command.status.name.lower().replace("_", " ")
+        return health
+
+
+def main() -> int:
+    """Run the node until it is interrupted."""
+    return run_node(ControllerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

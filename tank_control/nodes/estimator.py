@@ -1,0 +1,99 @@
+"""The estimator node: `measurement` to `estimate`."""
+
+import json
+import sys
+from typing import Any
+
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import AUTO, Experiment
+from tank_control.loop.estimator_stage import EstimatorStage
+from tank_control.msg import Settings
+from tank_control.nodes.process import run_node
+from tank_control.nodes.stage_node import StageNode
+from tank_control.nodes.topics import SETTINGS_QOS, listen
+from tank_control.settings import plain
+from tank_control.signals import Command, Measurement
+
+
+class EstimatorNode(StageNode[EstimatorStage]):
+    """With no type of its own, it runs the estimator that the controller asks for in its settings.
+
+    It heeds a new controller only once the old one is silent, as the plant does.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(EstimatorStage, "estimate", **options)
+        self._needs: dict[str, Any] | None = None
+        self._controller, self._controller_step = "", 0
+        self._newcomer: Settings | None = None
+        self._commands = None
+        self.open()
+        self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
+        listen(self, "measurement", self._on_measurement)
+
+    def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
+        if self.runs.admits(measurement):
+            self.send(self.stage.answer(measurement), stamp)
+
+    def _on_settings(self, message: Settings) -> None:
+        if message.node != "controller" or not message.needs:
+            return
+        if self._controller in ("", message.sender):
+            self._follow(message)
+            return
+        if self._newcomer is None:
+            self._controller_step = self.stage.last.step if self.stage.last else 0
+        self._newcomer, self._commands = message, self._commands or listen(self, "command", self._on_command)
+
+    def _on_command(self, command: Command, stamp: int) -> None:
+        if command.sender == self._controller or command.step < self._controller_step:
+            self._controller_step = command.step
+        elif self._newcomer is not None and command.sender == self._newcomer.sender:
+            silence = (command.step - self._controller_step) * self.experiment.period
+            if silence >= self.experiment.timeout:
+                self._follow(self._newcomer)
+                self._newcomer = None
+
+    def _follow(self, message: Settings) -> None:
+        self._controller = message.sender
+        try:
+            needs = dict(json.loads(message.needs))
+            wanted = self.experiment.following(needs)
+            old, new = self.stage.experiment.estimator, wanted.estimator
+            differs = wanted is not self.experiment and (old.name, old.settings) != (new.name, new.settings)
+            if differs:
+                self.stage.retune(wanted)
+        except (InputError, ValueError, TypeError, RecursionError) as error:
+            self.get_logger().warning(f"Cannot be the estimator that the controller asks for: {error}")
+            return
+        self._needs = needs
+        if differs:
+            self.retuned()
+
+    def redesign(self, experiment: Experiment) -> None:
+        if self._needs is None or experiment.type_of("estimator") != AUTO:
+            self.stage.retune(experiment)
+            return
+        # `following` drops the keys that the type does not have, but a new one of those is a mistake.
+        wanted, old = experiment.following(self._needs), self.experiment.file.estimator
+        new = {
+            key: value for key, value in experiment.file.estimator.items() if key != "type" and old.get(key) != value
+        }
+        with experiment.blame("estimator"):
+            wanted.estimator.kind.Settings.parse(wanted.estimator.settings.as_dict() | new, experiment.rig)
+        self.stage.retune(wanted)
+
+    def announcement(self) -> Settings:
+        message = super().announcement()
+        if self.experiment.type_of("estimator") == AUTO:
+            message.needs = json.dumps(self._needs or plain(self.experiment.needs))
+        return message
+
+
+def main() -> int:
+    """Run the node until it is interrupted."""
+    return run_node(EstimatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

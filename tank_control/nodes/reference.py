@@ -1,0 +1,48 @@
+"""The reference node: `measurement` and `setpoint` to `reference`."""
+
+import sys
+from typing import Any
+
+from tank_control.errors import InputError
+from tank_control.loop.reference_stage import ReferenceStage
+from tank_control.msg import Setpoint
+from tank_control.nodes.diagnostics import OK, WARN, Health
+from tank_control.nodes.process import run_node
+from tank_control.nodes.stage_node import StageNode
+from tank_control.nodes.topics import LOOP_QOS, listen
+from tank_control.signals import Measurement
+
+
+class ReferenceNode(StageNode[ReferenceStage]):
+    """Runs the profile, until an operator's set point replaces it."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(ReferenceStage, "reference", **options)
+        self.open()
+        self.create_subscription(Setpoint, "setpoint", self._on_setpoint, LOOP_QOS)
+        listen(self, "measurement", self._on_measurement)
+
+    def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
+        if self.runs.admits(measurement):
+            self.send(self.stage.answer(measurement), stamp)
+
+    def _on_setpoint(self, message: Setpoint) -> None:
+        try:
+            self.change({"reference.type": "constant", "reference.value": list(message.value)})
+        except InputError as error:
+            self.get_logger().warning(f"Refused a set point that {error.cause}")
+
+    def examine(self) -> Health:
+        health, last = super().examine(), self.stage.last
+        if health.level == OK and last is not None and last.reason:
+            return Health(WARN, f"the set point is projected: {last.reason}", health.values)
+        return health
+
+
+def main() -> int:
+    """Run the node until it is interrupted."""
+    return run_node(ReferenceNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,44 @@
+"""Which nodes take a setting while they run."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from tank_control.errors import InputError, suggest
+from tank_control.experiments.lab import COMPUTING, PLANTS
+
+OWNERS = {
+    **{section: (section,) for section in COMPUTING},
+    "rig": COMPUTING,  # the model and its limits; the plant keeps guarding the rig that it started with
+    "safety": PLANTS,
+    "safety.timeout": (*PLANTS, "controller"),
+    "simulation": ("simulator",),
+    "speed": ("simulator",),
+    "hardware": ("hardware",),
+}
+
+
+def owners_of(key: str) -> tuple[str, ...]:
+    """The kinds of node that take a dotted key; none if it is unknown or can never change."""
+    return OWNERS.get(key) or OWNERS.get(key.partition(".")[0], ())
+
+
+def route(changes: Mapping[str, Any], plant: str) -> dict[str, dict[str, Any]]:
+    """`changes` by the node that takes them. The key `setpoint` stands for a constant reference."""
+    routed: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, value in changes.items():
+        if key == "setpoint":
+            routed["reference"] |= {"reference.type": "constant", "reference.value": value}
+            continue
+        if key in ("period", "duration", "experiment"):
+            raise InputError("cannot change while the loop runs. Start it again with the new value.", key=key)
+        if not owners_of(key):
+            sections = ["setpoint", *(name for name in OWNERS if "." not in name)]
+            raise InputError(f"is not a setting. {suggest(key.partition('.')[0], sections)}", key=key)
+        owners = [node for node in owners_of(key) if node == plant or node not in PLANTS]
+        if not owners:
+            raise InputError(f"is for the {owners_of(key)[0]}, but this rig's plant is the {plant}.", key=key)
+        for node in owners:
+            routed[node][key] = value
+    # The controller is the likeliest to refuse, and then nothing should have changed.
+    return dict(sorted(routed.items(), key=lambda item: item[0] != "controller"))

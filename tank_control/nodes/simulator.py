@@ -1,0 +1,120 @@
+"""The simulator node: a simulated plant behind the safety rules, on a clock."""
+
+import math
+import sys
+from dataclasses import replace
+from typing import Any
+
+from tank_control.experiments.experiment import Experiment
+from tank_control.experiments.lab import read_speed
+from tank_control.nodes import roll_call
+from tank_control.nodes.messages import NANOSECONDS
+from tank_control.nodes.parameters import Described, Option
+from tank_control.nodes.plant import PlantNode
+from tank_control.nodes.process import run_node
+from tank_control.nodes.topics import Outlet
+from tank_control.safety.supervisor import Supervisor
+from tank_control.signals import Command
+from tank_control.simulation.simulator import LIVE_SETTINGS, Simulator
+
+_NUDGE = 0.2  # s between looks at a sample that is waiting for its command
+_SHORTEST_TICK = 1e-4  # s
+
+
+class SimulatorNode(PlantNode):
+    """Samples at a multiple of real time or, at `max`, whenever the command has come.
+
+    While plant time waits for a command, the sample is repeated, for a node that has only just started.
+    """
+
+    sections = ("safety", "simulation")
+    options = PlantNode.options | {
+        "speed": Option(
+            1.0, 'The multiple of real time, or "max" to go on as soon as each command has come.', live=True
+        )
+    }
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", **options)
+        self._speed = read_speed(self.option("speed"))
+        self._simulator = Simulator(self.experiment, self.run, self.sender)
+        self._truth = Outlet(self, "true_state")
+        self._timer: Any = None
+        self._waiting = False  # plant time stands still until the command
+        self._nudged, self._nudges = -1, 0  # the step that was last looked at, and how often it was repeated
+        self._refused_only = False  # the current sample has had commands, but none that was taken
+        self.open()
+
+    @property
+    def supervisor(self) -> Supervisor:
+        return self._simulator.supervisor
+
+    def offer(self, command: Command) -> str:
+        return self._simulator.offer(command)
+
+    def retune(self, experiment: Experiment) -> None:
+        self._simulator.retune(experiment)
+
+    def set_option(self, name: str, value: Any) -> None:
+        self._speed = read_speed(value)
+        super().set_option(name, value)
+        if self._timer is not None:
+            self._set_clock(waiting=False)
+
+    def describe(self) -> dict[str, Described]:
+        live = tuple(f"simulation.{name}" for name in LIVE_SETTINGS)
+        return {
+            key: replace(shown, read_only=True) if key.startswith("simulation.") and key not in live else shown
+            for key, shown in super().describe().items()
+        }
+
+    def begin(self) -> None:
+        self._set_clock(waiting="controller" in self.awaited)
+        self.publish(self._simulator.measurement)
+
+    def _set_clock(self, *, waiting: bool) -> None:
+        self._waiting = waiting or math.isinf(self._speed)
+        tick = _NUDGE if self._waiting else max(self.experiment.period / self._speed, _SHORTEST_TICK)
+        if self._timer is None:
+            self._timer = self.create_timer(tick, self._on_tick)
+        else:
+            self._timer.timer_period_ns = round(tick * NANOSECONDS)
+            self._timer.reset()
+
+    def commanded(self) -> None:
+        self._refused_only = not self.answered
+        if self._waiting and self.answered:
+            self._advance() if math.isinf(self._speed) else self._set_clock(waiting=False)
+
+    def _on_tick(self) -> None:
+        step = self._simulator.measurement.step
+        if not self._waiting or self.answered or self._refused_only:
+            self._advance()
+        elif step != self._nudged:
+            self._nudged, self._nudges = step, 0
+        elif math.isfinite(self._speed) and self._nudges * _NUDGE > roll_call.PATIENCE:
+            self._set_clock(waiting=False)
+        else:
+            self._nudges += 1
+            self.repeat()
+
+    def _advance(self) -> None:
+        if self.finished:
+            return
+        truth, self._refused_only = self._simulator.advance(), False
+        self._truth.send(truth, self.stamp)
+        if truth.step == self.experiment.last_step:
+            self.finished = True
+            return
+        if self._waiting and math.isfinite(self._speed):
+            self._set_clock(waiting=False)
+        self.publish(self._simulator.measurement)
+
+
+def main() -> int:
+    """Run the node until the experiment ends or it is interrupted."""
+    return run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,99 @@
+"""What the estimator, reference and controller nodes share."""
+
+import json
+import time
+from typing import Any, Generic, TypeVar
+
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import Experiment
+from tank_control.loop.stage import Stage
+from tank_control.msg import Settings
+from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
+from tank_control.nodes.loop_node import LoopNode
+from tank_control.nodes.parameters import Described, describe_section, describe_type
+from tank_control.nodes.runs import Runs
+from tank_control.nodes.topics import Outlet
+from tank_control.signals import Computed
+
+_S = TypeVar("_S", bound=Stage[Any])
+
+
+class StageNode(LoopNode, Generic[_S]):
+    """Runs one stage, and publishes its answers on `topic`."""
+
+    def __init__(self, stage: type[_S], topic: str, **options: Any) -> None:
+        super().__init__(stage.section, **options)
+        self.stage = stage(self.experiment, self.sender)
+        self.runs = Runs(max(self.experiment.timeout, 1.0))
+        self._outlet = Outlet(self, topic)
+        self._announced: tuple[int, int, int] | None = None  # run, revision and step of the newest announcement
+        self._sent: tuple[int, int] | None = None  # run and revision of the last answer
+        self._sent_at, self._problem = 0.0, ""
+
+    def send(self, answer: Computed | None, stamp: int) -> None:
+        """Publish what the stage answered, after the settings that it came from."""
+        if self.stage.problem != self._problem:
+            self._problem = self.stage.problem
+            if self._problem:
+                self.get_logger().warning(self._problem)
+        if answer is None:
+            return
+        if (answer.run, answer.revision) != self._sent:
+            self._begin(answer)
+        self._outlet.send(answer, stamp)
+        self._sent_at = time.monotonic()
+
+    def _begin(self, answer: Computed) -> None:
+        if self._sent is None and answer.step:
+            self.get_logger().warning(
+                f"Joined the run at step {answer.step} with the settings of its file. Any that were changed "
+                "while an earlier start of this node ran are lost."
+            )
+        self._sent = answer.run, answer.revision
+        if answer.revision == self.stage.revision and self._announced != (*self._sent, answer.step):
+            message = self.announcement()
+            message.step = answer.step
+            self.announce(message)
+
+    def retune(self, experiment: Experiment) -> None:
+        old, new = self.experiment.rig, experiment.rig
+        if type(new) is not type(old) or any(
+            old.names(axis) != new.names(axis) for axis in ("state", "input", "sensor", "output")
+        ):
+            cause = "must keep its tanks, pumps, sensors and outputs while the loop runs. Start the loop again."
+            raise InputError(cause, key="rig")
+        self.redesign(experiment)
+
+    def redesign(self, experiment: Experiment) -> None:
+        """Give the stage new settings for the same plumbing, or raise `InputError`."""
+        self.stage.retune(experiment)
+
+    def describe(self) -> dict[str, Described]:
+        name, settings = getattr(self.stage.experiment, self.kind).name, self.stage.part.settings
+        return super().describe() | describe_type(self.kind, name) | describe_section(self.kind, settings)
+
+    def announcement(self) -> Settings:
+        stage, message = self.stage, super().announcement()
+        if stage.last is not None:
+            message.run, message.step = stage.last.run, stage.last.step + 1
+        message.revision, message.experiment = stage.revision, stage.experiment.to_json()
+        message.resolved = json.dumps(stage.resolved())
+        return message
+
+    def announce(self, message: Settings) -> None:
+        self._announced = message.run, message.revision, message.step
+        super().announce(message)
+
+    def examine(self) -> Health:
+        stage, values = self.stage, super().examine().values
+        values |= {"type": getattr(stage.experiment, self.kind).name, "revision": stage.revision}
+        if stage.last is not None:
+            values |= {"run": stage.last.run, "step": stage.last.step}
+        if self.runs.contested:
+            return Health(ERROR, "two plants publish in this namespace; the later one is ignored", values)
+        if stage.problem:
+            return Health(ERROR, stage.problem, values)
+        if stage.last is None or time.monotonic() - self._sent_at > max(self.experiment.timeout, 1.0):
+            needs = "an estimate and a reference" if self.kind == "controller" else "a measurement"
+            return Health(WARN, f"waiting for {needs}", values)
+        return Health(OK, "running", values)
