@@ -5,7 +5,6 @@ the steps that it answered. `answered` counts those, so it tells a step that the
 like any other, from one that only the bag lacks.
 """
 
-import json
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -94,6 +93,7 @@ class _Topic:
         try:
             if (experiment := settings.experiment(announcement) if announcement else stand_in) is None:
                 return _Chain(message.since, reason=f"the {kind.section}'s settings are not in the bag")
+            settings.require_trust(experiment, kind.section)
             stage = kind(experiment, message.sender)
         except InputError as error:
             self._verdict.refusal = self._verdict.refusal or error
@@ -102,7 +102,7 @@ class _Topic:
         return _Chain(message.since, stage, self._tolerance_for(announcement.platform if announcement else ""))
 
     def _tolerance_for(self, platform: str) -> float:
-        there, here = json_object(platform), json.loads(describe_platform())
+        there, here = json_object(platform), describe_platform()
         unlike = {name: (there.get(name, "unset"), here.get(name, "unset")) for name in here | there}
         unlike = {name: both for name, both in unlike.items() if both[0] != both[1]}
         self._verdict.elsewhere |= unlike if there else {"platform": ("unknown", "known")}

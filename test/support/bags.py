@@ -1,8 +1,9 @@
 """Bags of the loop, made with no ROS: the real stages and simulator, with what the nodes would announce."""
 
 import json
+from dataclasses import replace
 
-from tank_control.experiments.loading import change
+from tank_control.experiments.loading import change, load_experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.platform import describe_platform
@@ -54,7 +55,8 @@ class Session:
         self.messages.append(
             Announcement(
                 run=self.plant.run, step=self.plant.measurement.step, sender=sender, revision=revision, node=node,
-                experiment=experiment.to_json(), resolved=json.dumps(resolved), platform=describe_platform(),
+                experiment=experiment.to_json(), resolved=json.dumps(resolved),
+                platform=json.dumps(describe_platform()),
             )
         )  # fmt: skip
 
@@ -98,3 +100,35 @@ def write(folder, messages, namespace="/", flush_every=None):
 def record(folder, experiment, namespace="/"):
     """A bag of the whole experiment."""
     return write(folder, Session(experiment).step(experiment.last_step + 1).messages, namespace)
+
+
+def eventful():
+    """A session with everything that can happen to a loop: 120 steps of run 7, and then 10 of run 8."""
+    settings = {"simulation": {"noise": "0.5 mm", "sensor_failures": [{"at": 12, "until": 14, "sensor": "tank1"}]}}
+    session = Session(load_experiment({"rig": "quanser_quadruple", "controller": "pi", **settings})).step(10)
+    session.retune("reference", {"reference.type": "constant", "reference.value": [0.12, 0.13]})
+    session.step(10).retune("controller", {"controller.lambda": 40})
+    session.step(10).step(2, deaf=["estimator"]).step(3).step(2, deaf=["controller"]).step(3, deaf=["plant"])
+    session.retune("controller", {"controller.type": "mpc", "controller.horizon": 8})
+    session.step(10).plant.supervisor.stopped = True
+    session.step(10).plant.supervisor.stopped = False
+    session.step(10).restart("estimator")
+    session.step(10).restart("reference")
+    session.step(10).step(5, deaf=["controller"]).restart("controller")
+    session.step(25).restart_plant(8)
+    return session.step(10)
+
+
+def changed(messages, kind, at, **values):
+    """The messages, with other field values in those of one class and step."""
+    return [replace(each, **values) if type(each) is kind and each.step == at else each for each in messages]
+
+
+def without(messages, kind, *steps):
+    """The messages but for those of one class: at these steps, or else at all."""
+    return [each for each in messages if type(each) is not kind or (steps and each.step not in steps)]
+
+
+def one(messages, kind, step):
+    """The first message of a class and step."""
+    return next(each for each in messages if type(each) is kind and each.step == step)
