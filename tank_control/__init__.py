@@ -18,6 +18,7 @@ _HOMES = {
     "Experiment": "experiments.experiment",
     "simulate": "simulation.offline",
     "Result": "results.result",
+    "simulate_draws": "simulation.monte_carlo",
     "plot": "analysis.run_plot",
     "Controller": "controllers.base",
     "ControllerSettings": "controllers.base",

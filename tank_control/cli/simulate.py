@@ -1,17 +1,55 @@
-"""`tankctl simulate`: the offline loop."""
+"""`tankctl simulate`: the offline loop, once or for many random draws."""
 
 import argparse
 
 from tank_control.cli import options
+from tank_control.errors import InputError
 from tank_control.progress import Progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_experiment(parser)
-    options.add_out(parser)
+    options.add_out(parser, "run.csv, summary.json and run.png; with --draws, for draws.csv, draws.json and draws.png")
+    parser.add_argument(
+        "--draws", type=int, metavar="N", help="run N random draws, numbered from simulation.seed on, and judge them"
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help="processes for the draws (default: one a core)")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.draws is not None:
+        return _run_draws(arguments)
+    if arguments.workers is not None:
+        raise InputError("shares out draws, so it needs --draws too.", key="--workers")
+    return _run_once(arguments)
+
+
+def _run_draws(arguments: argparse.Namespace) -> int:
+    from tank_control.results.log import prepare_folder
+    from tank_control.simulation.monte_carlo import simulate_draws
+
+    experiment, folder = options.experiment_of(arguments), arguments.out
+    if folder is not None:
+        prepare_folder(folder)
+    with Progress(experiment.name, arguments.draws, "draws") as progress:
+        results = simulate_draws(
+            experiment,
+            arguments.draws,
+            workers=arguments.workers,
+            progress=lambda done: progress.update(round(done, 1)),
+        )
+    print(results)
+    if folder is not None:
+        from tank_control.analysis.draws_plot import draw_envelope
+        from tank_control.analysis.figures import save
+
+        results.write(folder)
+        save(draw_envelope(results), folder / "draws.png")
+        print(f"Wrote draws.csv, draws.json and {folder / 'draws.png'}")
+    return 1 if results.summary["draws_with_failed_solves"] else 0
+
+
+def _run_once(arguments: argparse.Namespace) -> int:
     from tank_control.cli.ending import finish_run
     from tank_control.results.log import RunLog
     from tank_control.simulation.offline import OfflineLoop, require_duration

@@ -6,6 +6,7 @@ from tank_control.registry import Registry
 _TYPES = {
     "manual": "manual:Manual",
     "mpc": "mpc.controller:Mpc",
+    "nonlinear_mpc": "nonlinear_mpc.controller:NonlinearMpc",
     "emc_a": "emc_a:EmcA",
     "emc_b": "emc_b:EmcB",
     "pi": "pi:PI",

@@ -5,6 +5,7 @@ from tank_control.registry import Registry
 
 _TYPES = {
     "passthrough": "passthrough:Passthrough",
+    "extended_kalman": "extended_kalman:ExtendedKalman",
     "emc": "emc:Emc",
     "kalman": "kalman:Kalman",
     "disturbance_observer": "disturbance_observer:DisturbanceObserver",

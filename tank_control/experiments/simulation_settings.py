@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from tank_control.errors import InputError
+from tank_control.experiments.metrics_settings import MetricsSettings
 from tank_control.plants.layout import check_known
 from tank_control.settings import Numbers, Settings, setting
 
@@ -81,4 +82,5 @@ class SimulationSettings(Settings):
     rounding: Literal["nearest", "down"] = setting("nearest", "How the converters round.")
     delay: Delay = setting(Delay(), "Sensor and input delay.")
     uncertainty: Uncertainty = setting(Uncertainty(), "Random errors of the plant.")
+    metrics: MetricsSettings = setting(MetricsSettings(), "How Monte Carlo draws are judged.")
     seed: int = setting(0, "The number of the random draw, which also seeds the noise.", ge=0, le=2**53)

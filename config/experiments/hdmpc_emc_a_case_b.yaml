@@ -1,0 +1,29 @@
+format: 1
+description: Benchmark scenario B; EMC A barely at minimum phase, where tank 3 overflows
+rig: # hdmpc, with its valves at 0.51 and 0.51
+  tanks:
+    tank1: {area: 0.06, outlet: 1.31 cm^2, height: 1.36, min: 0.2, max: 1.36}
+    tank2: {area: 0.06, outlet: 1.51 cm^2, height: 1.36, min: 0.2, max: 1.36}
+    tank3: {area: 0.06, outlet: 0.927 cm^2, height: 1.30, min: 0.2, max: 1.30, drains_to: tank1}
+    tank4: {area: 0.06, outlet: 0.882 cm^2, height: 1.30, min: 0.2, max: 1.30, drains_to: tank2}
+  pumps:
+    pump_a: {unit: m^3/s, gain: 1, max: 3.26 m^3/h, feeds: {tank1: 0.51, tank4: 0.49}}
+    pump_b: {unit: m^3/s, gain: 1, max: 4 m^3/h, feeds: {tank2: 0.51, tank3: 0.49}}
+  sensors: [tank1, tank2, tank3, tank4]
+  controlled: {tank1: 0.65, tank2: 0.66}
+period: 1.0
+duration: 12000
+controller: {type: emc_a}
+reference:
+  type: steps
+  project: false
+  steps:
+    - {at: 0, value: [0.65, 0.66]}
+    - {at: 3000, value: [0.87, 0.7]}
+safety: {overflow_guard: false} # as in the benchmark; for simulation only
+simulation:
+  initial: [0.65, 0.66, 0.65, 0.66]
+  bits: 10
+  delay: {sensor: 1.0, input: 1.0}
+  uncertainty: {areas: 0.1, outlets: 0.1, valves: 0.05, disturbance: 5.0e-5, drift_time: 200}
+  metrics: {settled_after: 500, band: 3.9 mm}

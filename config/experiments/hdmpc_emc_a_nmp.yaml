@@ -1,0 +1,20 @@
+format: 1
+description: Benchmark scenario NMP; EMC A at non-minimum phase, where it fails
+rig: hdmpc
+period: 1.0
+duration: 12000
+controller: {type: emc_a, allow_non_minimum_phase: true}
+reference:
+  type: steps
+  project: false
+  steps:
+    - {at: 0, value: [0.65, 0.66]}
+    - {at: 3000, value: [0.3, 0.3]}
+    - {at: 6000, value: [0.5, 0.75]}
+    - {at: 9000, value: [0.7, 0.75]}
+safety: {overflow_guard: false} # as in the benchmark; for simulation only
+simulation:
+  initial: [0.65, 0.66, 0.65, 0.66]
+  bits: 10
+  delay: {sensor: 1.0, input: 1.0}
+  metrics: {settled_after: 500, band: 3.9 mm, floor: 0.21}

@@ -1,0 +1,86 @@
+"""Offset-free nonlinear MPC for any rig.
+
+The estimated inflow D moves the steady state (hs, qs) that is aimed at, and is part of the prediction. Over
+intervals dt_1 .. dt_N, where node n ends interval n and dt_N+1 = 0, each solve minimises
+
+    sum of (dt_n + dt_n+1) / (2 dt_1) |y_n - ys|^2_Q + dt_n / dt_1 |q_n - qs|^2_R + limit_weight |slack_n|^2
+    + (h_N - hs)' P (h_N - hs)
+
+within the inputs' limits and the levels' soft ones. P solves the Riccati equation near hs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tank_control.arrays import Array
+from tank_control.controllers.base import Controller, Decision
+from tank_control.controllers.nonlinear_mpc.planner import Outlook, Planner
+from tank_control.controllers.nonlinear_mpc.problem import Problem
+from tank_control.controllers.nonlinear_mpc.settings import NonlinearMpcSettings
+from tank_control.estimators.drift import DRIFT, forecast
+from tank_control.plants.rig import Rig
+from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
+
+_ITERATION_LIMIT = -4  # DAQP's exit flag
+
+
+class NonlinearMpc(Controller):
+    """Offset-free MPC on the rig's own nonlinear model, with soft level limits and a preview of set points."""
+
+    Settings = NonlinearMpcSettings
+    batched = True  # each draw has a planner of its own
+    accepts = frozenset({DisturbanceKind.NONE, DisturbanceKind.INFLOW})
+
+    def __init__(self, rig: Rig, settings: NonlinearMpcSettings, period: float) -> None:
+        super().__init__(rig, settings.for_rig(rig, period), period)
+        self._problem = Problem(rig, self.settings)
+        self._every = max(1, int(self._problem.first_interval / period + 1e-6))
+        self._times = np.append(0.0, self._problem.ends)
+
+    @classmethod
+    def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
+        return {"type": "extended_kalman"}
+
+    def start(self, estimate: Estimate, reference: Reference) -> None:
+        self._planners = {draw: Planner(self._problem) for draw in np.ndindex(estimate.state.shape[:-1])}
+        self._held: tuple[int, Array] | None = None  # the step of the last solve, and its input
+
+    def step(self, estimate: Estimate, reference: Reference) -> Decision:
+        if self._held is None or estimate.step - self._held[0] >= self._every:
+            inputs = np.empty(estimate.applied.shape)
+            for draw, planner in self._planners.items():
+                answer = planner.solve(estimate.state[draw], self._outlook(estimate, reference, draw))
+                if isinstance(answer, int):
+                    status = Status.NOT_CONVERGED if answer == _ITERATION_LIMIT else Status.FAILED
+                    return Decision(estimate.applied, status, f"the QP was not solved (DAQP's exit flag is {answer})")
+                inputs[draw] = answer
+            self._held = estimate.step, inputs
+        solved, inputs = self._held
+        if estimate.state.ndim > 1:
+            return Decision(inputs)
+        age, first = (estimate.step - solved) * self.period, int(estimate.step > solved)
+        return Decision(inputs, prediction_times=self._times[first:] - age, prediction=self._planners[()].path[first:])
+
+    def _outlook(self, estimate: Estimate, reference: Reference, draw: tuple[int, ...]) -> Outlook:
+        n = len(self.rig.states)
+        inflow = np.zeros((1, n))
+        if estimate.disturbance_kind == DisturbanceKind.INFLOW:
+            inflow = estimate.disturbance[draw][None]
+            if estimate.extra_kind == DRIFT:
+                inflow = inflow + forecast(estimate.extra[draw], n, self._problem.middles)
+        now = (reference.value[draw] if reference.value.ndim > 1 else reference.value)[None]
+        if not self.settings.preview or not reference.preview_times.size:
+            return Outlook(inflow, now, 0, 0)
+        times = estimate.time + self._times + 1e-6 * self.period
+        used, holding = np.unique(reference.preview_times.searchsorted(times), return_inverse=True)
+        set_points = np.concatenate([now, reference.preview.reshape(-1, now.shape[1])])
+        return Outlook(inflow, set_points[used], holding[:-1], holding[1:])
+
+    def report(self) -> dict[str, Any]:
+        problem = self._problem
+        return {
+            "horizon": float(problem.ends[-1]),
+            "time_between_solves": self._every * self.period,
+            "P": problem.unscaled_terminal_weight(self.rig.nearest_point.state),
+        }

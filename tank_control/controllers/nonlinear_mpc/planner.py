@@ -1,0 +1,78 @@
+"""One plant's plan, and its improvement by Gauss-Newton steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tank_control.arrays import Array, Indices, clip
+from tank_control.controllers.nonlinear_mpc.problem import Problem
+
+_NEAR = 0.03  # of a span: a plan that moves less than this is not linearised again
+_FIRST_ITERATIONS = 10
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What lies ahead. Each array has one row for the whole horizon, or one an interval."""
+
+    inflow: Array  # in the middle of each interval
+    set_points: Array  # the distinct ones, in order of time
+    at_starts: Indices | int  # which of them holds at each interval's start
+    at_ends: Indices | int
+
+
+class Planner:
+    """Keeps the last plan, which is where the next solve linearises."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._means: Array | None = None
+        self._broken = np.zeros(len(problem.ends) * len(problem.rig.states), dtype=bool)
+        self.path: Array = np.zeros(0)  # the levels at the start and at each interval's end
+
+    def solve(self, state: Array, outlook: Outlook) -> Array | int:
+        """The first input of the new plan, or else the solver's exit flag."""
+        problem, rig = self._problem, self._problem.rig
+        outputs, inputs, last = self._aims(outlook)
+        P, n = problem.terminal_weight(last), len(state)
+        means, self._means, iterations = self._means, None, problem.iterations
+        if means is None:
+            means, iterations = np.tile(state, (len(problem.ends), 1)), max(iterations, _FIRST_ITERATIONS)
+        for _ in range(iterations):
+            response, theta = problem.prediction.about(state, means, outlook.inflow)
+            # With the aims taken off the last column, one product gives both the Hessian and the gradient.
+            errors, final = response[problem.output_rows], response[-n:].copy()
+            errors[:, -1] -= outputs
+            errors *= problem.output_roots
+            final[:, -1] -= last
+            cost = errors.T @ errors + final.T @ (P @ final)
+            H, g = cost[:-1, :-1] + problem.input_hessian, cost[-1, :-1] - problem.input_weights * inputs
+            answer = problem.qp.solve(np.ascontiguousarray(H), g, response, self._broken)
+            if isinstance(answer, int):
+                return answer
+            plan, levels, self._broken = answer
+            self.path = path = np.concatenate([state, levels]).reshape(-1, n)
+            before, means = means, path[:-1] + theta * (path[1:] - path[:-1])
+            moved = (np.abs(means - before) / rig.span).max()
+            if not np.isfinite(moved):  # the solver reports success on a problem that holds NaN
+                return 0
+            if moved < _NEAR:
+                break
+        self._means = means
+        return rig.effective_min + problem.reach * plan[: len(problem.reach)]
+
+    def _aims(self, outlook: Outlook) -> tuple[Array, Array, Array]:
+        """The outputs at the intervals' ends and the scaled inputs within them, both flat, and the last levels."""
+        problem, rig = self._problem, self._problem.rig
+        lasting = outlook.inflow[-1]
+        targets = [problem.targets.nearest(set_points, lasting) for set_points in outlook.set_points]
+        outputs, inputs = (
+            np.empty((len(problem.ends), len(rig.outputs))),
+            np.empty((len(problem.ends), len(rig.inputs))),
+        )
+        outputs[:] = np.array([target.state[rig.output_index] for target in targets])[outlook.at_ends]
+        inputs[:] = np.array([target.input for target in targets])[outlook.at_starts]
+        if len(outlook.inflow) > 1:
+            inputs += (outlook.inflow - lasting) @ problem.targets.input_by_inflow.T
+            inputs = clip(inputs, rig.effective_min, rig.input_max)
+        return outputs.ravel(), ((inputs - rig.effective_min) / problem.reach).ravel(), targets[-1].state

@@ -1,0 +1,116 @@
+"""Steady states for a controller's every step: the same answer as `Rig.project`, in microseconds.
+
+In z = (the levels' coordinates, the inputs), a rig with no pipes balances on a plane. So the steady state is a
+linear map of the set points and the inflow or, where that breaks a limit, the answer to a tiny QP. With
+pipes, the plane is a tangent, which Newton's method moves until it touches at the answer.
+"""
+
+import daqp
+import numpy as np
+
+from tank_control.arrays import Array, clip, matvec
+from tank_control.plants.linear import Equilibrium
+from tank_control.plants.rig import Rig
+
+_TOLERANCE = 1e-10  # of a scaled variable
+_SPARE_WEIGHT = 1e-7  # draws what the set points leave open to the middle of its range
+_NEWTON_STEPS = 30
+
+
+class _Plane:
+    """The balance, linearised at `z`: its solutions are `origin + by_inflow @ inflow + basis @ w`."""
+
+    def __init__(self, net: Array, jacobian: Array, z: Array, middle: Array, outputs: Array) -> None:
+        rows = np.abs(jacobian).sum(axis=1)
+        rows[rows == 0] = 1.0
+        left, sizes, right = np.linalg.svd(jacobian / rows[:, None])
+        rank = int((sizes > 1e-11 * sizes[0]).sum())
+        self.by_inflow = -(right[:rank].T / sizes[:rank]) @ left[:, :rank].T / rows
+        self.origin = middle + self.by_inflow @ (net + jacobian @ (middle - z))
+        # Turned so that each entry of w moves the outputs along one direction of its own, or not at all.
+        left, sizes, turn = np.linalg.svd(outputs @ right[rank:].T)
+        self.rank = used = int((sizes > 1e-9).sum())
+        self.basis = np.ascontiguousarray(right[rank:].T @ turn.T)
+        self.basis[:, :used] /= sizes[:used]
+        self.aim = np.zeros((len(turn), len(outputs)))  # the best w, from the outputs' distance to the origin's
+        self.aim[:used] = left[:, :used].T
+        self.hessian = np.diag(np.where(np.arange(len(turn)) < used, 1.0, _SPARE_WEIGHT))
+        self.by_output = self.basis @ self.aim
+        self.holding = self.by_inflow - self.by_output @ outputs @ self.by_inflow  # z by inflow, at fixed outputs
+        self.offset = self.origin - self.by_output @ outputs @ self.origin
+
+
+class Targets:
+    """The steady states with levels between `lowest` and `highest`. It keeps nothing from one call to the next."""
+
+    def __init__(self, rig: Rig, lowest: Array, highest: Array) -> None:
+        self._rig, self._n = rig, len(rig.states)
+        bottom = np.where(np.isfinite(rig.floor), rig.floor, rig.set_point.mean() - rig.span / 2)
+        size = (rig.coordinates(bottom + rig.span) - rig.coordinates(bottom)).max()
+        self._scale = np.concatenate([np.full(self._n, size), rig.input_max - rig.effective_min])
+        self._low = self._pack(np.maximum(lowest, rig.floor), rig.effective_min)
+        self._high = self._pack(np.minimum(highest, rig.ceiling), rig.input_max)
+        self._middle = self._pack(bottom + rig.span / 2, (rig.input_max + rig.effective_min) / 2)
+        self._outputs = np.eye(len(self._scale))[rig.output_index]
+        self._plane = self._tangent(self._middle)
+        self._curved = not np.array_equal(self._balance(self._middle)[1], self._balance(self._middle + 0.25)[1])
+        self.independent = self._plane.rank == len(rig.outputs)  # the inputs can set each output
+        holding = self._plane.holding * self._scale[:, None]
+        self.input_by_inflow: Array = holding[self._n :]  # what an inflow does to the inputs that hold the outputs
+
+    def _pack(self, state: Array, inputs: Array) -> Array:
+        z: Array = np.concatenate([self._rig.coordinates(state), inputs]) / self._scale
+        return np.clip(z, -1e20, 1e20)
+
+    def _unpack(self, z: Array) -> Equilibrium:
+        values = z * self._scale
+        return Equilibrium(self._rig.levels(values[..., : self._n]), values[..., self._n :])
+
+    def _balance(self, z: Array) -> tuple[Array, Array]:
+        values = z * self._scale
+        net, by_state, by_input = self._rig.net_inflow(values[: self._n], values[self._n :])
+        return net, np.hstack([by_state, by_input]) * self._scale
+
+    def _tangent(self, z: Array) -> _Plane:
+        return _Plane(*self._balance(z), z, self._middle, self._outputs)
+
+    def _aim(self, set_points: Array) -> Array:
+        aim: Array = self._rig.coordinates(set_points, self._rig.output_index) / self._scale[0]
+        return aim
+
+    def unlimited(self, set_points: Array) -> Equilibrium:
+        """The steady state with no inflow and no limits. `set_points` may be a batch."""
+        aim = self._aim(set_points)
+        if not self._curved:
+            return self._unpack(self._plane.offset + matvec(self._plane.by_output, aim))
+        rows = [self._solve(row, np.zeros(self._n), False) for row in aim.reshape(-1, aim.shape[-1])]
+        return self._unpack(np.reshape(rows, (*aim.shape[:-1], -1)))
+
+    def nearest(self, set_points: Array, inflow: Array) -> Equilibrium:
+        """The steady state within the limits whose outputs are nearest to `set_points`.
+
+        Where `inflow` leaves none, the levels' limits give way first, and then the balance.
+        """
+        return self._unpack(self._solve(self._aim(set_points), inflow, True))
+
+    def _solve(self, aim: Array, inflow: Array, limited: bool) -> Array:
+        plane, before = self._plane, self._middle
+        for step in range(_NEWTON_STEPS):
+            z: Array = plane.offset + plane.by_output @ aim + plane.holding @ inflow
+            if limited and ((z < self._low) | (z > self._high)).any():
+                z = self._within_limits(plane, aim, inflow, z)
+            if not self._curved or np.abs(z - before).max() < 1e3 * _TOLERANCE:
+                break
+            before = z if step < 8 else (z + before) / 2  # full steps can circle around a corner
+            plane = self._tangent(before)
+        return z
+
+    def _within_limits(self, plane: _Plane, aim: Array, inflow: Array, unlimited: Array) -> Array:
+        origin = plane.origin + plane.by_inflow @ inflow
+        gradient = plane.aim @ (self._outputs @ origin - aim)
+        for rows in (slice(None), slice(self._n, None)):
+            high, low = (self._high - origin)[rows], (self._low - origin)[rows]
+            w, _, flag, _ = daqp.solve(plane.hessian, gradient, plane.basis[rows], high, low, primal_tol=_TOLERANCE)
+            if flag > 0:
+                return clip(origin + plane.basis @ w, self._low, self._high)
+        return clip(unlimited, self._low, self._high)
