@@ -65,6 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     log.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
     log.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, where the numbers do not show it")
     log.add_argument("--sheet", help="a workbook's sheet, by name or number")
+    log.add_argument("--namespace", metavar="NS", help="the rig, in a bag that holds several")
+    log.add_argument("--run", type=int, dest="run_number", metavar="N", help="a bag's run; default: the longest")
 
 
 def _number(text: str | None, unit: str, flag: str) -> Any:
@@ -108,6 +110,8 @@ def _log_options(arguments: argparse.Namespace, rig: "Rig") -> "LogOptions":
         date_order=arguments.date_order,
         decimal=arguments.decimal,
         sheet=arguments.sheet,
+        namespace=arguments.namespace,
+        run=arguments.run_number,
     )
 
 

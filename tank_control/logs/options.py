@@ -30,3 +30,7 @@ class LogOptions:
     decimal: DecimalMark | None = None
     sheet: str | None = None
     """A workbook's sheet, by name or by number from 1."""
+    namespace: str | None = None
+    """The rig in a bag that holds several."""
+    run: int | None = None
+    """The run in a bag, from 1. By default the longest."""

@@ -11,6 +11,7 @@ from tank_control.logs.headings import key_of, split_heading, unit_of
 from tank_control.logs.numbers import MISSING, parse_numbers
 
 _MOST_UNREADABLE = 0.1
+_OWN = ("measured.", "input.", "true.", "estimate.", "reference.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,13 @@ class Column:
     @classmethod
     def headed(cls, heading: str, content: Array | str, unit: str = "") -> "Column":
         """A column whose unit is in its heading, or else `unit`."""
-        name, own = split_heading(heading)
+        name, own = (heading, "") if heading.startswith(_OWN) and heading[-1] not in ")]" else split_heading(heading)
         return cls(heading, name, own or unit, content)
+
+    @property
+    def own(self) -> bool:
+        """Whether it is headed as in `run.csv`, which is in SI units."""
+        return self.name.startswith(_OWN) and not self.unit
 
     def cells(self, most: int | None = None) -> list[str]:
         """The cells as text, or the first `most` of them. A column of numbers has none."""

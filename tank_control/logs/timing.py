@@ -97,7 +97,8 @@ def _column_seconds(table: Table, column: Column, options: LogOptions, time_scal
         seconds, turns = parse_stamps(cells, options.date_order, stated)
         return seconds - seconds[np.isfinite(seconds).argmax()], kind + (", which rolls over" if turns else "")
     values, unit = table.numbers(column)
-    if unit := stated or unit or _unit_in_name(column):
+    own = column.heading == "time" and any(other.own for other in table.columns)
+    if unit := stated or unit or _unit_in_name(column) or ("s" if own else ""):
         if unit not in SECONDS:
             raise InputError(f'"{unit}" is not a unit of time. Name one with --time-unit, or a column with --time.')
         how = f"in {unit}"

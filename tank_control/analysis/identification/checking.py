@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from tank_control.analysis.identification.log import Log, Stretch
-from tank_control.analysis.identification.problem import COARSE, Problem
+from tank_control.analysis.identification.problem import Problem
 from tank_control.analysis.identification.sensors import Sensors
 from tank_control.analysis.identification.solving import descend
 from tank_control.analysis.identification.windows import trajectory, windows_of
@@ -69,7 +69,7 @@ def _start(rig: Rig, sensors: Sensors, log: Log, stretch: Stretch) -> Array:
     """The starting levels, hidden ones too, that explain `stretch` best."""
     windows = windows_of(replace(log, stretches=(stretch,)), rig)
     problem = Problem(rig, sensors, [], windows, log.pinned)
-    problem.noise = 0.002 * rig.span
+    problem.noise, problem.coarse = 0.002 * rig.span, 2.0
     guesses = np.unique(np.outer([0.0, -0.2], np.isnan(stretch.levels).all(axis=0)), axis=0)
     start: Array = problem.starts(descend(problem, guesses, np.ones(problem.size, dtype=bool), lambda: None))[0]
     return start
@@ -82,7 +82,7 @@ def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored:
         first = int(np.isfinite(stretch.levels).any(axis=1).argmax())
         rows = min(rows, int(np.searchsorted(stretch.time, stretch.time[0] + 5 * rig.time_scale)) + START_SAMPLES)
         start = np.clip(_start(rig, sensors, log, stretch[: first + max(rows, 2)]), rig.floor, rig.ceiling)
-        levels = trajectory(rig, start, stretch.time, stretch.inputs, COARSE)
+        levels = trajectory(rig, start, stretch.time, stretch.inputs, coarse=1.0)
         readings.append(np.minimum(sensors.read(stretch.time, levels), log.pinned))
     logged, modelled, scores = log.levels, np.concatenate(readings), []
     for at in log.measured:

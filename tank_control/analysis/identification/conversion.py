@@ -23,7 +23,7 @@ def _converted(
     fallback = "" if shared else name
     scale = options.scale.get(name, options.scale.get(fallback))
     offset = options.offset.get(name, options.offset.get(fallback, 0.0))
-    unit = unit_of(options.unit.get(name) or unit or options.unit.get(fallback, ""))
+    unit = unit_of(options.unit.get(name) or unit or options.unit.get(fallback, wanted if column.own else ""))
     how = []
     if scale is not None:
         if scale == 0:

@@ -77,12 +77,16 @@ def _estimates(problem: Problem, solution: Solution) -> dict[str, Estimate]:
         statuses.append("fitted" if free[at] else "undetermined" if open_ else "not needed")
     estimates = {}
     for at, (each, status) in enumerate(zip(problem.parameters, statuses, strict=True)):
-        relies_on = tuple(
-            other.key
-            for held, other in enumerate(problem.parameters)
-            if statuses[held] == "undetermined" and shifts[at, held] > max(_INTERVAL * deviations[at], 0.01)
-        )
-        uncertainty = float(_INTERVAL * deviations[at] * slopes[at]) if free[at] else None
+        held = [
+            other
+            for other, its_status in enumerate(statuses)
+            if its_status == "undetermined" and shifts[at, other] > max(_INTERVAL * deviations[at], 0.01)
+        ]
+        # A usual parameter that was kept is surely a little off; a further term is most likely absent.
+        usual = [other for other in held if problem.parameters[other].use is Use.ALWAYS]
+        relies_on = tuple(problem.parameters[other].key for other in usual or held)
+        half_width = np.linalg.norm([_INTERVAL * deviations[at], *shifts[at, usual]])
+        uncertainty = float(half_width * slopes[at]) if free[at] else None
         estimates[each.key] = Estimate(
             each.key, each.unit, each.value, float(values[at]), uncertainty, status, relies_on
         )
@@ -111,7 +115,7 @@ def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace
     if min(rows, np.isfinite(log.levels[rows:]).any(axis=1).sum()) < FEWEST_ROWS:
         return None
     early, x = _moved(problem, solution.x, log.first(rows), pace)
-    early.noise = problem.noise
+    early.noise, early.coarse = problem.noise, problem.coarse
     free = np.ones(early.size, dtype=bool)
     free[: len(early.parameters)] = solution.free[: len(early.parameters)]
     rig, sensors, _ = _rig_at(early, polish(early, descend(early, x[None], free, tick), free, tick), free)
@@ -125,13 +129,9 @@ def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace
 
 def _warnings(rig: Rig, log: Log, problem: Problem, solution: Solution) -> list[str]:
     notes = []
-    at_limit = np.minimum(solution.x - problem.lowest, problem.highest - solution.x) < 1e-4
-    if stuck := [
-        each.key for each in itertools.compress(problem.parameters, at_limit & solution.free) if each.step is None
-    ]:
-        notes.append(
-            f"At the limit of the search, so probably wrong: {', '.join(stuck)}. Check the units and the areas."
-        )
+    moves = zip(problem.parameters, solution.x, strict=False)
+    if far := [each.key for each, move in moves if each.step is None and abs(move) > np.log(10)]:
+        notes.append(f"Changed more than tenfold: {', '.join(far)}. Check the units, the columns and the areas.")
     if len(log.stretches) > MAX_WINDOWS:
         notes.append(f"Only the {MAX_WINDOWS} longest of the log's {len(log.stretches)} stretches were fitted.")
     if any(each.of_sensor for each in itertools.compress(problem.parameters, solution.free)):

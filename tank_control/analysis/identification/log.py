@@ -13,6 +13,8 @@ from tank_control.logs.matching import INPUT, LEVEL, mapped_columns, match_colum
 from tank_control.logs.table import Column
 from tank_control.logs.timing import read_time, split_stretches, time_column
 from tank_control.plants.rig import Rig
+from tank_control.recording.storage import is_bag
+from tank_control.analysis.identification.bags import read_bag_table
 
 FEWEST_ROWS = 10
 _FEWEST_PINNED = 4
@@ -64,14 +66,10 @@ class Log:
         return replace(self, stretches=tuple(stretch for stretch in kept if len(stretch) > 1))
 
 
-def _open(path: Path, options: LogOptions) -> Table:
-    if path.is_dir() and (path / "run.csv").is_file() and not (path / "metadata.yaml").exists():
-        path = path / "run.csv"
-    if path.is_dir() or path.suffix.lower() in (".mcap", ".db3") or path.name == "metadata.yaml":
-        from tank_control.analysis.identification.bags import read_bag_table
-
-        return read_bag_table(path)
-    return read_table(path, options)
+def _open(path: Path, rig: Rig, options: LogOptions) -> Table:
+    if (path / "run.csv").is_file() and not (path / "metadata.yaml").exists():
+        return read_table(path / "run.csv", options)
+    return read_bag_table(path, rig, options) if is_bag(path) else read_table(path, options)
 
 
 def _check_names(rig: Rig, options: LogOptions) -> None:
@@ -162,7 +160,10 @@ def read_log(log: Path | str | Table, rig: Rig, options: LogOptions | None = Non
     """A file, a bag, a run's folder or a `Table`, matched to the tanks and pumps of `rig`."""
     options = options or LogOptions()
     _check_names(rig, options)
-    table = replace(log, notes=list(log.notes)) if isinstance(log, Table) else _open(Path(log), options)
+    try:
+        table = replace(log, notes=list(log.notes)) if isinstance(log, Table) else _open(Path(log), rig, options)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", source=str(log)) from None
     try:
         return _build(table, rig, options)
     except InputError as error:

@@ -43,7 +43,9 @@ def _estimate_row(estimate: Estimate) -> list[str]:
         scale, unit = 1e6, f"cm^3/s per {unit[7:-1]}"
     if estimate.uncertainty is None:
         return [estimate.key, f"{scale * estimate.old:.5g}", "kept", "", unit, "the log cannot determine it"]
-    remark = f"only as good as the kept {', '.join(estimate.relies_on)}" if estimate.relies_on else ""
+    relied = estimate.relies_on
+    more = f" and {len(relied) - 1} more" if len(relied) > 1 else ""
+    remark = f"relies on the kept {relied[0]}{more}" if relied else ""
     numbers = f"{scale * estimate.old:.5g}", f"{scale * estimate.value:.5g}", f"+- {scale * estimate.uncertainty:.2g}"
     return [estimate.key, *numbers, unit, remark]
 

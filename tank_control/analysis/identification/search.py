@@ -9,14 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tank_control.analysis.identification.guesses import scattered, with_further_terms
 from tank_control.analysis.identification.parameters import Use
-from tank_control.analysis.identification.problem import Problem
-from tank_control.analysis.identification.solving import Tick, best_of, descend, polish
+from tank_control.analysis.identification.problem import COARSE, Problem
+from tank_control.analysis.identification.solving import Tick, best_of, cost, descend, polish
 from tank_control.analysis.identification.uncertainty import Information, reweigh
 from tank_control.arrays import Array, Mask
 
 OPEN = 0.25  # a standard deviation above this, in scaled units, leaves a parameter undetermined
 _SIGNIFICANT = 3.5  # standard deviations
+_BEYOND_DOUBT = 12.0
+_CLEAR = 25.0  # in chi-squared: a height can be tried in many places, so it needs more
 _WORTHWHILE = 0.1  # of the squared error: a term that removes this much stays, however slow the residuals
 _NEGLIGIBLE = 0.005  # in scaled units
 _GUESSES_A_START = 24
@@ -39,50 +42,21 @@ def _uses(problem: Problem, use: Use) -> Mask:
     return mask
 
 
-def _scattered(problem: Problem, centre: Array, free: Mask, count: int, random: np.random.Generator) -> Array:
-    """Guesses around `centre`, from near to far. Levels that are measured start where they are."""
-    width = np.ones(problem.size)
-    width[: len(problem.parameters)] = [1.0 if each.step is None else 0.3 for each in problem.parameters]
-    width[len(problem.parameters) :] = np.concatenate([0.2 * np.isnan(w.levels).all(axis=0) for w in problem.windows])
-    moves = random.normal(size=(count, problem.size))
-    sizes = np.flatnonzero([each.step is None for each in problem.parameters])
-    moves[:, sizes] = 0.6 * moves[:, sizes] + random.normal(size=(count, 1))  # a rig that is faster as a whole
-    return np.clip(
-        centre + np.linspace(0.1, 1.5, count)[:, None] * width * free * moves, problem.lowest, problem.highest
-    )
-
-
-def _with_further_terms(problem: Problem, x: Array, count: int, random: np.random.Generator) -> Array:
-    """Guesses near `x` in which tanks overflow: the error has no slope towards a height that is never reached."""
-    guesses = np.tile(problem.values(x), (count, 1))
-    peaks = np.concatenate(problem.simulate(x[None]))[:, 0].max(axis=0)
-    readings = np.concatenate([window.levels for window in problem.windows])
-    for at, each in enumerate(problem.parameters):
-        chosen = random.random(count) < 0.6
-        if each.field == "height":
-            seen = readings[np.isfinite(readings[:, each.index[0]]), each.index[0]]
-            top = np.percentile(seen, 99) if len(seen) else peaks[each.index[0]] * random.uniform(0.5, 1.3, count)
-            guesses[:, at] = np.where(chosen, np.clip(top, each.lowest, each.highest), guesses[:, at])
-        elif each.field == "spills":
-            guesses[:, at] = random.random(count)
-        elif each.field in ("dead_zone", "head") and each.step:
-            guesses[:, at] += chosen * random.uniform(0, 0.3 * each.step, count)
-    return np.clip(problem.scaled(guesses), problem.lowest, problem.highest)
-
-
-def _prune(problem: Problem, solution: Solution) -> tuple[Array, Mask]:
-    """Hold, one at a time, what has no claim to be fitted. The others follow along the linearised model."""
+def _holds(problem: Problem, solution: Solution, proven: Mask) -> list[tuple[int, Array]]:
+    """What has no claim to be fitted, weakest first, with where the linearised model puts the rest as each is held."""
     x, free, information = solution.x.copy(), solution.free.copy(), solution.information
-    optional = _uses(problem, Use.IF_NEEDED)
+    optional, holds = _uses(problem, Use.IF_NEEDED), list[tuple[int, Array]]()
     while True:
         inverse, deviations = information.inverse(free), information.deviations(free)
         ranks = {}
         for at, each in enumerate(problem.parameters):
-            if not free[at]:
+            if not free[at] or proven[at]:
                 continue
             undetermined, rise = deviations[at] > OPEN, x[at] ** 2 / inverse[at, at]
             needed = abs(x[at]) > _SIGNIFICANT * deviations[at]
             needed |= rise > max(_WORTHWHILE * information.chi_squared, _SIGNIFICANT**2)
+            if each.field == "height" and not undetermined:
+                continue  # the tank overflows in the model; `_doubtful` asks whether it does in the log
             if optional[at] and (not needed or abs(x[at]) < _NEGLIGIBLE):
                 # The linearisation says little of a parameter that can be traded for another at no cost.
                 traded = inverse[at, at] > 1
@@ -90,15 +64,26 @@ def _prune(problem: Problem, solution: Solution) -> tuple[Array, Mask]:
             elif undetermined and not needed:
                 ranks[at] = (2, 0 if each.step else 1, -float(deviations[at]))
         if not ranks:
-            return x, free
+            return holds
         held = min(ranks, key=lambda at: ranks[at])
         x -= inverse[:, held] * x[held] / inverse[held, held]
         x[held], free[held] = 0.0, False
+        holds.append((held, x * free))
+
+
+def _shorten_steps(problem: Problem, x: Array) -> None:
+    """Halve the integration step if its error shows beside the noise, as it can where a tank runs dry."""
+    if problem.coarse > COARSE / 3:
+        before = problem.residuals(x[None])
+        problem.coarse /= 2
+        if np.sum((problem.residuals(x[None]) - before) ** 2) < 1:
+            problem.coarse *= 2
 
 
 def _settle(problem: Problem, x: Array, free: Mask, tick: Tick) -> Solution:
     reweigh(problem, x)
-    x = polish(problem, x, free, tick)
+    _shorten_steps(problem, x)
+    x = polish(problem, descend(problem, x[None], free, tick), free, tick)
     reweigh(problem, x)
     return Solution(x, free, Information.at(problem, x))
 
@@ -118,27 +103,87 @@ def _asks_for_more(problem: Problem, solution: Solution) -> bool:
     )
 
 
+def _refit(
+    problem: Problem, solution: Solution, held: list[int], guesses: list[Array], tick: Tick
+) -> tuple[Array, Mask, float]:
+    """The best fit with `held` put back too, what is free in it, and how much it adds to the cost."""
+    free = solution.free.copy()
+    free[held] = False
+    both = np.vstack([solution.x, descend(problem, np.vstack([solution.x, *guesses]) * free, free, tick)])
+    before, after = cost(problem.residuals(both), both)
+    return both[1], free, float(after - before)
+
+
+def _pruned(problem: Problem, solution: Solution, proven: Mask, plain: Array, tick: Tick) -> Solution | None:
+    """The fit with the weakest parameters put back, or None. One whose loss does more harm than foreseen is `proven`."""
+    while holds := _holds(problem, solution, proven):
+        while holds:
+            x, free, rise = _refit(problem, solution, [at for at, _ in holds], [holds[-1][1], plain], tick)
+            if rise < max(_CLEAR + 3 * len(holds), 1.5 * _WORTHWHILE * solution.information.chi_squared):
+                return _settle(problem, x, free, tick)
+            proven[holds[0][0]] = len(holds) == 1
+            holds = holds[: len(holds) // 2]
+    return None
+
+
+def _doubtful(problem: Problem, solution: Solution, proven: Mask, plain: Array, tick: Tick) -> Solution | None:
+    """The fit without a further term that only looked significant, or None. Each that passes is marked `proven`.
+
+    Near a kink the linearisation misleads: any height just below a peak trims it, and so has a tiny uncertainty.
+    The fits with and without the term are therefore compared.
+    """
+    information, values = solution.information, problem.values(solution.x)
+    inverse, deviations = information.inverse(solution.free), information.deviations(solution.free)
+    for at in np.flatnonzero(_uses(problem, Use.IF_NEEDED) & solution.free & ~proven).tolist():
+        each, proven[at] = problem.parameters[at], True
+        lowered = each.field == "height" and solution.x[at] < 0
+        if not lowered and (each.field == "height" or abs(solution.x[at]) > _BEYOND_DOUBT * deviations[at]):
+            continue
+        foreseen = solution.x - inverse[:, at] * solution.x[at] / inverse[at, at]
+        x, free, rise = _refit(problem, solution, [at], [plain if lowered else foreseen], tick)
+        least, tank = _CLEAR if lowered else _SIGNIFICANT**2, each.index[0]
+        if lowered:
+            levels = np.concatenate(problem.simulate(np.vstack([solution.x, x])))[..., tank]
+            if levels[:, 1].max() >= each.value:
+                continue  # it overflows at either height
+            readings = np.concatenate([window.levels[:, tank] for window in problem.windows])
+            rise *= _is_flat(readings, levels[:, 0] >= values[at], problem.rig.span[tank])
+        if rise < max(least, min(least * deviations[at] ** 2 / inverse[at, at], _WORTHWHILE * information.chi_squared)):
+            return _settle(problem, x, free, tick)
+    return None
+
+
+def _is_flat(readings: Array, full: Mask, span: float) -> bool:
+    """Whether a tank's readings, if it has any, stay at their top while the model has it full."""
+    known = np.isfinite(readings)
+    if not known.any():
+        return True
+    top, noise = np.percentile(readings[known], 99), np.median(np.abs(np.diff(readings[known])))
+    return bool(np.sum(full & known) >= 3 and top - np.median(readings[full & known]) < 3 * noise + 0.002 * span)
+
+
 def first_fit(problem: Problem, starts: int, tick: Tick) -> Array:
     """The best fit of the usual parameters, from the file's values and from `starts - 1` scattered ones."""
     free, origin = ~_uses(problem, Use.IF_NEEDED), np.zeros(problem.size)
     guesses = origin[None]
     if starts > 1:
-        scattered = _scattered(problem, origin, free, _GUESSES_A_START * starts, np.random.default_rng(0))
-        guesses = np.vstack([origin, best_of(problem, scattered, starts - 1)])
+        others = scattered(problem, origin, free, _GUESSES_A_START * starts, np.random.default_rng(0))
+        guesses = np.vstack([origin, best_of(problem, others, starts - 1)])
     return descend(problem, guesses, free, tick)
 
 
 def refine(problem: Problem, x: Array, starts: int, tick: Tick) -> Solution:
     """From the first fit to the final one."""
     solution = _settle(problem, x, ~_uses(problem, Use.IF_NEEDED), tick)
+    plain = solution.x
     if not solution.free.all() and _asks_for_more(problem, solution):
-        guesses = _with_further_terms(problem, solution.x, _GUESSES_A_START * starts, np.random.default_rng(1))
+        guesses = with_further_terms(problem, solution.x, _GUESSES_A_START * starts, np.random.default_rng(1))
         guesses = np.vstack([solution.x, best_of(problem, guesses, starts // 2 + 1), guesses[: starts // 2]])
         everything = np.ones(problem.size, dtype=bool)
         solution = _settle(problem, descend(problem, guesses, everything, tick, iterations=40), everything, tick)
-    while True:
-        x, free = _prune(problem, solution)
-        if np.array_equal(free, solution.free):
-            return solution
-        x = descend(problem, np.vstack([x, solution.x * free, np.zeros_like(x)]), free, tick)
-        solution = _settle(problem, x, free, tick)
+    needed, tested = np.zeros((2, problem.size), dtype=bool)
+    while simpler := _pruned(problem, solution, needed, plain, tick) or _doubtful(
+        problem, solution, tested, plain, tick
+    ):
+        solution = simpler
+    return solution

@@ -37,36 +37,50 @@ class _Descent:
     def __init__(self, problem: Problem, free: Mask, start: Array) -> None:
         self._problem, self._free = problem, free
         self.x = self.trial = start
-        self.cost = self.gain = np.inf
-        self.damping = 1e-3
+        self.cost = self._promise = np.inf
+        self._damping = 1e-3
+        self._costs: list[float] = []
 
     def judge(self, residuals: Array, levels: list[Array]) -> None:
         """Take in what `trial` gave, and propose the next."""
         problem, free, new = self._problem, self._free, float(cost(residuals, self.trial))
-        self.gain = abs(self.cost - new)
         if new < self.cost:
-            self.x, self.cost, self.damping = self.trial, new, self.damping / 10
+            self.x, self.cost, self._damping = self.trial, new, max(self._damping / 10, 1e-12)
             jacobian = problem.jacobian(self.x, levels, free)
             weighted = jacobian.T * (OUTLIER / np.maximum(np.abs(residuals), OUTLIER))
             self._gradient = weighted @ residuals + self.x[free] / PRIOR**2
             self._hessian = weighted @ jacobian + np.eye(len(weighted)) / PRIOR**2
+            self._promise = -float(self._gradient @ self._move(1e-12))
+            self._costs.append(new)
         else:
-            self.damping = max(30 * self.damping, 1e-5)
-        here, lowest, highest = self.x[free], problem.lowest[free], problem.highest[free]
-        movable = np.where(self._gradient > 0, here > lowest + 1e-9, here < highest - 1e-9)
-        curvature, move = np.diag(self._hessian), np.zeros(len(here))
-        damped = self._hessian + np.diag(max(self.damping, 1e-12) * (curvature + 0.01 * curvature.mean()))
-        move[movable] = -np.linalg.solve(damped[np.ix_(movable, movable)], self._gradient[movable])
+            self._damping *= 10 if self._damping > 1e-6 else 30
+        move = self._move(self._damping)
+        move /= max(np.abs(move).max() / _LONGEST_MOVE, 1.0)
         self.trial = self.x.copy()
-        self.trial[free] = np.clip(here + move / max(np.abs(move).max() / _LONGEST_MOVE, 1.0), lowest, highest)
+        self.trial[free] += move
+        self.trial = np.clip(self.trial, problem.lowest, problem.highest)
+
+    def _move(self, damping: float) -> Array:
+        """The damped Gauss-Newton step, with each unknown held that is at a bound and would leave it."""
+        here, curvature = self.x[self._free], np.diag(self._hessian)
+        low, high = here < self._problem.lowest[self._free] + 1e-7, here > self._problem.highest[self._free] - 1e-7
+        damped = self._hessian + np.diag(damping * (curvature + 0.01 * curvature.mean()))
+        movable = ~np.where(self._gradient > 0, low, high)
+        while True:
+            move = np.zeros(len(here))
+            move[movable] = -np.linalg.solve(damped[np.ix_(movable, movable)], self._gradient[movable])
+            if not (leaving := (low & (move < 0)) | (high & (move > 0))).any():
+                return move
+            movable &= ~leaving
 
     def worth_following(self, rivals: list["_Descent"]) -> bool:
         """Whether it is still moving, and could yet become the best."""
         better = [rival for rival in rivals if rival.cost < self.cost]
-        if self.damping > 1e3 or any(np.abs(rival.x - self.x).max() < _SAME for rival in better):
+        if self._damping > 1e2 or any(np.abs(rival.x - self.x).max() < _SAME for rival in better):
             return False
         behind = self.cost - min(rival.cost for rival in rivals)
-        return self.damping > 1e-2 or self.gain > max(2e-4 * self.cost, behind / 10)
+        lately = self._costs[-4] - self.cost if len(self._costs) > 3 else np.inf
+        return self._promise > max(1e-4 * self.cost, behind / 3) and lately > max(2e-4 * self.cost, behind / 5)
 
 
 def descend(problem: Problem, starts: Array, free: Mask, tick: Tick, iterations: int = 40) -> Array:
@@ -115,7 +129,7 @@ def polish(problem: Problem, start: Array, free: Mask, tick: Tick) -> Array:
         loss="huber",
         f_scale=OUTLIER,
         ftol=1e-5,
-        max_nfev=25,
+        max_nfev=12,
     )
     x[free] = result.x
     return x
