@@ -70,7 +70,7 @@ def _run_rig(arguments: argparse.Namespace) -> int:
 
     # With a plant elsewhere, there may be further runs, unless this one is to be written out.
     last = experiment.last_step
-    ends_itself = arguments.out and last is not None and not {"simulator", "hardware"}.intersection(names)
+    until = last if last is not None and arguments.out and {"simulator", "hardware"}.isdisjoint(names) else math.inf
     loggers: list[LoggerNode] = []
 
     def create(spec: NodeSpec) -> Any:
@@ -78,7 +78,7 @@ def _run_rig(arguments: argparse.Namespace) -> int:
             return create_node(spec)
         # Made last, so that an earlier run.csv is kept if a node cannot start.
         log = RunLog(experiment, arguments.out, simulated="simulator" in names)
-        loggers.append(LoggerNode(log, last if ends_itself else math.inf, namespace=spec.namespace))
+        loggers.append(LoggerNode(log, until, namespace=spec.namespace))
         return loggers[0]
 
     def ended() -> bool:

@@ -11,10 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tank_control.experiments.lab import COMPUTING
 from tank_control.nodes.composition import compose
 from tank_control.nodes.lane import Backoff, create_node, node_class
 from tank_control.nodes.plan import NodeSpec, restartable
 from tank_control.nodes.process import POLL, Ending
+from tank_control.nodes.stage_node import preload
 
 # With the range LOCALHOST, Fast DDS looks for only 32 processes, and each one costs every other memory.
 DEFAULT_PROCESSES = 8
@@ -67,6 +69,8 @@ def run_lab(specs: Sequence[NodeSpec], ending: Ending, processes: int = DEFAULT_
     """Run the nodes until `ending` is asked for, or every experiment is over."""
     for executable in {spec.executable for spec in specs}:
         node_class(executable)
+        if executable in COMPUTING:
+            preload(executable)
     gc.freeze()  # or the collector would write to every shared page
     with tempfile.TemporaryDirectory(prefix="tankctl-") as markers:
         workers = [_Worker(share, Path(markers), ending) for share in share_out(specs, processes)]

@@ -1,5 +1,6 @@
 """Nodes that share a thread and an executor."""
 
+import contextlib
 import importlib
 import math
 import threading
@@ -19,17 +20,25 @@ from tank_control.nodes.process import POLL, drain, is_plant, new_executor
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 10.0  # s before a restart
 
 
-def node_class(executable: str) -> Callable[..., Node]:
+def node_class(executable: str) -> Any:
     """The class behind an executable."""
     module = importlib.import_module(f"{__package__}.{executable}")
-    kind: Callable[..., Node] = getattr(module, f"{executable.title()}Node")
-    return kind
+    return getattr(module, f"{executable.title()}Node")
 
 
 def create_node(spec: NodeSpec) -> Node:
     """The node that `spec` describes, in this process."""
     overrides = [Parameter(key, value=value) for key, value in spec.parameters.items()]
-    return node_class(spec.executable)(namespace=spec.namespace, parameter_overrides=overrides)
+    kind = node_class(spec.executable)
+    node = kind.__new__(kind)
+    try:
+        node.__init__(namespace=spec.namespace, parameter_overrides=overrides)
+    except Exception:
+        # Or the half-made node would stay in the graph, with services that never answer.
+        with contextlib.suppress(AttributeError):
+            Node.destroy_node(node)
+        raise
+    return node
 
 
 class Backoff:

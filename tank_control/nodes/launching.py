@@ -42,8 +42,8 @@ def _node(spec: NodeSpec, on_exit: Any = None) -> Node:
 
 
 def actions(specs: Sequence[NodeSpec]) -> list[Any]:
-    """The nodes of one rig. The launch ends when its plant does."""
-    return [_node(spec, Shutdown() if spec.executable in PLANTS else None) for spec in specs]
+    """The nodes of one rig. The launch ends when its plant, or the player of a bag, does."""
+    return [_node(spec, Shutdown() if spec.executable in (*PLANTS, "player") else None) for spec in specs]
 
 
 def revived(spec: NodeSpec, markers: Path) -> Node:

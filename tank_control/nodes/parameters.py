@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
+from operator import getitem
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -17,7 +18,7 @@ from tank_control.settings import Settings
 
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 # One parameter file may serve all the nodes of a rig, so each lets the others' options pass.
-_OPTIONS = ("experiment", "wait_for", "stop_marker", "speed", "autostart", "folder")
+_OPTIONS = ("experiment", "wait_for", "stop_marker", "speed", "autostart", "folder", "record", "restarted")
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def describe_section(section: str, settings: Settings, fixed: Any = ()) -> dict[
     values = settings.as_dict()
     return {
         f"{section}.{row.key}": describe_row(
-            row, reduce(dict.get, row.key.split("."), values), read_only=row.key in fixed
+            row, reduce(getitem, row.key.split("."), values), read_only=row.key in fixed
         )
         for row in rows_of(type(settings))
     }

@@ -1,8 +1,6 @@
 """Which nodes run, with which parameters. The launch files and `tankctl up` all ask here. It needs no ROS."""
 
-import itertools
 import math
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +12,7 @@ from tank_control.experiments.lab import COMPUTING, PLANTS, Lab, check_namespace
 from tank_control.experiments.loading import load_experiment
 from tank_control.loop.compatibility import check_pair
 from tank_control.nodes.values import to_parameter
+from tank_control.recording.writer import refuse_used
 from tank_control.simulation.true_plant import TruePlant
 
 
@@ -58,6 +57,8 @@ def plan_rig(
         raise InputError("is for the simulator: hardware runs in real time. Leave it out.", key="speed")
     loaded = load_experiment(experiment, changes)
     _try_out(loaded, names)
+    if record is not None:
+        refuse_used(record)
     shared = {key: to_parameter(value) for key, value in (changes or {}).items()}
     shared["experiment"] = str(Path(loaded.source).absolute())
     listeners = [name for name in (*names, *["logger"] * log) if name not in PLANTS]
@@ -128,7 +129,5 @@ def restartable(spec: NodeSpec, markers: Path) -> NodeSpec:
     if spec.executable in PLANTS:
         return spec.having(stop_marker=str(markers / spec.name.replace("/", ".").lstrip(".")))
     if spec.executable == "recorder":
-        first = spec.parameters["folder"]
-        folders = (first if number == 1 else f"{first}-{number}" for number in itertools.count(1))
-        return spec.having(folder=next(folder for folder in folders if not os.path.lexists(folder)))
+        return spec.having(restarted=True)
     return spec

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
+from tank_control.errors import InputError
 from tank_control.experiments.overrides import flatten
 from tank_control.msg import Settings
 from tank_control.nodes import roll_call
@@ -42,11 +43,14 @@ class PlantNode(LoopNode, ABC):
 
     def __init__(self, kind: str, **options: Any) -> None:
         LoopNode.__init__(self, kind, **options)
+        if kind == "hardware" and self.get_namespace().split("/")[1] == "replay":
+            raise InputError(
+                "The namespace /replay is kept for playing bags, where no real plant may run. Choose another."
+            )
         self.run, self.revision = 1 + secrets.randbelow(2**32 - 1), 0
         self._marker = Path(self.option("stop_marker")) if self.option("stop_marker") else None
         self.stopped = self._marker is not None and self._marker.exists()
-        names = self.option("wait_for")
-        self.awaited = set(names.replace(",", " ").split() if isinstance(names, str) else names or ())
+        self.awaited = roll_call.names_in(self.option("wait_for"))
         self.measurement: Measurement | None = None  # the last one published
         self.stamp = 0  # its time, in ns
         self.answered = False  # a command for it has arrived

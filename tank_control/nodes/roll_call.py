@@ -13,6 +13,11 @@ PATIENCE = 20.0  # s
 _POLL = 0.02  # s
 
 
+def names_in(value: Any) -> set[str]:
+    """The nodes that a `wait_for` parameter names: a list, or a string with commas."""
+    return set(map(str, value)) if isinstance(value, list) else set(str(value or "").replace(",", " ").split())
+
+
 def when_present(node: Node, missing: Callable[[], Collection[str]], then: Callable[[], None]) -> None:
     """Call `then` once, from the executor, when nobody is `missing` or after `PATIENCE`."""
     deadline = time.monotonic() + PATIENCE

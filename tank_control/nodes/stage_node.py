@@ -1,11 +1,12 @@
 """What the estimator, reference and controller nodes share."""
 
+import importlib
 import json
 import time
 from typing import Any, Generic, TypeVar
 
 from tank_control.errors import InputError
-from tank_control.experiments.experiment import Experiment
+from tank_control.experiments.experiment import REGISTRIES, Experiment
 from tank_control.loop.stage import Stage
 from tank_control.msg import Settings
 from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
@@ -18,11 +19,28 @@ from tank_control.signals import Computed
 _S = TypeVar("_S", bound=Stage[Any])
 
 
+# What the designs import only when they first need it.
+_LIBRARIES = {
+    "estimator": ("scipy.linalg",),
+    "controller": ("scipy.linalg", "scipy.optimize", "osqp"),
+    "reference": ("scipy.optimize",),
+}
+
+
+def preload(section: str) -> None:
+    """Import all that a new type or set point could need. In mid-run that would take long enough to stop the pumps."""
+    for name in REGISTRIES[section].names:
+        REGISTRIES[section].find(name)
+    for library in _LIBRARIES[section]:
+        importlib.import_module(library)
+
+
 class StageNode(LoopNode, Generic[_S]):
     """Runs one stage, and publishes its answers on `topic`."""
 
     def __init__(self, stage: type[_S], topic: str, **options: Any) -> None:
         super().__init__(stage.section, **options)
+        preload(stage.section)
         self.stage = stage(self.experiment, self.sender)
         self.runs = Runs(max(self.experiment.timeout, 1.0))
         self._outlet = Outlet(self, topic)
