@@ -112,11 +112,15 @@ class Controller(ABC):
 
     def outputs(self, estimate: Estimate) -> Array:
         """The controlled levels: each as it is read or, with no good reading, as it is estimated."""
+        return self.readings(estimate)[..., self.rig.output_index]
+
+    def readings(self, estimate: Estimate) -> Array:
+        """Every level, as it is read or, with no good reading, as it is estimated."""
         levels = estimated_levels(self.rig, estimate).copy()
         if estimate.measured.size:
             index, measured = self.rig.sensor_index, estimate.measured
             levels[..., index] = np.where(np.isfinite(measured), measured, levels[..., index])
-        return levels[..., self.rig.output_index]
+        return levels
 
 
 def estimated_levels(rig: Rig, estimate: Estimate) -> Array:

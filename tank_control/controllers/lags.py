@@ -8,6 +8,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
+from tank_control.plants.structure import driven
 
 _FILLINGS = 20  # a tank that drains more slowly than it fills so many times is treated as having no drain
 _LEAST_PERIODS = 3
@@ -76,6 +77,18 @@ def loop_lag(rig: Rig, model: LinearModel, state: int, pump: int) -> Lag:
         float(column[state]), 1 / draining if draining else math.inf, 0.0,
         float(rig.span[state] / reach / column[state]), 1 / settling if settling else math.inf,
     )  # fmt: skip
+
+
+def strongest_lags(rig: Rig, model: LinearModel) -> list[Lag]:
+    """For each controlled level, the lag from the input that can move it soonest."""
+    acts = driven(model)
+    return [
+        min(
+            (loop_lag(rig, model, state, pump) for pump in np.flatnonzero(acts[state]).tolist()),
+            key=lambda lag: lag.filling + lag.delay,
+        )
+        for state in rig.output_index
+    ]
 
 
 def fitted_lag(A: Array, column: Array, state: int, span_per_range: float, time_scale: float) -> Lag:

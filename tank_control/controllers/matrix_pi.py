@@ -35,11 +35,10 @@ def feedforward_gain(rig: Rig) -> Array:
     return np.zeros((len(rig.inputs), len(rig.outputs))) if gains is None else gains[1]
 
 
-def levels_per_root(rig: Rig) -> Array:
-    """The derivative of each controlled level by its square root; 1 for a temperature."""
-    index = rig.output_index
-    roots = rig.coordinates(rig.set_point, index)
-    return (rig.levels(roots + 1e-4, index) - rig.levels(roots - 1e-4, index)) / 2e-4
+def levels_per_root(rig: Rig, state: Array) -> Array:
+    """The derivative of each level by its square root, which is never quite 0; 1 for a temperature."""
+    roots = rig.coordinates(state)
+    return (rig.levels(roots + 1e-4) - rig.levels(roots - 1e-4)) / 2e-4
 
 
 class MatrixPI(Controller):
@@ -115,7 +114,6 @@ class MatrixPI(Controller):
                 law.D - self.Kp @ wanted,
             )
         if self.settings.feedforward:
-            law = LinearLaw(
-                law.A, law.B, law.C, law.D + self.Kff / np.maximum(levels_per_root(self.rig), 1e-4) @ wanted
-            )
+            slopes = levels_per_root(self.rig, self.model.state)[self.rig.output_index]
+            law = LinearLaw(law.A, law.B, law.C, law.D + self.Kff / slopes @ wanted)
         return law

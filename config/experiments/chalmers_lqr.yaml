@@ -1,0 +1,11 @@
+format: 1
+description: LQR with a prefilter, which a load leaves off its set point
+rig: chalmers_double
+period: 0.5
+duration: 610
+controller: {type: lqr}
+reference:
+  type: steps
+  steps: [{at: 10, value: [16 cm, 16 cm]}]
+simulation:
+  disturbances: [{at: 310, into: tank2, flow: 1.0e-5}]

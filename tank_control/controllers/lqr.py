@@ -1,0 +1,124 @@
+"""The linear-quadratic regulator with a prefilter. On a Kalman filter's estimate it is LQG."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from tank_control.arrays import Array, matvec
+from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw, estimated_levels
+from tank_control.controllers.law_inputs import law_inputs
+from tank_control.controllers.requirements import (
+    input_ranges,
+    refuse,
+    require_independent_outputs,
+    unseen_outputs,
+)
+from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.plants.riccati import continuous_lqr, discrete_lqr
+from tank_control.plants.rig import Rig
+from tank_control.plants.structure import on_the_way
+from tank_control.settings import Numbers, setting
+from tank_control.signals import Estimate, Reference
+
+USUAL_RHO = 5.0
+_UNCONTROLLED = 0.01  # of a controlled level's weight
+
+
+class LQRSettings(ControllerSettings):
+    rho: float | None = setting(
+        None,
+        "Cost of a level error of a twentieth of the tank's height, beside an input move of a tenth of its range. "
+        "Default: 5, and less where that would not be robust.",
+        ge=1e-12, le=1e12,
+    )  # fmt: skip
+    state_weights: Numbers | None = setting(
+        None, "The diagonal of Q in SI units, in place of rho.", per="state", ge=0, le=1e24
+    )
+    input_weights: Numbers | None = setting(
+        None,
+        "The diagonal of R. Default: one over the square of a tenth of each range.",
+        per="input",
+        ge=1e-24,
+        le=1e30,
+    )
+    form: Literal["sampled", "continuous"] = setting("sampled", "The model that the gains are worked out for.")
+
+
+class StateFeedback(Controller):
+    """What LQR and LQI share: the weights, and du = -L x + Kr dr with Kr = Mu + L Mx.
+
+    Mx dr and Mu dr are the steady state and input for the set point, so this Kr makes the model's steady gain one.
+    """
+
+    batched = True
+    L: Array
+    Kr: Array
+
+    def __init__(self, rig: Rig, settings: Any, period: float) -> None:
+        super().__init__(rig, settings, period)
+        self.model = model = rig.linearise()
+        self.Mx, self.Mu = require_independent_outputs(rig, model)
+        if unseen := unseen_outputs(rig, model):
+            raise refuse(
+                f"there are too few sensors: none is affected by {', '.join(unseen)}, so no feedback can hold it. "
+                "Add one, or use manual."
+            )
+        self.design_model = model if settings.form == "continuous" else model.sampled(period)
+        self.level_weights: Array = (20 / rig.span) ** 2
+        given = settings.input_weights
+        self.R = np.diag((10 / input_ranges(rig)) ** 2 if given is None else np.full(len(rig.inputs), given))
+
+    @classmethod
+    def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
+        return {"type": "passthrough" if len(rig.sensors) == len(rig.states) else "kalman"}
+
+    def state_cost(self, rho: float) -> Array:
+        """Q. A level that is not controlled counts little, and not at all unless it is on the way to one that is."""
+        if (given := self.settings.state_weights) is not None:
+            return np.diag(np.full(len(self.rig.states), given, dtype=float))
+        shares = np.maximum(self.model.C.sum(axis=0), _UNCONTROLLED * on_the_way(self.model))
+        return np.diag(rho * shares * self.level_weights)
+
+    def optimal(self, A: Array, B: Array, Q: Array) -> tuple[Array, Array]:
+        """The gain and the cost matrix, in the chosen form."""
+        return (continuous_lqr if self.settings.form == "continuous" else discrete_lqr)(A, B, Q, self.R)
+
+    def feedback(self, estimate: Estimate, reference: Reference) -> Array:
+        """u0 - L x + Kr dr."""
+        deviation = estimated_levels(self.rig, estimate) - self.model.state
+        return self.model.input - matvec(self.L, deviation) + matvec(self.Kr, reference.value - self.rig.set_point)
+
+
+class LQR(StateFeedback):
+    """State feedback that minimises the sum of x'Q x + du'R du, with a prefilter. A load leaves an offset."""
+
+    Settings = LQRSettings
+
+    def __init__(self, rig: Rig, settings: LQRSettings, period: float) -> None:
+        super().__init__(rig, settings, period)
+        trial, rho = Trial(self.model, period), settings.rho
+        if rho is None:
+            gentler = [USUAL_RHO / factor**2 for factor in SLOWER] if settings.state_weights is None else [USUAL_RHO]
+            rho = trial.first_sound(gentler, lambda value: self._law(self._solve(value)[0]))[0]
+        self.settings = settings.derive(rho=rho)
+        self.L, self.P = self._solve(rho)
+        self.Kr = self.Mu + self.L @ self.Mx
+        trial.warn_if_unstable(self._law(self.L), "Lower rho, shorten the period, or use the sampled form.")
+
+    def _solve(self, rho: float) -> tuple[Array, Array]:
+        return self.optimal(self.design_model.A, self.design_model.B, self.state_cost(rho))
+
+    def step(self, estimate: Estimate, reference: Reference) -> Array:
+        return self.feedback(estimate, reference)
+
+    def report(self) -> dict[str, Any]:
+        weights = {"Q": self.state_cost(self.settings.rho), "R": self.R}
+        return {**weights, "L": self.L, "Kr": self.Kr, "Kur": self.Mu, "P": self.P}
+
+    def _law(self, L: Array, disturbances: int = 0) -> LinearLaw:
+        picks = law_inputs(self.rig, disturbances)
+        D = (self.Mu + L @ self.Mx) @ picks.wanted - L @ picks.state
+        return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, on_levels=True)
+
+    def linear(self, disturbances: int) -> LinearLaw:
+        return self._law(self.L, disturbances)

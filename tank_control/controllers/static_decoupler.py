@@ -1,0 +1,70 @@
+"""The steady-state decoupler: a matrix PI with the inverse of the steady gain next to the plant."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tank_control.arrays import Array
+from tank_control.controllers.lags import strongest_lags
+from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
+from tank_control.controllers.requirements import refuse, require_independent_outputs, slowest_unstable_zero
+from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.plants.rig import Rig
+from tank_control.settings import Numbers, setting
+
+_ZERO_TIMES = 5  # lambda is at least so many times the time constant of a right-half-plane zero
+
+
+class StaticDecouplerSettings(MatrixPISettings):
+    lambda_: Numbers | None = setting(
+        None,
+        "Time constant that each level is tuned to have. Default: as for pi, and at least five times that of a "
+        "right-half-plane zero.",
+        unit="s", per="output", ge=1e-6, le=1e12,
+    )  # fmt: skip
+
+
+class StaticDecoupler(MatrixPI):
+    """A matrix PI that undoes the steady coupling between the levels. If slow, it suits a non-minimum-phase rig too.
+
+    Kp = G0^-1 diag(T / lambda) and Ki = G0^-1 diag(1 / lambda), with G0 the steady gain and T the tanks' time
+    constants.
+    """
+
+    Settings = StaticDecouplerSettings
+
+    def __init__(self, rig: Rig, settings: StaticDecouplerSettings, period: float) -> None:
+        super().__init__(rig, settings, period, "static_decoupler")
+        self._lags = strongest_lags(rig, self.model)
+        trial = Trial(self.model, period)
+        if settings.lambda_ is None:
+            slower = (self._usual_lambdas() * factor for factor in SLOWER)
+            lambdas, verdict = trial.first_sound(slower, lambda values: self.feedback(*self._gains(values)))
+            if verdict.decay <= 0:
+                raise refuse("the levels are too strongly coupled for a steady-state decoupler. Use lqi or mpc.")
+        else:
+            lambdas = np.full(len(rig.outputs), settings.lambda_, dtype=float)
+        Kp, Ki = self._gains(lambdas)
+        self._use(Kp, Ki, self._times(lambdas), lambdas.max())
+        self.settings = settings.derive(lambda_=lambdas)
+        trial.warn_if_unstable(self.feedback(Kp, Ki), "Raise lambda, or leave it to be derived.")
+
+    def _usual_lambdas(self) -> Array:
+        lambdas = np.array([lag.usual_lambda(self.period) for lag in self._lags])
+        if (zero := slowest_unstable_zero(self.model)) is None:
+            return lambdas
+        least = _ZERO_TIMES / abs(zero)
+        decade = 10.0 ** math.floor(math.log10(least))
+        return np.maximum(lambdas, math.ceil(least / decade) * decade)
+
+    def _times(self, lambdas: Array) -> Array:
+        return np.array([lag.integral_time(value) for lag, value in zip(self._lags, lambdas, strict=True)])
+
+    def _gains(self, lambdas: Array) -> tuple[Array, Array]:
+        # A tank with no drain has no steady gain, so it is designed for as if it drained in its integral time.
+        times, model = self._times(lambdas), self.model
+        leaks = 1 / times - [1 / lag.time_constant for lag in self._lags]
+        leaky = replace(model, A=model.A - model.C.T @ np.diag(leaks) @ model.C)
+        Ki = require_independent_outputs(self.rig, leaky)[1] / lambdas
+        return Ki * times, Ki
