@@ -5,6 +5,8 @@ SPEED ?= 20
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/installed
 BUILD_INPUTS := pyproject.toml setup.py requirements.txt package.xml CMakeLists.txt $(wildcard cmake/* msg/*.msg)
+# Byte-compiling every library, most of which is never imported, would take longer than all the rest.
+PIP_INSTALL := PIP_COMPILE=0 "$(BIN)/python" -m pip install -qq --editable
 IN_VENV := . "$(BIN)/activate" &&
 
 # A sourced vendor's ROS is used as it is: colcon builds the messages, and pip keeps the numpy that ROS was built for.
@@ -64,10 +66,10 @@ routes: install ## Install the last commit in every documented way; ARGS="-k col
 $(INSTALLED): $(BUILD_INPUTS)
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv $(VENV_OPTIONS) "$(VENV)"
 	@echo "Installing into $(VENV), and compiling the messages. This takes a few minutes."
-	"$(BIN)/python" -m pip install -qq --editable ".[dashboard,test,lint]" $(KEEP)
+	$(PIP_INSTALL) ".[dashboard,test,lint]" $(KEEP)
 	$(BUILD_MESSAGES)
 	@touch $@
 
 $(VENV)/peers-installed: $(INSTALLED)
-	"$(BIN)/python" -m pip install -qq --editable ".[bench]" $(KEEP)
+	$(PIP_INSTALL) ".[bench]" $(KEEP)
 	@touch $@

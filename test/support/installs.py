@@ -24,6 +24,7 @@ class Shell:
         self._environment = {name: value for name, value in os.environ.items() if not OURS.fullmatch(name)}
         path = [entry for entry in os.get_exec_path() if Path(entry) != Path(sys.prefix, "bin")]
         self._environment["PATH"] = os.pathsep.join(path)
+        self._environment["PIP_COMPILE"] = "0"  # only to save time
 
     def source(self, script):
         self._sourced += f"source {script} && "
