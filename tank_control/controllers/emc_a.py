@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import Array, matvec
+from tank_control.arrays import Array
 from tank_control.controllers.base import Controller, ControllerSettings
 from tank_control.controllers.emc_tuning import LONGEST_DELAY, Demands, Tuning, safe_bandwidth
 from tank_control.errors import InputError
@@ -73,9 +73,11 @@ class EmcA(Controller):
                 "For this rig choose nonlinear_mpc.",
                 key="type",
             )
-        self._inverse = reach[:, None] * np.linalg.pinv(B[index] * reach)  # from rates of the outputs to inputs
+        inverse = reach[:, None] * np.linalg.pinv(B[index] * reach)  # from rates of the outputs to inputs
+        used = np.abs(inverse) >= 1e-12 * np.abs(inverse).max(axis=1, keepdims=True)
+        self._terms = [(pump, tank, float(inverse[pump, tank])) for pump, tank in np.argwhere(used).tolist()]
         hidden = np.setdiff1d(np.arange(len(rig.states)), index)
-        self._zeros = np.linalg.eigvals((A - B @ self._inverse @ A[index])[np.ix_(hidden, hidden)])
+        self._zeros = np.linalg.eigvals((A - B @ inverse @ A[index])[np.ix_(hidden, hidden)])
         self._check_phase(float(np.abs(A).max()))
 
     def _check_phase(self, scale: float) -> None:
@@ -101,7 +103,10 @@ class EmcA(Controller):
         wanted = self.settings.gain / self.period * (reference.value - levels[..., index])
         if reference.rate.size:
             wanted = wanted + reference.rate
-        return rig.effective_min + matvec(self._inverse, wanted - unforced)
+        forced, inputs = (wanted - unforced).T, rig.effective_min.tolist()
+        for pump, tank, gain in self._terms:  # few, and far faster on a batch than a product of matrices
+            inputs[pump] = inputs[pump] + gain * forced[tank]
+        return np.array(inputs).T
 
     def report(self) -> dict[str, Any]:
         return {"K": self.settings.gain, "zero_dynamics": np.sort_complex(self._zeros)}

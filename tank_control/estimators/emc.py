@@ -127,8 +127,8 @@ class Emc(Estimator):
         self._to_inflow = rig.capacity / period
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
-        self._h = self.first_state(measured, applied, mid_run)
-        self._d = self._s = self._error = np.zeros(self._h.shape)
+        self._h = np.asfortranarray(self.first_state(measured, applied, mid_run))  # faster for a batch
+        self._d = self._s = self._error = np.zeros_like(self._h)
         if self._combined:
             self._combined.start(self._h)
 
@@ -140,7 +140,7 @@ class Emc(Estimator):
         for _ in range(self._substeps):
             h = h + (self.period * self.rig.rates(h, applied) + push) / self._substeps
         self._h, self._d, self._s = h, self._d + self._s + ld * e, self._s + ls * e
-        self._error = np.zeros(h.shape)  # a reading is used once, also when steps are lost
+        self._error = np.zeros_like(h)  # a reading is used once, also when steps are lost
 
     def correct(self, measured: Array) -> Belief:
         good = np.isfinite(measured)

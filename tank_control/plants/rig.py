@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
 from tank_control.plants.layout import RigFile
 from tank_control.plants.linear import Equilibrium, LinearModel
@@ -86,6 +86,11 @@ class Rig(ABC):
     @abstractmethod
     def jacobians(self, state: Array) -> tuple[Array, Array]:
         """The derivatives of `rates` by the state and by the input, outside any dead zone."""
+
+    def tangent(self, state: Array) -> tuple[Array, Array]:
+        """A and c such that, near `state` and with the inputs at `effective_min`, `rates` is A x + c."""
+        A = self.jacobians(state)[0]
+        return A, self.rates(state, self.effective_min) - matvec(A, state)
 
     @abstractmethod
     def perturbed(self: _R, areas: Array, outlets: Array, valves: Array) -> _R:

@@ -39,7 +39,9 @@ class TankParameters:
 
 
 def _columns(array: Array) -> Columns:
-    return list(array.tolist() if array.ndim == 1 else np.ascontiguousarray(np.moveaxis(array, -1, 0)))
+    if array.ndim == 1:
+        return list(array.tolist())
+    return list(np.ascontiguousarray(array.T if array.ndim == 2 else np.moveaxis(array, -1, 0)))
 
 
 def _entries(matrix: Array) -> list[tuple[int, int, Any]]:
@@ -143,4 +145,10 @@ class TankFlows:
 
 
 def _stack(operations: Operations, columns: Columns) -> Array:
-    return np.array(columns) if operations is _ON_FLOATS else np.stack(np.broadcast_arrays(*columns), axis=-1)
+    """A batch stays in memory column by column, where arithmetic with a vector is several times faster."""
+    if operations is _ON_FLOATS:
+        return np.array(columns)
+    if len({np.shape(column) for column in columns}) > 1:
+        columns = list(np.broadcast_arrays(*columns))
+    stacked = np.array(columns)
+    return stacked.T if stacked.ndim == 2 else np.moveaxis(stacked, 0, -1)

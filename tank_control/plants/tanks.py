@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, matvec
 from tank_control.plants.network import laplacian, share_matrix
 from tank_control.plants.rig import Rig
 from tank_control.plants.tank_file import TankFile
@@ -42,6 +42,7 @@ class TankRig(Rig):
         self.coupling = laplacian(len(tanks), self.pipes, p.conductance)  # the pipes take coupling @ levels
         self.supply: Array = p.feeds * p.gain  # flow into each tank for one unit of each input
         self._by_root = (self.routing - np.eye(len(tanks))) * self.drain
+        self._rises = self._by_root / p.area[:, None], -self.coupling / p.area[:, None]
 
         self.units = {"level": "m", "difference": "m", "flow": "m^3/s"}
         self.input_units = tuple(pump.unit for pump in pumps)
@@ -86,6 +87,12 @@ class TankRig(Rig):
         roots = np.sqrt(np.maximum(state, _NEARLY_EMPTY * self.ceiling) + self.parameters.head)
         area = self.capacity[:, None]
         return (self._by_root / (2 * roots[..., None, :]) - self.coupling) / area, self.supply / area
+
+    def tangent(self, state: Array) -> tuple[Array, Array]:
+        """For levels above the bottom and below the top."""
+        roots = np.sqrt(state + self.parameters.head)
+        slopes, (by_root, by_level) = 0.5 / roots, self._rises
+        return by_root * slopes[..., None, :] + by_level, matvec(by_root, roots - slopes * state)
 
     def perturbed(self, areas: Array, outlets: Array, valves: Array) -> "TankRig":
         """A valve's factor multiplies the share of the pump's first-named tank; the others get what is left."""

@@ -86,12 +86,14 @@ class Targets:
         rows = [self._solve(row, np.zeros(self._n), False) for row in aim.reshape(-1, aim.shape[-1])]
         return self._unpack(np.reshape(rows, (*aim.shape[:-1], -1)))
 
-    def nearest(self, set_points: Array, inflow: Array) -> Equilibrium:
-        """The steady state within the limits whose outputs are nearest to `set_points`.
+    def nearest(self, set_points: Array, inflow: Array) -> Array:
+        """The levels, then the inputs, of the steady state within the limits that is nearest to `set_points`.
 
         Where `inflow` leaves none, the levels' limits give way first, and then the balance.
         """
-        return self._unpack(self._solve(self._aim(set_points), inflow, True))
+        values = self._solve(self._aim(set_points), inflow, True) * self._scale
+        values[: self._n] = self._rig.levels(values[: self._n])
+        return values
 
     def _solve(self, aim: Array, inflow: Array, limited: bool) -> Array:
         plane, before = self._plane, self._middle

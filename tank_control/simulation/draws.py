@@ -43,8 +43,9 @@ class Draws:
     ) -> Iterator[Array]:  # fmt: skip
         generators = list(generators)
         while True:
-            block = np.stack([draw(generator) for generator in generators], axis=1)
-            yield from block[:, 0] if self._single else block
+            # In memory the draws come last, as they do in the plant's arrays.
+            block = np.array([draw(generator) for generator in generators]).transpose(1, 2, 0).copy()
+            yield from block[..., 0] if self._single else block.transpose(0, 2, 1)
 
     def inflows(self) -> Iterator[Array]:
         """The random inflow of each step: constant, or twice-filtered noise with a third of the limit as its spread."""
@@ -53,7 +54,7 @@ class Draws:
             yield self._constant
         pole = max(1 - self._period / drift_time, 0.0)
         kick = math.sqrt(3) * (limit / 3) * math.sqrt((1 - pole**2) ** 3 / (1 + pole**2))
-        inflow = speed = np.zeros(self._constant.shape)
+        inflow = speed = np.zeros(self._constant.shape, order="F")
         for noise in self._kicks:
             yield clip(inflow, -limit, limit)
             inflow, speed = pole * inflow + speed, pole * speed + kick * noise

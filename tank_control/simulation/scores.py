@@ -16,7 +16,7 @@ from tank_control.simulation.schedule import in_steps
 from tank_control.simulation.segments import Segment, reachable
 from tank_control.simulation.true_plant import TruePlant
 
-_BLOCK = 32  # steps that are scored at once
+_BLOCK, _LONGEST_BLOCK = 50_000, 512  # levels and steps that are scored at once: the first keeps them in the cache
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,19 @@ def band_of(experiment: Experiment) -> float:
     return experiment.simulation.metrics.band or 0.003 * float(experiment.rig.span[experiment.rig.output_index].max())
 
 
-def _total(values: Array) -> Array:
-    """The sum along the first axis, in order. `sum` would round one draw differently from many."""
-    total: Array = values[0].copy()
-    for row in values[1:]:
-        total += row
+def _add(total: Array, rows: Array) -> Array:
+    """Add `rows` to `total`, one after another. `sum` would round one draw differently from many."""
+    if total.size < len(rows):
+        total[:] = np.add.accumulate(np.concatenate([total[None], np.broadcast_to(rows, (len(rows), *total.shape))]))[-1]
+    else:
+        for row in rows:
+            total += row
     return total
+
+
+def _across(values: Array) -> Array:
+    """The sum over the tanks or pumps of a block."""
+    return _add(values[:, 0].copy(), np.swapaxes(values, 0, 1)[1:])
 
 
 class Scorer:
@@ -71,10 +78,12 @@ class Scorer:
         self._experiment, self._segments, self._plant, self._numbers = experiment, segments, plant, numbers
         rig, period, draws = experiment.rig, experiment.period, len(numbers)
         n, m, p = len(rig.states), len(rig.inputs), len(rig.outputs)
-        self._state, self._inflow = np.zeros((2, _BLOCK, n, draws))
-        self._input, self._command = np.zeros((2, _BLOCK, m, draws))
-        self._reference = np.zeros((_BLOCK, p, draws if experiment.reference.settings.smoothing else 1))
+        self._block = min(_BLOCK // (n * draws) + 1, _LONGEST_BLOCK)
+        self._state, self._inflow = np.zeros((2, self._block, n, draws))
+        self._input, self._command = np.zeros((2, self._block, m, draws))
+        self._reference = np.zeros((self._block, p, draws if experiment.reference.settings.smoothing else 1))
         self._scale = np.ascontiguousarray(plant.draws.sensor_scale.reshape(draws, n).T[rig.output_index])
+        self._scaled = bool(experiment.simulation.uncertainty.sensor_scale)
         self._band, recovery = band_of(experiment), experiment.simulation.metrics.recovery
         self._recovery = in_steps(4 / 3 * design_time(rig) if recovery is None else recovery, period)
         self._stride = max(1, round(5 / BENCHMARK_TIME * design_time(rig) / period))  # between samples of the cost
@@ -100,7 +109,7 @@ class Scorer:
         self._projected += bool(reference.reason)
         self._filled += 1
         segment, step = self._segments[self._at], self._first + self._filled
-        if self._filled == _BLOCK or step in (segment.settled, segment.stop):
+        if self._filled == self._block or step in (segment.settled, segment.stop):
             self._score(segment, self._filled)
             self._first, self._filled = step, 0
         if step == segment.stop:
@@ -112,36 +121,36 @@ class Scorer:
         state, reference, command = self._state[:count], self._reference[:count], self._command[:count]
         figures = {name: values[self._at] for name, values in self._figures.items()}
         outputs = state[:, rig.output_index]
-        error = outputs * self._scale - reference
-        size, squares = np.abs(error).max(axis=1), _total(np.swapaxes(error * error, 0, 1))
-        outside = np.where(size <= self._band, 0.0, steps + 1 - segment.start).max(axis=0)
+        error = (outputs * self._scale if self._scaled else outputs) - reference
+        size, squares = np.abs(error).max(axis=1), _across(error * error)
+        outside = ((size > self._band) * (steps + 1 - segment.start)).max(axis=0)
         np.maximum(figures["settling_time"], outside, out=figures["settling_time"])
 
         at_limit = ((command <= rig.effective_min[:, None]) | (command >= rig.input_max[:, None])).any(axis=1)
-        saturated_at = np.where(at_limit, steps, self._saturated_at)
-        for row in range(1, count):
-            np.maximum(saturated_at[row], saturated_at[row - 1], out=saturated_at[row])
-        self._saturated_at = saturated_at[-1]
+        saturated_at = self._saturated_at
+        if at_limit.any():
+            saturated_at = np.maximum.accumulate(np.where(at_limit, steps, saturated_at))
+            self._saturated_at = saturated_at[-1]
         if self._first >= segment.settled:
             calm = steps - saturated_at > self._recovery
-            true_size = np.abs(outputs - reference).max(axis=1)
+            true_size = np.abs(outputs - reference).max(axis=1) if self._scaled else size
             for name, values in (("largest", size), ("largest_true", true_size), ("largest_unsaturated", size * calm)):
                 np.maximum(figures[name], values.max(axis=0), out=figures[name])
-            figures["squares"] += _total(squares)
-            figures["squares_unsaturated"] += _total(squares * calm)
+            _add(figures["squares"], squares)
+            _add(figures["squares_unsaturated"], squares * calm)
             figures["unsaturated"] += calm.sum(axis=0)
 
         self._lowest = np.minimum(self._lowest, state.min(axis=0))
         self._highest = np.maximum(self._highest, state.max(axis=0))
-        self._inflow_sum += _total(self._inflow[:count])
-        self._reference_sum += _total(reference)
+        _add(self._inflow_sum, self._inflow[:count])
+        _add(self._reference_sum, reference)
         sampled = slice(
             -self._first % self._stride, min(count, self._segments[-1].stop - 1 - self._first), self._stride
         )
         if len(squares[sampled]):
             steady = self._targets.unlimited(np.swapaxes(reference[sampled], 1, 2)).input
             effort = self._weights * (self._input[sampled] - np.swapaxes(steady, 1, 2)) ** 2
-            self._cost += _total(squares[sampled] + _total(np.swapaxes(effort, 0, 1)))
+            _add(self._cost, squares[sampled] + _across(effort))
         self.envelope.add(self._first, (state, self._input[:count], reference, error))
 
     def _close(self, segment: Segment) -> None:

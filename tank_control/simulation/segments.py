@@ -49,7 +49,12 @@ def segments_of(experiment: Experiment) -> list[Segment]:
 
 
 def _shortest_step(jacobian: Array, residual: Array) -> Array:
-    return -matvec(np.asarray(np.linalg.pinv(jacobian, rcond=1e-8), dtype=float), residual)
+    """The least-squares step, damped just enough for a singular `jacobian`."""
+    transposed = np.ascontiguousarray(np.swapaxes(jacobian, 1, 2))
+    normal = transposed @ np.ascontiguousarray(jacobian)
+    normal += (1e-13 * np.abs(normal).max(axis=(1, 2), keepdims=True) + 1e-30) * np.eye(normal.shape[1])
+    step: Array = np.linalg.solve(normal, -matvec(transposed, residual)[..., None])[..., 0]
+    return step
 
 
 def reachable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: Array) -> Mask:

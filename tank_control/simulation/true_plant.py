@@ -58,7 +58,7 @@ class TruePlant:
 
         with experiment.blame("simulation"):
             state, inputs = self._start(settings.initial)
-        self.state: Array = np.broadcast_to(state, (*draw.shape, len(state))).copy()
+        self.state: Array = np.broadcast_to(state, (*draw.shape, len(state))).copy(order="F")
         self.initial_input: Array = np.broadcast_to(inputs, (*draw.shape, len(inputs))).copy()
         # Before time 0 the first values hold. Each line's oldest entry is the one in use.
         sensor_delay, input_delay = (

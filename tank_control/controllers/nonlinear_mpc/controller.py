@@ -37,6 +37,7 @@ class NonlinearMpc(Controller):
         self._problem = Problem(rig, self.settings)
         self._every = max(1, int(self._problem.first_interval / period + 1e-6))
         self._times = np.append(0.0, self._problem.ends)
+        self._throughout = np.zeros(len(self._times), dtype=np.intp)
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
@@ -71,11 +72,11 @@ class NonlinearMpc(Controller):
                 inflow = inflow + forecast(estimate.extra[draw], n, self._problem.middles)
         now = (reference.value[draw] if reference.value.ndim > 1 else reference.value)[None]
         if not self.settings.preview or not reference.preview_times.size:
-            return Outlook(inflow, now, 0, 0)
+            return Outlook(inflow, now, self._throughout)
         times = estimate.time + self._times + 1e-6 * self.period
         used, holding = np.unique(reference.preview_times.searchsorted(times), return_inverse=True)
         set_points = np.concatenate([now, reference.preview.reshape(-1, now.shape[1])])
-        return Outlook(inflow, set_points[used], holding[:-1], holding[1:])
+        return Outlook(inflow, set_points[used], holding)
 
     def report(self) -> dict[str, Any]:
         problem = self._problem

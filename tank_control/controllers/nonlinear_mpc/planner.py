@@ -13,12 +13,11 @@ _FIRST_ITERATIONS = 10
 
 @dataclass(frozen=True)
 class Outlook:
-    """What lies ahead. Each array has one row for the whole horizon, or one an interval."""
+    """What lies ahead."""
 
-    inflow: Array  # in the middle of each interval
+    inflow: Array  # one row for the whole horizon, or one for the middle of each interval
     set_points: Array  # the distinct ones, in order of time
-    at_starts: Indices | int  # which of them holds at each interval's start
-    at_ends: Indices | int
+    holding: Indices  # which of them holds now, and at each interval's end
 
 
 class Planner:
@@ -65,14 +64,11 @@ class Planner:
         """The outputs at the intervals' ends and the scaled inputs within them, both flat, and the last levels."""
         problem, rig = self._problem, self._problem.rig
         lasting = outlook.inflow[-1]
-        targets = [problem.targets.nearest(set_points, lasting) for set_points in outlook.set_points]
-        outputs, inputs = (
-            np.empty((len(problem.ends), len(rig.outputs))),
-            np.empty((len(problem.ends), len(rig.inputs))),
-        )
-        outputs[:] = np.array([target.state[rig.output_index] for target in targets])[outlook.at_ends]
-        inputs[:] = np.array([target.input for target in targets])[outlook.at_starts]
+        targets = np.array([problem.targets.nearest(set_points, lasting) for set_points in outlook.set_points])
+        n = len(lasting)
+        levels, inputs = targets[:, :n], targets[outlook.holding[:-1], n:]
         if len(outlook.inflow) > 1:
             inputs += (outlook.inflow - lasting) @ problem.targets.input_by_inflow.T
             inputs = clip(inputs, rig.effective_min, rig.input_max)
-        return outputs.ravel(), ((inputs - rig.effective_min) / problem.reach).ravel(), targets[-1].state
+        outputs = levels[outlook.holding[1:]].ravel()[problem.output_rows]
+        return outputs, ((inputs - rig.effective_min) / problem.reach).ravel(), levels[-1]

@@ -41,16 +41,16 @@ class Prediction:
         """[G, free], such that the levels at the intervals' ends are G u + free, flat; and each interval's theta."""
         rig, dt = self._rig, self._dt
         means = clip(means, self._lowest, self._highest)
-        A = rig.jacobians(means)[0] * dt[..., None]
+        A, constant = rig.tangent(means)
+        A, constant = A * dt[..., None], dt * (constant + inflow / rig.capacity)
         z = np.minimum(A.diagonal(axis1=1, axis2=2), -1e-4)  # with its sign
         theta = 1 / z - 1 / np.expm1(z)
-        ahead = A * theta[:, None, :] - self._identity  # ahead x+ + behind x + constant + dt B u = 0
-        behind = A - ahead
-        constant = dt * rig.rates(means, rig.effective_min, inflow) - (A @ means[..., None])[..., 0]
+        ahead = self._identity - A * theta[:, None, :]  # ahead x+ = behind x + constant + dt B u
+        behind = A + ahead
         constant[0] += behind[0] @ state
         band = np.zeros(self._shape)
         entries = band.ravel()
-        entries[self._diagonal], entries[self._below] = -ahead, -behind[1:]
+        entries[self._diagonal], entries[self._below] = ahead, -behind[1:]
         self._forcing[:, -1] = constant.ravel()
         response: Array = dgbsv(self._lower, self._upper, band.T, self._forcing, overwrite_ab=True)[2]
         return response, theta
