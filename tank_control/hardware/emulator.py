@@ -73,6 +73,7 @@ class Emulator:
         if not rig.floor[at] <= value <= rig.ceiling[at]:
             raise InputError(f'{name} holds 0 to {rig.ceiling[at]:g} m. Give the unit, as in "10 cm".')
         self._held[at] = value
+        self._plant.state = np.where(np.arange(len(rig.states)) == at, value, self._plant.state)
 
     def release(self) -> None:
         """Open every outlet again."""

@@ -1,0 +1,152 @@
+import fcntl
+import math
+import os
+import signal
+import subprocess
+import sys
+import termios
+
+import pytest
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+
+from support.bench_rig import modbus_section
+from support.desk import QUICK_RIG, Desk
+from support.probe import Probe
+from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
+from tank_control.errors import RunError
+from tank_control.experiments.loading import load_experiment
+from tank_control.files.documents import dump_yaml
+from tank_control.hardware.devices import ModbusDevice
+from tank_control.hardware.plant import HardwarePlant
+from tank_control.msg import Measurement
+from tank_control.plants.loading import load_rig
+
+
+@pytest.fixture
+def experiment(tmp_path):
+    """With no watchdog and a long timeout, so that nothing but the node can stop the pumps."""
+    hardware = modbus_section(load_rig(QUICK_RIG), watchdog=False) | {"port": str(tmp_path / "port")}
+    document = {
+        "rig": QUICK_RIG, "period": 0.1, "controller": {"type": "manual", "input": [3, 4]},
+        "safety": {"timeout": 1000}, "hardware": hardware | {"answer_timeout": 2},
+    }  # fmt: skip
+    (tmp_path / "bench.yaml").write_text(dump_yaml(document))
+    return str(tmp_path / "bench.yaml")
+
+
+@pytest.fixture
+def desk(experiment, tmp_path):
+    with Desk(ModbusDevice(load_experiment(experiment).hardware, [0, 1], [0, 1]), tmp_path / "port") as desk:
+        yield desk
+
+
+@pytest.fixture
+def probe(desk, experiment):
+    before = signal.getsignal(signal.SIGTSTP)
+    with Probe(fresh_namespace()) as probe:
+        for name in ("estimator", "reference", "controller"):
+            probe.host(name, experiment=experiment)
+        yield probe
+    signal.signal(signal.SIGTSTP, before)
+
+
+def transit(probe, name):
+    request = ChangeState.Request(transition=Transition(id=getattr(Transition, f"TRANSITION_{name.upper()}")))
+    return probe.call("hardware/change_state", ChangeState, request).success
+
+
+def lifecycle(probe):
+    return probe.call("hardware/get_state", GetState).current_state.label
+
+
+def test_it_activates_itself_and_stop_holds_until_resume(probe, desk, experiment):
+    probe.host("hardware", experiment=experiment)
+    probe.next("measurement", lambda sample: list(sample.applied) == pytest.approx([3, 4], abs=1e-3))
+    assert lifecycle(probe) == "active"
+    assert probe.call("stop").success
+    assert not desk.pumping
+    probe.next("measurement", lambda sample: sample.safety == Measurement.STOPPED and not any(sample.applied))
+    assert probe.call("resume").success
+    probe.until(lambda: desk.pumping)
+
+
+def test_told_not_to_start_it_runs_the_pumps_only_while_active(probe, desk, experiment, tmp_path):
+    desk.device.outputs[0] = 999  # left on by an earlier program
+    probe.host("hardware", experiment=experiment, autostart=False, **{"hardware.port": str(tmp_path / "absent")})
+    probe.says("hardware", "unconfigured")
+    assert not transit(probe, "activate")
+    assert not transit(probe, "configure")
+    assert probe.set("hardware", {"hardware.port": str(tmp_path / "port")}).successful
+    assert transit(probe, "configure")
+    assert (lifecycle(probe), desk.pumping, probe.seen["measurement"]) == ("inactive", False, [])
+    assert "while the port is open" in probe.set("hardware", {"hardware.baud": 9600}).reason
+
+    runs = []
+    for way_back in ([], ["cleanup", "configure"], ["shutdown"]):
+        assert transit(probe, "activate")
+        probe.until(lambda: desk.pumping)
+        runs.append(probe.next("measurement").run)
+        assert transit(probe, "deactivate")
+        assert not desk.pumping
+        assert all(transit(probe, name.replace("shutdown", "inactive_shutdown")) for name in way_back)
+    assert runs[0] == runs[1] != runs[2]
+
+
+def test_an_unplugged_cable_gives_nan_and_an_honest_stop_and_replugging_resumes(probe, desk, experiment):
+    probe.host("hardware", experiment=experiment)
+    probe.until(lambda: desk.pumping)
+    desk.plugged = False
+    sample = probe.next("measurement", lambda sample: sample.safety == Measurement.OFFLINE)
+    assert all(map(math.isnan, probe.next("measurement").values))
+    probe.says("hardware", "does not exist")
+    answer = probe.call("stop")
+    assert not answer.success
+    assert "may still be on" in answer.message
+    desk.plugged = True
+    probe.until(lambda: not desk.pumping)
+    probe.call("resume")
+    again = probe.next("measurement", lambda sample: sample.safety == Measurement.RUNNING and any(sample.applied))
+    assert again.run == sample.run
+    assert all(map(math.isfinite, again.values))
+
+
+def test_an_exception_in_sampling_stops_the_pumps_and_ends_the_node(probe, desk, experiment, monkeypatch):
+    probe.host("hardware", experiment=experiment)
+    probe.until(lambda: desk.pumping)
+    monkeypatch.setattr(HardwarePlant, "poll", lambda self: 1 / 0)
+    with pytest.raises(RunError, match="ZeroDivisionError"):
+        probe.until(lambda: False)
+    wait_until(lambda: not desk.pumping)
+
+
+def test_the_node_finishes_at_the_experiments_last_step(probe, experiment):
+    node = probe.host("hardware", experiment=experiment, duration=0.5)
+    probe.until(lambda: node.finished)
+    assert node.measurement.step <= 5
+
+
+def test_the_executable_stops_the_pumps_on_repeated_ctrl_c(probe, desk, experiment, tmp_path):
+    with Processes(tmp_path) as processes:
+        node = processes.node("hardware", probe.namespace, experiment=experiment)
+        probe.until(lambda: desk.pumping)
+        node.send_signal(signal.SIGINT)
+        assert node.end(signal.SIGINT) == 0
+        assert not desk.pumping
+
+
+def test_closing_the_terminal_stops_the_pumps(desk, experiment):
+    window, terminal = os.openpty()
+    command = [sys.executable, "-m", "tank_control", "up", experiment, "--plant", "hardware"]
+    with subprocess.Popen(
+        [*command, "--namespace", fresh_namespace()], stdin=terminal, stdout=terminal, stderr=terminal,
+        start_new_session=True, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),  # noqa: PLW1509
+    ) as process:  # fmt: skip
+        try:
+            os.close(terminal)
+            wait_until(lambda: desk.pumping)
+            os.close(window)
+            process.wait(PATIENCE)
+        finally:
+            process.kill()
+    assert not desk.pumping
