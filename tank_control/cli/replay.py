@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         _write(arguments.out / "replay.json", verdict.as_dict())
     print(verdict.describe())
-    if verdict.refusal and not verdict.mismatches:
+    if verdict.refusal and verdict.outcome == "refused":
         raise verdict.refusal
     return 0 if verdict.outcome in ("match", "match in part") else 1
 

@@ -35,6 +35,7 @@ class Run:
     counts: Counter[Kind] = field(default_factory=Counter)
     first: int = 2**64  # step
     last: int = 0
+    shape: tuple[int, int] = (0, 0)  # how many sensors and pumps the first measurement has
     disorder: int = 0  # the most steps by which a message came after a later one
 
     @property
@@ -140,7 +141,7 @@ class Bag:
                     if route[1] is SETTINGS:
                         self._keep(route[0], cdr.decode(SETTINGS, data), texts)
                     else:
-                        self._count(*route, *cdr.place(route[1], data))
+                        self._count(*route, data)
                 except cdr.MalformedError:
                     self._malformed[topic.name] += 1
         return counts
@@ -151,9 +152,13 @@ class Bag:
             setattr(announcement, name, texts.setdefault(text, text))
         self.announcements.setdefault(namespace, []).append(announcement)
 
-    def _count(self, namespace: str, kind: Kind, identity: int, step: int) -> None:
+    def _count(self, namespace: str, kind: Kind, data: bytes) -> None:
+        identity, step = cdr.place(kind, data)
         if (run := self._runs.get((namespace, identity))) is None:
             run = self._runs[namespace, identity] = Run(namespace, identity)
+        if kind is MEASUREMENT and not run.counts[kind]:
+            measurement = cdr.decode(kind, data)
+            run.shape = measurement.values.size, measurement.applied.size
         run.counts[kind] += 1
         if step > run.last:
             run.last = step

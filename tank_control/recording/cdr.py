@@ -13,12 +13,16 @@ import numpy as np
 
 from tank_control.arrays import empty
 from tank_control.recording.definitions import ENUMS, HEADER, KINDS, Kind
+from tank_control.signals import DisturbanceKind, SafetyState, Status
 
 _CODES = {"uint8": "B", "uint32": "I", "uint64": "Q", "float64": "d"}
 _ITEMS = {"float64[]": "f8", "bool[]": "?", "string": "S1"}
 # By the second byte: the byte order and the widest alignment, of plain CDR in its versions 1 and 2.
 _ENCODINGS = {b"\0\0": (">", 8), b"\0\1": ("<", 8), b"\0\6": (">", 4), b"\0\7": ("<", 4)}
 _KIND_OF = {kind.holder: kind for kind in KINDS}
+_MEMBERS = {name: {member.value: member for member in kind} for name, kind in ENUMS.items()}
+# What the nodes take a constant for that they do not know.
+_UNKNOWN = {"safety": SafetyState.OFFLINE, "disturbance_kind": DisturbanceKind.NONE, "status": Status.FAILED}
 _STAMP = 12  # bytes up to the header's frame_id
 _PLACE = struct.Struct("<II")
 
@@ -51,7 +55,7 @@ def decode(kind: Kind, data: bytes) -> Any:
             (value,) = unpack(data, at)
             at += size
             if items is None:
-                values[name] = ENUMS[name](value) if size == 1 else value
+                values[name] = _MEMBERS[name].get(value, _UNKNOWN[name]) if size == 1 else value
             elif items.kind == "f":
                 if value:
                     at += (4 - at) % widest

@@ -29,17 +29,16 @@ def read_readings(path: str | Path, namespace: str | None = None, number: int | 
     bag = Bag(path)
     run = bag.one_run(namespace, number)
     rig = RecordedSettings(bag, run).first().rig if run.namespace in bag.announcements else None
-    shape = (len(rig.sensors), len(rig.inputs)) if rig else None
+    shape = (len(rig.sensors), len(rig.inputs)) if rig else run.shape
     numbers, odd = array("d"), 0
     for step in bag.steps([run]):
         if (sample := step.sample()) is None:
             continue
-        shape = shape or (sample.values.size, sample.applied.size)
         if shape == (sample.values.size, sample.applied.size):
             numbers.extend([sample.time, *sample.values.tolist(), *sample.applied.tolist()])
         else:
             odd += 1
-    if shape is None or not numbers:
+    if not numbers:
         raise InputError("has no measurement that fits its rig's sensors and pumps.", source=str(bag.path))
     notes = [*bag.findings.cut, *bag.damage]
     if odd:

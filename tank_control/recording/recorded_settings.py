@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import Any
 
 from tank_control.errors import InputError
-from tank_control.experiments.experiment import Experiment
-from tank_control.recording.bag import Bag, Run
+from tank_control.experiments.experiment import AUTO, Experiment
+from tank_control.recording.bag import Bag, Run, printable
 from tank_control.recording.definitions import Announcement
 
 PLANTS = ("simulator", "hardware")
@@ -38,6 +38,9 @@ class RecordedSettings:
         self._all = bag.announcements.get(run.namespace, [])
         self._of_run = [announcement for announcement in self._all if announcement.run == run.identity]
         self._by_sender = {(each.node, each.sender, each.revision): each for each in self._all}
+        if stand_in and not self._all and run.shape != (len(stand_in.rig.sensors), len(stand_in.rig.inputs)):
+            cause = "is for another rig: the bag's has {} sensors and {} pumps. Give the one that ran."
+            raise InputError(cause.format(*run.shape), key="--experiment")
         self._parse = lru_cache(maxsize=8)(self._parsed)
 
     def find(self, node: str, sender: str, revision: int) -> Announcement | None:
@@ -58,9 +61,18 @@ class RecordedSettings:
         experiment.simulation  # noqa: B018 (refuses a rig that is named rather than written in place)
         return experiment
 
+    def require_trust(self, experiment: Experiment, section: str) -> None:
+        """Refuse a class of somebody's own that the user has not passed, and name the flag that does."""
+        if section == "estimator" and experiment.type_of(section) == AUTO:
+            section = "controller"  # which chooses it
+        if ":" in (name := experiment.type_of(section)) and name not in experiment.trusted:
+            name = printable(name[:200])
+            cause = f'is "{name}", and code that a bag names is never imported. If you trust it, add --trust {name}.'
+            raise InputError(cause, key=f"{section}.type", source=self._source)
+
     def first(self, *nodes: str) -> Experiment:
         """The experiment with which the first of these `nodes` that announced one began, or else any node's."""
-        for node in (*nodes, *PLANTS, *STAGES):
+        for node in (*nodes, *PLANTS, *STAGES, "recorder"):
             for announcement in (*self._of_run, *reversed(self._all)):
                 if announcement.node == node:
                     return self.experiment(announcement)

@@ -30,12 +30,19 @@ def read_sqlite(path: Path, name: str, findings: Findings, *, scratch_copy: bool
             findings.damaged.append(f"{name} cannot be read to its end ({error})")
 
 
+def _header(path: Path, start: int, end: int) -> int:
+    with path.open("rb") as file:
+        return int.from_bytes(file.read(end)[start:], "big")
+
+
+def page_size(path: Path) -> int:
+    """In bytes."""
+    return size if (size := _header(path, 16, 18)) > 1 else 2**16
+
+
 def _is_short(path: Path) -> bool:
     """Whether the file has fewer pages than its header says."""
-    with path.open("rb") as file:
-        header = file.read(100)
-    page, pages = int.from_bytes(header[16:18], "big"), int.from_bytes(header[28:32], "big")
-    return len(header) < 100 or path.stat().st_size < (2**16 if page == 1 else page) * pages
+    return path.stat().st_size < page_size(path) * max(_header(path, 28, 32), 1)
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:

@@ -1,5 +1,6 @@
 """A bag on disk: its data files in order, unpacked where they are compressed."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -88,12 +89,12 @@ class Storage:
         return iter(())
 
     def _readable(self, path: Path) -> Path:
-        """The file itself, or a scratch copy where it has to be unpacked or joined with its journal."""
+        """The file itself, or a scratch copy where it has to be unpacked, trimmed or joined with its journal."""
         if path in self._copies:
             return self._copies[path]
         packed = _start(path).startswith(_ZSTD)
         journals = [suffix for suffix in sqlite_file.JOURNALS if Path(f"{path}{suffix}").is_file()]
-        if not packed and not journals:
+        if not packed and not journals and not _half_page(path):
             return path
         try:
             copy = Path(tempfile.mkdtemp(prefix="tank_control_")) / "data"
@@ -103,6 +104,7 @@ class Storage:
             else:
                 for suffix in ("", *journals):
                     shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+            os.truncate(copy, copy.stat().st_size - _half_page(copy))
         except OSError as error:
             mend = "Set TMPDIR to a folder with more room."
             raise RunError(f"{path}: cannot be unpacked into a temporary folder: {error.strerror}. {mend}") from None
@@ -112,6 +114,14 @@ class Storage:
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(len(sqlite_file.MAGIC))
+
+
+def _half_page(path: Path) -> int:
+    """The bytes of a page of SQLite that was cut. It would fill the rest with zeros, which read as numbers."""
+    if _start(path) != sqlite_file.MAGIC:
+        return 0
+    page, size = sqlite_file.page_size(path), path.stat().st_size
+    return size % page if size > page else 0
 
 
 def _unpack_file(path: Path, copy: Path) -> None:

@@ -93,11 +93,13 @@ class Verdict:
 
     @property
     def outcome(self) -> str:
-        """One of: mismatch, damaged, nothing verified, match in part, match."""
+        """One of: mismatch, damaged, refused, nothing verified, match in part, match."""
         if self._total("mismatched"):
             return "mismatch"
         if self.damage:
             return "damaged"
+        if self.refusal:
+            return "refused"
         if not self.verified:
             return "nothing verified"
         whole = all(tally.verified for topics in self.tallies.values() for tally in topics.values())
@@ -162,6 +164,8 @@ class Verdict:
             )
         if self.outcome == "damaged":
             return f'Damaged: a part of the bag is lost. In the rest {equal}. "tankctl recover" saves that rest.'
+        if self.outcome == "refused":
+            return f"Not checked to the end: some settings cannot be used here. Of the rest, {equal}."
         if self.outcome == "nothing verified":
             return "Nothing could be verified. With --set, the measurements can still be answered afresh."
         if self.outcome == "match":

@@ -67,8 +67,9 @@ class _Topic:
         for message in getattr(step, self.name):
             chain = self._chain(message)
             repeated, chain.seen = chain.seen == step.step, step.step
-            reason = chain.reason or self._catch_up(chain, message, history)
-            if not reason and (inputs := _inputs(step, message)):
+            inputs = _inputs(step, message)
+            reason = chain.reason or (self._catch_up(chain, message, history) if inputs else "")
+            if inputs and not reason:
                 self._judge(chain, message, step, chain.stage.answer(*inputs), repeated)
             elif not repeated:
                 self._leave(chain, message, reason or "the node's inputs at that step are not in the bag")

@@ -69,6 +69,7 @@ class WhatIf:
             recorded = self._with_needed_estimator(recorded)
         own = {key: value for key, value in self._changes.items() if key.split(".")[0] in (node, "rig", "safety")}
         experiment = change(recorded, own, own=True)
+        self._settings.require_trust(experiment, node)
         getattr(experiment, node)
         return experiment
 

@@ -1,0 +1,127 @@
+import json
+import resource
+import signal
+
+import pytest
+from rosbags.highlevel import AnyReader
+
+from support.probe import Probe
+from support.processes import Processes, fresh_namespace
+from tank_control import msg
+from tank_control.cli.main import main
+from tank_control.errors import InputError
+from tank_control.nodes.diagnostics import ERROR
+from tank_control.recording.bag import Bag
+from tank_control.recording.readings import read_readings
+from tank_control.recording.verify import verify
+
+COMPUTING = ["estimator", "reference", "controller"]
+ENDLESS = {"experiment": "quanser_pi", "duration": 1e6, "simulation.noise": 5e-4}
+
+
+def host_loop(probe, speed, *others):
+    nodes = {name: probe.host(name, **ENDLESS) for name in COMPUTING}
+    return nodes | {"simulator": probe.host("simulator", speed=speed, wait_for=[*COMPUTING, *others], **ENDLESS)}
+
+
+def steps_on(probe, count):
+    step = probe.next("command").step
+    probe.next("command", lambda command: command.step >= step + count)
+
+
+def test_a_run_at_full_speed_has_every_message_and_exports_as_simulate_writes_it(tmp_path, capsys):
+    flags = ["quanser_pi", "--set", "duration=700", "--set", "simulation.noise=0.5 mm"]
+    with Processes(tmp_path) as processes:
+        up = processes.tankctl(
+            "up", *flags, "--namespace", fresh_namespace(), "--speed", "max", "--record", tmp_path / "bag"
+        )
+        assert main(["simulate", *flags, "--out", str(tmp_path / "simulated")]) == 0
+        assert up.finish() == 0
+    assert main(["replay", str(tmp_path / "bag"), "--out", str(tmp_path / "exported")]) == 0
+    assert capsys.readouterr().out.endswith("Match: all 2103 messages agree bit for bit.\n")
+    assert (tmp_path / "exported/run.csv").read_bytes() == (tmp_path / "simulated/run.csv").read_bytes()
+    with AnyReader([tmp_path / "bag"]) as reader:  # which knows the messages only from the bag
+        decoded = [reader.deserialize(data, link.msgtype) for link, _, data in reader.messages()]
+    assert {each.step for each in decoded if each.__msgtype__.endswith("Command")} == set(range(701))
+
+
+def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit(tmp_path):
+    with Probe(fresh_namespace()) as probe:
+        probe.host("recorder", folder=str(tmp_path), wait_for=[*COMPUTING, "simulator"])
+        nodes = host_loop(probe, 50, "recorder")
+        events = [
+            lambda: probe.set("controller", {"controller.lambda": 30}),
+            lambda: probe.publish("setpoint", msg.Setpoint(value=[0.11, 0.13]), listeners=2),
+            lambda: probe.set("controller", {"controller.type": "mpc"}),
+            lambda: probe.call("stop"),
+            lambda: probe.call("resume"),
+        ]
+        for event in events:
+            steps_on(probe, 4)
+            event()
+        for name in COMPUTING:
+            steps_on(probe, 4)
+            probe.drop(nodes[name])
+            probe.host(name, **ENDLESS)
+        steps_on(probe, 8)
+        probe.drop(nodes["simulator"])
+        probe.host("simulator", speed=50, **ENDLESS)
+        probe.next("command", lambda command: command.run != nodes["simulator"].run and command.step > 4)
+    bag = Bag(tmp_path)
+    verdict = verify(bag)
+    assert (verdict.mismatches, verdict.tolerance, len(bag.runs)) == ([], 0.0, 2)
+    # The recorder may have been ended between a command and its inputs, but not in the first run.
+    first = verdict.tallies[bag.runs[0]]
+    assert [(tally.unverified, tally.starts >= 3) for tally in first.values()] == [(0, True)] * 3
+    types = {json.loads(each.resolved).get("controller.type") for each in bag.announcements[probe.namespace]}
+    assert types == {None, "pi", "mpc"}
+
+
+def test_after_kill_9_at_most_the_last_second_is_lost(tmp_path):
+    with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
+        recorder = processes.node(
+            "recorder", probe.namespace, folder=tmp_path / "bag", wait_for=[*COMPUTING, "simulator"]
+        )
+        probe.until(lambda: "recorder" in probe.health)
+        host_loop(probe, 20, "recorder")
+        last = probe.next("command", lambda command: command.step >= 45).step
+        recorder.end(signal.SIGKILL)
+    readings = read_readings(tmp_path / "bag")
+    assert readings.time[0] == 0 and readings.time[-1] >= last - 20 and readings.notes == ["bag_0.mcap was cut short"]
+    assert main(["recover", str(tmp_path / "bag")]) == 0
+    assert main(["replay", str(tmp_path / "bag")]) == main(["replay", str(tmp_path / "bag_recovered")]) == 0
+
+
+def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):
+    with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
+        words = ["--namespace", probe.namespace, "--speed", "100", "--record", tmp_path / "bag"]
+        up = processes.tankctl("up", "quanser_pi", "--set", "duration=1e6", *words)
+        probe.until(lambda: int(probe.figures["recorder"].get("messages", 0)) > 50)
+        size = (tmp_path / "bag/bag_0.mcap").stat().st_size + 1000
+        resource.prlimit(up.pid, resource.RLIMIT_FSIZE, (size, size))  # a write beyond it fails, as on a full disk
+        assert probe.says("recorder", "ended early: File too large").level == bytes([ERROR])
+        steps_on(probe, 20)
+        assert up.end() == 1 and "tankctl recover" in up.output() and "Traceback" not in up.output()
+    assert main(["replay", str(tmp_path / "bag")]) == 0
+
+
+def test_a_bag_is_never_overwritten_and_a_restarted_recorder_takes_a_new_folder(tmp_path):
+    with Probe(fresh_namespace()) as probe:
+        probe.drop(probe.host("recorder", record=str(tmp_path / "bag")))
+        before = (tmp_path / "bag/bag_0.mcap").read_bytes()
+        with pytest.raises(InputError, match="never overwritten"):
+            probe.host("recorder", folder=str(tmp_path / "bag"))
+        for _ in range(2):
+            probe.drop(probe.host("recorder", folder=str(tmp_path / "bag"), restarted=True))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["bag", "bag_2", "bag_3"]
+    assert (tmp_path / "bag/bag_0.mcap").read_bytes() == before
+    assert main(["up", "quanser_pi", "--record", str(tmp_path / "bag")]) == 2
+
+
+def test_a_bag_of_another_programs_plant_holds_the_rig_too(tmp_path):
+    with Probe(fresh_namespace()) as probe:
+        probe.host("recorder", folder=str(tmp_path), experiment="quanser_single_pi")
+        probe.publish("measurement", msg.Measurement(run=3, values=[0.1], applied=[5.0]))
+        probe.until(lambda: probe.figures["recorder"].get("messages") == "2")
+    readings = read_readings(tmp_path)
+    assert readings.rig.sensors == ("tank1",) and readings.applied.tolist() == [[5.0]]
