@@ -12,6 +12,8 @@ from tank_control.errors import InputError, RunError, suggest
 COMMANDS = {
     "list": "Show the shipped rigs and experiments, and the types with their settings",
     "simulate": "Run an experiment offline; needs no ROS",
+    "design": "Analyse a rig; for an experiment, show gains, poles and margins too",
+    "compare": "Run several experiments, or sweep a setting, into one table and one plot",
     "up": "Run an experiment, or this PC's part of a lab, as ROS nodes",
     "status": "Show every running rig in one table",
     "set": "Change settings or the set point of a running rig",

@@ -31,12 +31,12 @@ class LQRSettings(ControllerSettings):
         "Default: 5, and less where that would not be robust.",
         ge=1e-12, le=1e12,
     )  # fmt: skip
-    state_weights: Numbers | None = setting(
-        None, "The diagonal of Q in SI units, in place of rho.", per="state", ge=0, le=1e24
+    Q: Numbers | None = setting(
+        None, "The weight of each level's squared error in SI units, in place of rho.", per="state", ge=0, le=1e24
     )
-    input_weights: Numbers | None = setting(
+    R: Numbers | None = setting(
         None,
-        "The diagonal of R. Default: one over the square of a tenth of each range.",
+        "The weight of each input's squared move. Default: one over the square of a tenth of each range.",
         per="input",
         ge=1e-24,
         le=1e30,
@@ -65,7 +65,7 @@ class StateFeedback(Controller):
             )
         self.design_model = model if settings.form == "continuous" else model.sampled(period)
         self.level_weights: Array = (20 / rig.span) ** 2
-        given = settings.input_weights
+        given = settings.R
         self.R = np.diag((10 / input_ranges(rig)) ** 2 if given is None else np.full(len(rig.inputs), given))
 
     @classmethod
@@ -74,7 +74,7 @@ class StateFeedback(Controller):
 
     def state_cost(self, rho: float) -> Array:
         """Q. A level that is not controlled counts little, and not at all unless it is on the way to one that is."""
-        if (given := self.settings.state_weights) is not None:
+        if (given := self.settings.Q) is not None:
             return np.diag(np.full(len(self.rig.states), given, dtype=float))
         shares = np.maximum(self.model.C.sum(axis=0), _UNCONTROLLED * on_the_way(self.model))
         return np.diag(rho * shares * self.level_weights)
@@ -96,12 +96,13 @@ class LQR(StateFeedback):
 
     def __init__(self, rig: Rig, settings: LQRSettings, period: float) -> None:
         super().__init__(rig, settings, period)
-        trial, rho = Trial(self.model, period), settings.rho
-        if rho is None:
-            gentler = [USUAL_RHO / factor**2 for factor in SLOWER] if settings.state_weights is None else [USUAL_RHO]
-            rho = trial.first_sound(gentler, lambda value: self._law(self._solve(value)[0]))[0]
-        self.settings = settings.derive(rho=rho)
-        self.L, self.P = self._solve(rho)
+        trial = Trial(self.model, period)
+        if settings.rho is None and settings.Q is None:
+            gentler = (USUAL_RHO / factor**2 for factor in SLOWER)
+            self.settings = settings.derive(
+                rho=trial.first_sound(gentler, lambda rho: self._law(self._solve(rho)[0]))[0]
+            )
+        self.L, self.P = self._solve(self.settings.rho)
         self.Kr = self.Mu + self.L @ self.Mx
         trial.warn_if_unstable(self._law(self.L), "Lower rho, shorten the period, or use the sampled form.")
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tank_control.arrays import Array, empty
+from tank_control.estimators.linear_filters import LinearFilter
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings as _Settings
 from tank_control.signals import DisturbanceKind
@@ -54,6 +55,14 @@ class Estimator(ABC):
     def report(self) -> dict[str, Any]:
         """Gains and other figures for `tankctl design`, as numbers, arrays and text."""
         return {}
+
+    def linear(self) -> LinearFilter | None:
+        """The estimator in deviations from the operating point, for poles and margins; None if it has no such form.
+
+        Its input stacks this step's readings and the input applied from this step to the next. Its output stacks
+        the estimated state and disturbance, and must not depend on that input at once.
+        """
+        return None
 
     def first_state(self, measured: Array, applied: Array, mid_run: bool) -> Array:
         """A state to start from: the readings, and for the rest the operating point or what `applied` holds."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.estimators.base import Belief, Estimator
+from tank_control.estimators.linear_filters import LinearFilter
 
 
 class Passthrough(Estimator):
@@ -24,3 +25,9 @@ class Passthrough(Estimator):
                 self._state = self.rig.advance(self._state, applied, self.period, coarse=2.0)
         self._state, self._inputs = self.with_readings(self._state, measured), []
         return Belief(self._state)
+
+    def linear(self) -> LinearFilter:
+        model = self.rig.linearise(self.rig.nearest_point).sampled(self.period)
+        hidden = np.delete(np.eye(len(model.A)), self.rig.sensor_index, axis=0)
+        B = hidden @ np.hstack([model.A @ model.Cs.T, model.B])
+        return LinearFilter(hidden @ model.A @ hidden.T, B, hidden.T, np.hstack([model.Cs.T, 0 * model.B]))

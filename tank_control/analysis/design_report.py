@@ -1,0 +1,39 @@
+"""The folder that `tankctl design --out` writes."""
+
+import json
+from html import escape
+from pathlib import Path
+
+from tank_control.analysis import design_plots
+from tank_control.analysis.design import Design
+from tank_control.analysis.design_text import sections
+from tank_control.analysis.figures import save
+from tank_control.analysis.output import make_folder, write_text
+
+_PLOTS = {
+    "step": ("Step responses", design_plots.step_plot),
+    "bode": ("Bode diagrams", design_plots.bode_plot),
+    "pole_zero": ("Poles and zeros", design_plots.pole_zero_plot),
+    "reachable": ("Set points that can be held", design_plots.reachable_plot),
+}
+_STYLE = (
+    "body{font-family:system-ui,sans-serif;max-width:72em;margin:2em auto;padding:0 1em;color:#222;background:#fff}"
+    "h2{font-size:1.1em;margin-top:1.8em}img{max-width:100%}pre{background:#f5f5f5;padding:.8em;overflow-x:auto}"
+)
+
+
+def write_report(design: Design, folder: Path) -> Path:
+    """Write design.json, four plots and report.html, and return the last."""
+    make_folder(folder)
+    write_text(folder / "design.json", json.dumps(design.figures, indent=2) + "\n")
+    title = escape(f"Design of {design['name']}")
+    page = ['<!doctype html><html lang="en"><meta charset="utf-8">', f"<title>{title}</title><style>{_STYLE}</style>"]
+    page += [f"<h1>{title}</h1>", *(f"<p><b>Warning:</b> {escape(text)}</p>" for text in design["warnings"])]
+    for heading, lines in sections(design.figures):
+        text = "\n".join(lines)
+        page.append(f"<h2>{escape(heading)}</h2>" + (f"<pre>{escape(text)}</pre>" if lines else ""))
+    for name, (heading, draw) in _PLOTS.items():
+        save(draw(design), folder / f"{name}.png")
+        page.append(f'<h2>{heading}</h2><img src="{name}.png" alt="{heading}">')
+    write_text(folder / "report.html", "\n".join(page) + "\n</html>\n")
+    return folder / "report.html"

@@ -1,0 +1,59 @@
+"""`tankctl compare`: one table and one plot for several runs."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from tank_control.cli import options
+from tank_control.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("experiments", nargs="+", metavar="EXPERIMENT", help="shipped names or files")
+    options.add_set(parser)
+    parser.add_argument(
+        "--sweep", action="append", default=[], metavar="KEY=A,B,...",
+        help="run once for each value, as in controller.rho=1,2,5; if repeated, once for each combination",
+    )  # fmt: skip
+    parser.add_argument("--json", action="store_true", help="print the figures in SI units in place of the table")
+    options.add_out(parser, "compare.png and compare.csv")
+
+
+def _sweep(flags: list[str]) -> dict[str, list[Any]]:
+    from tank_control.files.documents import parse_yaml
+
+    sweep: dict[str, list[Any]] = {}
+    for flag in flags:
+        key, _, text = (part.strip() for part in flag.partition("="))
+        if not key or not text:
+            raise InputError(f'"{flag}" is not KEY=A,B,..., as in controller.rho=1,2,5.', source="--sweep")
+        if key in sweep:
+            raise InputError("is swept twice. Give all its values at once.", key=key, source="--sweep")
+        try:
+            values = parse_yaml(f"[{text}]")
+        except InputError as error:
+            raise error.within(key=key, source="--sweep") from None
+        if not isinstance(values, list):
+            raise InputError("is not a list of values. Separate them by commas.", key=key, source="--sweep")
+        sweep[key] = values[0] if len(values) == 1 and isinstance(values[0], list) else values  # also KEY=[A, B]
+    return sweep
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from tank_control.analysis.comparison import compare
+    from tank_control.analysis.output import make_folder, write_text
+
+    changes, sweep, folder = options.changes_of(arguments), _sweep(arguments.sweep), arguments.out
+    if folder is not None:
+        make_folder(folder)
+    comparison = compare(arguments.experiments, changes, sweep)
+    print(json.dumps(comparison.metrics) if arguments.json else comparison)
+    for label, result in comparison.results.items():
+        if failure := result.summary["first_failure"]:
+            print(f"warning: {label}: first failed solve {failure}", file=sys.stderr)
+    if folder is not None:
+        write_text(folder / "compare.csv", comparison.as_csv())
+        comparison.plot(folder / "compare.png")
+        print(f"Wrote compare.csv and {folder / 'compare.png'}", file=sys.stderr if arguments.json else sys.stdout)
+    return 0
