@@ -57,7 +57,7 @@ def _run_rig(arguments: argparse.Namespace) -> int:
         arguments.experiment, options.changes_of(arguments), plant=arguments.plant or "simulator",
         nodes=None if arguments.nodes is None else arguments.nodes.replace(",", " ").split(),
         namespace=arguments.namespace or "", speed=1.0 if arguments.speed is None else arguments.speed,
-        record=arguments.record, log=True,
+        record=arguments.record,
     )  # fmt: skip
     experiment, names = options.experiment_of(arguments), [spec.executable for spec in specs]
     if arguments.out:
@@ -72,13 +72,16 @@ def _run_rig(arguments: argparse.Namespace) -> int:
     last = experiment.last_step
     until = last if last is not None and arguments.out and {"simulator", "hardware"}.isdisjoint(names) else math.inf
     loggers: list[LoggerNode] = []
+    outlets: dict[str, Any] = {}
 
     def create(spec: NodeSpec) -> Any:
         if spec.executable != "logger":
-            return create_node(spec)
+            node = create_node(spec)
+            outlets.update(getattr(node, "outlets", {}))
+            return node
         # Made last, so that an earlier run.csv is kept if a node cannot start.
         log = RunLog(experiment, arguments.out, simulated="simulator" in names)
-        loggers.append(LoggerNode(log, until, namespace=spec.namespace))
+        loggers.append(LoggerNode(log, outlets, until, namespace=spec.namespace))
         return loggers[0]
 
     def ended() -> bool:

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -10,37 +12,44 @@ from rclpy.qos import HistoryPolicy, QoSProfile
 from tank_control.experiments.lab import COMPUTING
 from tank_control.msg import Settings
 from tank_control.nodes.runs import Runs
-from tank_control.nodes.topics import SETTINGS_QOS, TOPICS, listen
+from tank_control.nodes.topics import SETTINGS_QOS, TOPICS, Outlet, listen
 from tank_control.results.collector import Collector
 from tank_control.results.log import RunLog
 from tank_control.signals import Measurement, Signal
 
 _EVERYTHING = QoSProfile(history=HistoryPolicy.KEEP_ALL)
-_FLUSH = 1.0  # s
+_GATHER, _FLUSH = 0.2, 1.0  # s
 
 
 class LoggerNode(Node):
-    """Gives `log` one sample a step. With `until`, it is finished once it has seen that step's command."""
+    """Gives `log` one sample a step, and is finished at the step `until`.
 
-    def __init__(self, log: RunLog, until: float = math.inf, **options: Any) -> None:
+    It taps the `outlets` of the nodes in this process, and subscribes to the rest.
+    """
+
+    def __init__(self, log: RunLog, outlets: Mapping[str, Outlet], until: float = math.inf, **options: Any) -> None:
         super().__init__("logger", start_parameter_services=False, **options)
-        self.step, self.finished = 0, False
-        self.log, self._until = log, until
+        self.log, self.step, self.finished = log, 0, False
+        self._until, self._arrived = until, deque[Signal]()
         self._collector, self._runs = Collector(log.add), Runs(max(log.experiment.timeout, 1.0))
+        self.create_timer(_GATHER, self._gather)
         self.create_timer(_FLUSH, log.flush)
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
-        for topic in TOPICS.keys() - {"measurement"}:
-            listen(self, topic, self._on_signal, _EVERYTHING)
-        listen(self, "measurement", self._on_measurement, _EVERYTHING)
+        for topic in TOPICS:
+            if topic in outlets:
+                outlets[topic].taps.append(self._arrived.append)
+            else:
+                listen(self, topic, lambda signal, stamp: self._arrived.append(signal), _EVERYTHING)
 
-    def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
-        if self._runs.admits(measurement) and measurement.step <= self._until:
-            self.step = measurement.step
-            self._collector.add(measurement)
-        self.finished |= measurement.step >= self._until
-
-    def _on_signal(self, signal: Signal, stamp: int) -> None:
-        self._collector.add(signal)
+    def _gather(self) -> None:
+        for _ in range(len(self._arrived)):
+            signal = self._arrived.popleft()
+            if isinstance(signal, Measurement):
+                if not self._runs.admits(signal):
+                    continue
+                self.step, self.finished = signal.step, self.finished or signal.step >= self._until
+            if signal.step <= self._until:
+                self._collector.add(signal)
 
     def _on_settings(self, message: Settings) -> None:
         try:
@@ -55,6 +64,7 @@ class LoggerNode(Node):
 
     def destroy_node(self) -> None:
         super().destroy_node()
+        self._gather()
         self._collector.close()
 
 

@@ -19,7 +19,7 @@ from tank_control.nodes import parameters
 from tank_control.nodes.diagnostics import Health, Reporter
 from tank_control.nodes.parameters import Described, Option
 from tank_control.nodes.routing import owners_of
-from tank_control.nodes.topics import SETTINGS_QOS
+from tank_control.nodes.topics import SETTINGS_QOS, Outlet
 
 _FIXED = "cannot change while the node runs. Start it again with the new value."
 
@@ -40,6 +40,7 @@ class LoopNode(Node):
         if not self.option("experiment"):
             raise InputError("is missing. Add it, as in --ros-args -p experiment:=quanser_mpc.", key="experiment")
         self.experiment = load_experiment(str(self.option("experiment")), changes)
+        self.outlets: dict[str, Outlet] = {}
         self._shown: dict[str, Described] = {}
 
     def open(self) -> None:
@@ -47,6 +48,11 @@ class LoopNode(Node):
         self._settings = self.create_publisher(Settings, "settings", SETTINGS_QOS)
         self.reporter = Reporter(self, self.kind, self.examine)
         self.retuned()
+
+    def outlet(self, topic: str) -> Outlet:
+        """Begin to publish one of the loop's topics."""
+        self.outlets[topic] = Outlet(self, topic)
+        return self.outlets[topic]
 
     def option(self, name: str) -> Any:
         """The value of one of `options`."""

@@ -43,11 +43,10 @@ def plan_rig(
     namespace: str = "",
     speed: float | str = 1.0,
     record: Path | None = None,
-    log: bool = False,
 ) -> list[NodeSpec]:
     """The nodes of one rig, the plant first. What they would refuse is refused here, before any of them starts.
 
-    `nodes` chooses some of them. With `log`, the plant also waits for the caller's `logger` node.
+    `nodes` chooses some of them.
     """
     if plant not in PLANTS:
         raise InputError(f'"{plant}" is not a plant. {suggest(plant, PLANTS)}', key="plant")
@@ -61,7 +60,7 @@ def plan_rig(
         refuse_used(record)
     shared = {key: to_parameter(value) for key, value in (changes or {}).items()}
     shared["experiment"] = str(Path(loaded.source).absolute())
-    listeners = [name for name in (*names, *["logger"] * log) if name not in PLANTS]
+    listeners = [name for name in names if name not in PLANTS]
     own: dict[str, dict[str, Any]] = {
         "simulator": {"speed": "max" if math.isinf(pace) else pace, "wait_for": listeners},
         "hardware": {"wait_for": listeners},

@@ -17,7 +17,7 @@ from tank_control.nodes import roll_call
 from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.parameters import Described, Option, describe_section
-from tank_control.nodes.topics import Outlet, listen
+from tank_control.nodes.topics import listen
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command, Measurement, SafetyState
 
@@ -54,7 +54,7 @@ class PlantNode(LoopNode, ABC):
         self.measurement: Measurement | None = None  # the last one published
         self.stamp = 0  # its time, in ns
         self.answered = False  # a command for it has arrived
-        self._outlet = Outlet(self, "measurement")
+        self._outlet = self.outlet("measurement")
         self._published_at, self._latency = 0.0, 0.0
         self._steps = self._missed = self._refused = 0
         self._rival_listener, self._rival_until = None, 0.0
@@ -194,7 +194,6 @@ class PlantNode(LoopNode, ABC):
 
     def destroy_node(self) -> None:
         if self.finished:  # so that a recorder in another process has the last step
-            for publisher in self.publishers:
-                if publisher.topic_name.endswith(("/measurement", "/true_state")):
-                    publisher.wait_for_all_acked(Duration(seconds=1))
+            for outlet in self.outlets.values():
+                outlet.publisher.wait_for_all_acked(Duration(seconds=1))
         super().destroy_node()

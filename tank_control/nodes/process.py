@@ -69,7 +69,7 @@ def drain(executor: Any) -> None:
     while (began := time.monotonic()) < deadline:
         busy = time.thread_time()
         executor.spin_once(_QUIET)
-        if time.monotonic() - began >= _QUIET and time.thread_time() - busy < _QUIET / 10:
+        if time.monotonic() - began >= _QUIET and time.thread_time() - busy < _QUIET / 10:  # it waited in vain
             return
 
 

@@ -12,7 +12,6 @@ from tank_control.nodes.messages import NANOSECONDS
 from tank_control.nodes.parameters import Described, Option
 from tank_control.nodes.plant import PlantNode
 from tank_control.nodes.process import run_node
-from tank_control.nodes.topics import Outlet
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command
 from tank_control.simulation.simulator import LIVE_SETTINGS, Simulator
@@ -38,7 +37,7 @@ class SimulatorNode(PlantNode):
         super().__init__("simulator", **options)
         self._speed = read_speed(self.option("speed"))
         self._simulator = Simulator(self.experiment, self.run, self.sender)
-        self._truth = Outlet(self, "true_state")
+        self._truth = self.outlet("true_state")
         self._timer: Any = None
         self._waiting = False  # plant time stands still until the command
         self._nudged, self._nudges = -1, 0  # the step that was last looked at, and how often it was repeated
@@ -102,7 +101,8 @@ class SimulatorNode(PlantNode):
         if self.finished:
             return
         truth, self._refused_only = self._simulator.advance(), False
-        self._truth.send(truth, self.stamp)
+        if self._truth.taps or self._truth.publisher.get_subscription_count():
+            self._truth.send(truth, self.stamp)
         if truth.step == self.experiment.last_step:
             self.finished = True
             return

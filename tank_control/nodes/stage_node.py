@@ -13,7 +13,6 @@ from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.parameters import Described, describe_section, describe_type
 from tank_control.nodes.runs import Runs
-from tank_control.nodes.topics import Outlet
 from tank_control.signals import Computed
 
 _S = TypeVar("_S", bound=Stage[Any])
@@ -43,7 +42,7 @@ class StageNode(LoopNode, Generic[_S]):
         preload(stage.section)
         self.stage = stage(self.experiment, self.sender)
         self.runs = Runs(max(self.experiment.timeout, 1.0))
-        self._outlet = Outlet(self, topic)
+        self._outlet = self.outlet(topic)
         self._announced: tuple[int, int, int] | None = None  # run, revision and step of the newest announcement
         self._sent: tuple[int, int] | None = None  # run and revision of the last answer
         self._sent_at, self._problem = 0.0, ""
