@@ -16,7 +16,7 @@ from ruamel.yaml.comments import CommentedMap
 from ruamel.yaml.error import YAMLError
 
 from tank_control.errors import InputError, RunError
-from tank_control.files.documents import MAX_BYTES, dump_yaml, parse_yaml
+from tank_control.files.documents import MAX_BYTES, dump_yaml, parse_yaml, read_document
 from tank_control.files.text import decode, encoding_of, read_bytes
 
 # From the key to the last indented line below it; comments and blank lines in between belong to it.
@@ -30,12 +30,12 @@ def save_hardware(path: Path, changes: Mapping[str, Any]) -> None:
     try:
         data = read_bytes(path, MAX_BYTES)
         text = decode(data)
-        document = parse_yaml(text)
+        document = read_document(path)
         wanted = {**document, "hardware": merged(document.get("hardware"), changes)}
         edited = next(edit for edit in _edits(text, changes, wanted) if _reads_as(edit, wanted))
         _replace(path.resolve(), _encode(edited, data))
     except (OSError, InputError, StopIteration) as error:
-        cause = error.strerror if isinstance(error, OSError) else "its layout cannot be edited safely"
+        cause = getattr(error, "strerror", None) or str(error).rstrip(".") or "its layout cannot be edited safely"
         raise RunError(
             f"{path} was not changed: {cause}. Add these keys to it:\n{dump_yaml({'hardware': changes})}"
         ) from None

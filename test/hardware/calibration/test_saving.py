@@ -69,3 +69,10 @@ def test_a_full_disk_leaves_the_file_whole_and_prints_the_result(path, monkeypat
     with pytest.raises(RunError, match=r"(?s)No space left.*tank2: \{channel: 1, scale: 2.5e-06\}"):
         save_hardware(path, CHANGES)
     assert [file.read_text() for file in path.parent.iterdir()] == [HEAD]
+
+
+def test_a_file_that_was_emptied_meanwhile_is_left_alone_and_the_result_printed(path):
+    path.write_text("")
+    with pytest.raises(RunError, match=r"(?s)is empty.*scale: 1e-05"):
+        save_hardware(path, CHANGES)
+    assert path.read_text() == ""
