@@ -71,9 +71,9 @@ class Entry:
 
 def rows_of(model: type[Settings], prefix: str = "") -> list[Row]:
     """A model's settings, with those of nested models by dotted key. Its own come before inherited ones."""
-    own = {key.removesuffix("_") for key in inspect.get_annotations(model)}
+    order = [name.removesuffix("_") for kind in model.__mro__ for name in inspect.get_annotations(kind)]
     rows = []
-    for key, field in sorted(model.fields().items(), key=lambda item: item[0] not in own):
+    for key, field in sorted(model.fields().items(), key=lambda item: order.index(item[0])):
         nested = field.annotation
         if typing.get_origin(nested) is None and isinstance(nested, type) and issubclass(nested, Settings):
             rows += rows_of(nested, f"{prefix}{key}.")
