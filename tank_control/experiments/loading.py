@@ -10,6 +10,7 @@ from tank_control.experiments.experiment import DEFAULT_TYPES, Experiment
 from tank_control.experiments.overrides import assign
 from tank_control.files.documents import check_format, read_document
 from tank_control.files.locations import locate
+from tank_control.files.units import quantity
 from tank_control.plants.loading import load_rig
 from tank_control.references import REFERENCES
 from tank_control.settings import plain
@@ -38,7 +39,19 @@ def load_experiment(
         # A rig that a flag replaces need not exist.
         document = _read_rigs(document, blank.folder, skip=changes or {})
     loaded = replace(blank, document=document, trusted=_import_paths(document))
-    return _read_reference(_apply(loaded, changes or {}, own=True))
+    return _read_reference(_scale_times(_apply(loaded, changes or {}, own=True)))
+
+
+def _scale_times(experiment: Experiment) -> Experiment:
+    """Turn a `period` or `duration` such as "30 tau" into seconds, where tau is the rig's slowest time constant."""
+    document = dict(experiment.document)
+    for key, digits in (("period", 1), ("duration", 2)):
+        if isinstance(value := document.get(key), str) and value.endswith("tau") and document.get("rig"):
+            with experiment.blame("rig"):
+                tau = load_rig(document["rig"]).time_scale
+            with experiment.blame(key):
+                document[key] = float(f"{quantity(value, 'tau') * tau:.{digits}g}")
+    return replace(experiment, document=document)
 
 
 def change(experiment: Experiment, changes: Mapping[str, Any], *, own: bool = False) -> Experiment:
