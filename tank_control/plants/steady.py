@@ -90,6 +90,8 @@ class Balance:
                 z: Array | None = unlimited
             else:
                 z = self._least_squares(start, target, low, high)
+                if z is None and (target < low[index]).any():  # a pull from far below an empty tank can stall it
+                    z = self._least_squares(start, np.maximum(target, low[index]), low, high)
             held = z is not None and bool(np.abs(z[index] - target).max() < 100 * _TOLERANCE)
             if held:
                 break
