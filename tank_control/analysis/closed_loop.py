@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import Controller
+from tank_control.controllers.law_inputs import disturbance_count
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.linear_filters import LinearFilter
 from tank_control.plants.linear import LinearModel
-from tank_control.signals import DisturbanceKind
 
 Complex = NDArray[np.complex128]
 _GRID = 500
@@ -105,8 +105,8 @@ class ClosedLoop:
 def close_loop(model: LinearModel, estimator: Estimator, controller: Controller) -> ClosedLoop | None:
     """The loop about the sampled `model`, or None where a part that matters has no linear form."""
     (n, inputs), outputs, sensors = model.B.shape, len(model.C), len(model.Cs)
-    extra = {DisturbanceKind.NONE: 0, DisturbanceKind.OUTPUT: sensors, DisturbanceKind.INFLOW: n}[estimator.kind]
-    if (law := controller.linear(extra)) is None:
+    extra = disturbance_count(controller.rig, estimator.kind)
+    if (law := controller.linear(estimator.kind)) is None:
         return None
     if np.vstack([law.B, law.D])[:, outputs : outputs + n + extra].any():
         if (seen := estimator.linear()) is None:
@@ -122,8 +122,6 @@ def close_loop(model: LinearModel, estimator: Estimator, controller: Controller)
     state, filtered, own, wanted = np.split(np.eye(sizes[-1]), sizes[:-1])
     readings = model.Cs @ state
     estimate = seen.C @ filtered + seen.D[:, :sensors] @ readings
-    if law.on_levels and estimator.kind == DisturbanceKind.OUTPUT:
-        estimate[:n] += model.Cs.T @ estimate[n:]
     given = np.vstack([wanted, estimate, readings])
     command = law.C @ own + law.D @ given
     driving = np.vstack([model.B @ command, seen.B @ np.vstack([readings, command]), law.B @ given])

@@ -51,7 +51,6 @@ class LinearLaw:
     B: Array
     C: Array
     D: Array
-    on_levels: bool = False  # in place of the estimated state, it takes `estimated_levels`
 
 
 class Controller(ABC):
@@ -106,8 +105,8 @@ class Controller(ABC):
         """
         return self.report()
 
-    def linear(self, disturbances: int) -> LinearLaw | None:
-        """The law for an estimator with so many disturbances, for poles and margins; None if it has none."""
+    def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
+        """The law for an estimator with this kind of disturbance, for poles and margins; None if it has none."""
         return None
 
     def outputs(self, estimate: Estimate) -> Array:

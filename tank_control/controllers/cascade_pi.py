@@ -16,7 +16,7 @@ from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import paths
 from tank_control.settings import setting
-from tank_control.signals import Estimate, Reference
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 _SEPARATION = 4.0  # the least ratio of the lambdas that does not overshoot
 
@@ -126,13 +126,13 @@ class CascadePI(Controller):
         gains = {"inner_kp": inner_kp, "inner_ki": inner_ki, "outer_kp": outer_kp, "outer_ki": outer_ki}
         return {"inner_tank": self.rig.states[self._upper], **gains}
 
-    def _law(self, lambdas: tuple[float, float], disturbances: int = 0) -> LinearLaw:
+    def _law(self, lambdas: tuple[float, float], kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
         """The state is the outer integral, then the inner."""
         (inner_kp, inner_ki), (outer_kp, outer_ki) = (
             self._inner_lag.gains(lambdas[0]),
             self._outer_lag.gains(lambdas[1]),
         )
-        picks, period = law_inputs(self.rig, disturbances), self.period
+        picks, period = law_inputs(self.rig, kind), self.period
         level, inputs = self._steady if self.settings.feedforward else (0.0, 0.0)
         inner_error = level * picks.wanted + outer_kp * picks.error - picks.levels[[self._upper]]
         return LinearLaw(
@@ -142,5 +142,5 @@ class CascadePI(Controller):
             inputs * picks.wanted + inner_kp * inner_error,
         )
 
-    def linear(self, disturbances: int) -> LinearLaw:
-        return self._law((self.settings.inner_lambda, self.settings.outer_lambda), disturbances)
+    def linear(self, kind: DisturbanceKind) -> LinearLaw:
+        return self._law((self.settings.inner_lambda, self.settings.outer_lambda), kind)

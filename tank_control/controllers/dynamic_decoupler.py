@@ -20,7 +20,7 @@ from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import integrates, on_the_way, restricted
 from tank_control.settings import Numbers, setting
-from tank_control.signals import Estimate, Reference
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 
 class DynamicDecouplerSettings(ControllerSettings):
@@ -115,10 +115,10 @@ class DynamicDecoupler(Controller):
     def report(self) -> dict[str, Any]:
         return {"Ke": self.Ke, "Kx": self.Kx}
 
-    def _law(self, lambdas: Array, disturbances: int = 0) -> LinearLaw:
+    def _law(self, lambdas: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
         (Ke, Kx), model = self._gains(lambdas), self._sampled
-        direct = Ke @ law_inputs(self.rig, disturbances).error
+        direct = Ke @ law_inputs(self.rig, kind).error
         return LinearLaw(model.A - model.B @ Kx, model.B @ direct, -Kx, direct)
 
-    def linear(self, disturbances: int) -> LinearLaw:
-        return self._law(self._lambdas, disturbances)
+    def linear(self, kind: DisturbanceKind) -> LinearLaw:
+        return self._law(self._lambdas, kind)

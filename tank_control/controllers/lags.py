@@ -80,12 +80,12 @@ def loop_lag(rig: Rig, model: LinearModel, state: int, pump: int) -> Lag:
 
 
 def strongest_lags(rig: Rig, model: LinearModel) -> list[Lag]:
-    """For each controlled level, the lag from the input that can move it soonest."""
+    """For each controlled level, the lag from the input that can move it soonest, and directly if any does."""
     acts = driven(model)
     return [
         min(
             (loop_lag(rig, model, state, pump) for pump in np.flatnonzero(acts[state]).tolist()),
-            key=lambda lag: lag.filling + lag.delay,
+            key=lambda lag: (lag.delay > 0, lag.filling + lag.delay),
         )
         for state in rig.output_index
     ]

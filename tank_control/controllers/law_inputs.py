@@ -6,6 +6,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
+from tank_control.signals import DisturbanceKind
 
 
 @dataclass(frozen=True)
@@ -13,15 +14,22 @@ class LawInputs:
     """Matrices that pick signals out of w."""
 
     wanted: Array  # the set points
-    state: Array  # the estimated state
+    estimated: Array  # what `estimated_levels` gives
     levels: Array  # each level as it is read or, with no sensor, as it is estimated
     error: Array  # the set points less the controlled ones of these
 
 
-def law_inputs(rig: Rig, disturbances: int) -> LawInputs:
-    """The pickers for an estimator with so many disturbances."""
-    sizes = np.cumsum([len(rig.outputs), len(rig.states), disturbances, len(rig.sensors)])
-    wanted, state, _, readings = np.split(np.eye(sizes[-1]), sizes[:-1])
-    levels = state.copy()
+def disturbance_count(rig: Rig, kind: DisturbanceKind) -> int:
+    """How many entries a disturbance estimate of this kind has."""
+    return {DisturbanceKind.OUTPUT: len(rig.sensors), DisturbanceKind.INFLOW: len(rig.states)}.get(kind, 0)
+
+
+def law_inputs(rig: Rig, kind: DisturbanceKind) -> LawInputs:
+    """The pickers for an estimator with this kind of disturbance."""
+    sizes = np.cumsum([len(rig.outputs), len(rig.states), disturbance_count(rig, kind), len(rig.sensors)])
+    wanted, estimated, disturbance, readings = np.split(np.eye(sizes[-1]), sizes[:-1])
+    if kind == DisturbanceKind.OUTPUT:
+        estimated[rig.sensor_index] += disturbance
+    levels = estimated.copy()
     levels[rig.sensor_index] = readings
-    return LawInputs(wanted, state, levels, wanted - levels[rig.output_index])
+    return LawInputs(wanted, estimated, levels, wanted - levels[rig.output_index])

@@ -13,7 +13,7 @@ from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, StateFeedback
 from tank_control.controllers.robustness import SLOWER, Trial
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
-from tank_control.signals import Estimate, Reference
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 
 class LQISettings(LQRSettings):
@@ -46,7 +46,9 @@ class LQI(StateFeedback):
             self.settings = settings.derive(rho=rho, eta=eta)
         self.L, self.LI, self.Kr = self._solve(self.settings.rho, self.settings.eta)
         self._integrator = Integrator(rig.effective_min, rig.input_max)
-        trial.warn_if_unstable(self.linear(0), "Lower rho and eta, shorten the period, or use the sampled form.")
+        trial.warn_if_unstable(
+            self.linear(DisturbanceKind.NONE), "Lower rho and eta, shorten the period, or use the sampled form."
+        )
 
     def _solve(self, rho: float, eta: float) -> tuple[Array, Array, Array]:
         """L, LI and Kr."""
@@ -72,10 +74,10 @@ class LQI(StateFeedback):
     def report(self) -> dict[str, Any]:
         return {"Q": self.state_cost(self.settings.rho), "R": self.R, "L": self.L, "LI": self.LI, "Kr": self.Kr}
 
-    def _law(self, L: Array, LI: Array, Kr: Array, disturbances: int = 0) -> LinearLaw:
-        picks = law_inputs(self.rig, disturbances)
-        D = Kr @ picks.wanted - L @ picks.state
-        return LinearLaw(np.eye(LI.shape[1]), self.period * picks.error, -LI, D, on_levels=True)
+    def _law(self, L: Array, LI: Array, Kr: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
+        picks = law_inputs(self.rig, kind)
+        D = Kr @ picks.wanted - L @ picks.estimated
+        return LinearLaw(np.eye(LI.shape[1]), self.period * picks.error, -LI, D)
 
-    def linear(self, disturbances: int) -> LinearLaw:
-        return self._law(self.L, self.LI, self.Kr, disturbances)
+    def linear(self, kind: DisturbanceKind) -> LinearLaw:
+        return self._law(self.L, self.LI, self.Kr, kind)

@@ -18,7 +18,7 @@ from tank_control.plants.riccati import continuous_lqr, discrete_lqr
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import on_the_way
 from tank_control.settings import Numbers, setting
-from tank_control.signals import Estimate, Reference
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 USUAL_RHO = 5.0
 _UNCONTROLLED = 0.01  # of a controlled level's weight
@@ -116,10 +116,10 @@ class LQR(StateFeedback):
         weights = {"Q": self.state_cost(self.settings.rho), "R": self.R}
         return {**weights, "L": self.L, "Kr": self.Kr, "Kur": self.Mu, "P": self.P}
 
-    def _law(self, L: Array, disturbances: int = 0) -> LinearLaw:
-        picks = law_inputs(self.rig, disturbances)
-        D = (self.Mu + L @ self.Mx) @ picks.wanted - L @ picks.state
-        return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, on_levels=True)
+    def _law(self, L: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
+        picks = law_inputs(self.rig, kind)
+        D = (self.Mu + L @ self.Mx) @ picks.wanted - L @ picks.estimated
+        return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
 
-    def linear(self, disturbances: int) -> LinearLaw:
-        return self._law(self.L, disturbances)
+    def linear(self, kind: DisturbanceKind) -> LinearLaw:
+        return self._law(self.L, kind)

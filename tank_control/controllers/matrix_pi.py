@@ -12,7 +12,7 @@ from tank_control.controllers.requirements import input_ranges, require_independ
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import spare_moves, steady_gains
 from tank_control.settings import setting
-from tank_control.signals import Estimate, Reference
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 _RESERVE = 0.1  # of an input's range: spare pumps step in to keep so much free
 
@@ -96,16 +96,16 @@ class MatrixPI(Controller):
     def report(self) -> dict[str, Any]:
         return {"Kp": self.Kp, "Ki": self.Ki} | ({"Kff": self.Kff} if self.settings.feedforward else {})
 
-    def feedback(self, Kp: Array, Ki: Array, disturbances: int = 0) -> LinearLaw:
+    def feedback(self, Kp: Array, Ki: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
         """The law with no feedforward or filter."""
-        picks = law_inputs(self.rig, disturbances)
+        picks = law_inputs(self.rig, kind)
         used = Ki.any(axis=0)  # a loop with no integral gain has no integrator
         error = picks.error
         return LinearLaw(np.eye(used.sum()), self.period * error[used], Ki[:, used], Kp @ error)
 
-    def linear(self, disturbances: int) -> LinearLaw:
-        law, outputs = self.feedback(self.Kp, self.Ki, disturbances), len(self.rig.outputs)
-        wanted = law_inputs(self.rig, disturbances).wanted
+    def linear(self, kind: DisturbanceKind) -> LinearLaw:
+        law, outputs = self.feedback(self.Kp, self.Ki, kind), len(self.rig.outputs)
+        wanted = law_inputs(self.rig, kind).wanted
         if self.settings.reference_filter:
             law = LinearLaw(
                 np.block([[law.A, law.B[:, :outputs]], [np.zeros((outputs, len(law.A))), np.diag(1 - self._follow)]]),

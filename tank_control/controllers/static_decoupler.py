@@ -5,21 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, Mask
 from tank_control.controllers.lags import strongest_lags
 from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
 from tank_control.controllers.requirements import refuse, require_independent_outputs, slowest_unstable_zero
 from tank_control.controllers.robustness import SLOWER, Trial
 from tank_control.plants.rig import Rig
+from tank_control.plants.structure import integrates
 from tank_control.settings import Numbers, setting
 
-_ZERO_TIMES = 5  # lambda is at least so many times the time constant of a right-half-plane zero
+_ZERO_TIMES = 5.5  # lambda is at least so many times the time constant of a right-half-plane zero
 
 
 class StaticDecouplerSettings(MatrixPISettings):
     lambda_: Numbers | None = setting(
         None,
-        "Time constant that each level is tuned to have. Default: as for pi, and at least five times that of a "
+        "Time constant that each level is tuned to have. Default: as for pi, and at least 5.5 times that of a "
         "right-half-plane zero.",
         unit="s", per="output", ge=1e-6, le=1e12,
     )  # fmt: skip
@@ -37,6 +38,7 @@ class StaticDecoupler(MatrixPI):
     def __init__(self, rig: Rig, settings: StaticDecouplerSettings, period: float) -> None:
         super().__init__(rig, settings, period, "static_decoupler")
         self._lags = strongest_lags(rig, self.model)
+        self._leaks = self._integrating()
         trial = Trial(self.model, period)
         if settings.lambda_ is None:
             slower = (self._usual_lambdas() * factor for factor in SLOWER)
@@ -54,17 +56,21 @@ class StaticDecoupler(MatrixPI):
         lambdas = np.array([lag.usual_lambda(self.period) for lag in self._lags])
         if (zero := slowest_unstable_zero(self.model)) is None:
             return lambdas
-        least = _ZERO_TIMES / abs(zero)
-        decade = 10.0 ** math.floor(math.log10(least))
-        return np.maximum(lambdas, math.ceil(least / decade) * decade)
+        return np.maximum(lambdas, float(f"{_ZERO_TIMES / abs(zero):.1e}"))
+
+    def _integrating(self) -> Mask:
+        """The tanks whose water leaves too slowly to matter, by their own drains or by any other."""
+        slowest = math.inf if integrates(self.model) else self.rig.time_scale
+        return np.array([not replace(lag, time_constant=min(lag.time_constant, slowest)).drains for lag in self._lags])
 
     def _times(self, lambdas: Array) -> Array:
-        return np.array([lag.integral_time(value) for lag, value in zip(self._lags, lambdas, strict=True)])
+        chosen = [lag.integral_time(value) for lag, value in zip(self._lags, lambdas, strict=True)]
+        return np.where(self._leaks, chosen, [min(lag.time_constant, self.rig.time_scale) for lag in self._lags])
 
     def _gains(self, lambdas: Array) -> tuple[Array, Array]:
-        # A tank with no drain has no steady gain, so it is designed for as if it drained in its integral time.
+        # Such a tank has no useful steady gain, so it is designed for as if it drained in its integral time.
         times, model = self._times(lambdas), self.model
-        leaks = 1 / times - [1 / lag.time_constant for lag in self._lags]
+        leaks = (1 / times - [1 / lag.time_constant for lag in self._lags]) * self._leaks
         leaky = replace(model, A=model.A - model.C.T @ np.diag(leaks) @ model.C)
         Ki = require_independent_outputs(self.rig, leaky)[1] / lambdas
         return Ki * times, Ki

@@ -62,10 +62,8 @@ class Mpc(Controller):
             inputs = np.where(inputs > self._off, inputs, self.rig.input_min)
         return Decision(inputs, status, detail, self._times, path.reshape(self._shape)[:, self._inputs :])
 
-    def linear(self, disturbances: int) -> LinearLaw | None:
-        """With a sensor on every tank, the kind of disturbance is taken to be the observer's default."""
+    def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
         rig, n, m = self.rig, self.problem.n, self.problem.m
-        kind = DisturbanceKind.INFLOW if disturbances == n else DisturbanceKind(bool(disturbances))
         situation = self.target.maps[kind][:, :-1]
         D = np.pad(situation[n : n + m] - self.problem.free_gain() @ situation[:n], ((0, 0), (0, len(rig.sensors))))
         return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((m, 0)), D)
