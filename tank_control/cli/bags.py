@@ -53,3 +53,6 @@ def warn_of_faults(bag: "Bag") -> None:
         _log.warning("%s, and was read up to the cut.", printable(sentence))
     for sentence in bag.damage:
         _log.warning("%s.", sentence)
+    for run, step in bag.contradicted.items():
+        mend = "A plant that starts again must take a new value of run."
+        _log.warning("%s has different readings for step %d; the first are used. %s", title_of(bag, run), step, mend)

@@ -106,6 +106,7 @@ class Bag:
         self.announcements: dict[str, list[Announcement]] = {}  # by namespace, in the order of recording
         self._runs: dict[tuple[str, int], Run] = {}
         self._routes: dict[tuple[str, str], tuple[str, Kind] | None] = {}
+        self.contradicted: dict[Run, int] = {}  # the first step of a run that was measured twice, differently
         self._malformed, self._late = Counter[str](), Counter[str]()
         counts = self._survey()
         self.runs = [run for run in self._runs.values() if run.counts[MEASUREMENT]]
@@ -225,7 +226,10 @@ class Bag:
             if not backlog.add(step, route[1], data):
                 self._late[topic.name] += 1
             for step, messages in backlog.ready():
-                yield _decoded(Step(run, step), messages, malformed)
+                decoded = _decoded(Step(run, step), messages, malformed)
+                if len(decoded.measurement) > 1 and len({each.values.tobytes() for each in decoded.measurement}) > 1:
+                    self.contradicted.setdefault(run, step)
+                yield decoded
             if backlog.expected <= 0:  # whatever a running recorder has added since the first pass is left out
                 del backlogs[route[0], identity]
                 if not backlogs:

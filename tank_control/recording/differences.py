@@ -56,6 +56,8 @@ def differences(rig: Rig, recorded: Computed, recomputed: Computed, tolerance: f
     kind: type = type(recorded)
     for name in _compared(kind):
         old, new = getattr(recorded, name), getattr(recomputed, name)
+        if old is new:
+            continue
         if not isinstance(old, np.ndarray):
             if old != new and not (old != old and new != new) and not (tolerance and name in _WORDS):
                 found.append(Difference(name, _shown(old), _shown(new)))

@@ -55,6 +55,15 @@ def _inputs(step: Step, message: Computed) -> tuple[Signal, ...] | None:
     return None if sample is None else (sample,)
 
 
+def _answer(stage: Any, inputs: tuple[Signal, ...]) -> Computed | None:
+    try:
+        answer: Computed | None = stage.answer(*inputs)
+    except Exception as error:  # a design may raise anything on inputs that its node was never given
+        stage.problem = f"{type(error).__name__}: {error}"
+        return None
+    return answer
+
+
 class _Topic:
     """Follows every sender of one topic through one run."""
 
@@ -70,7 +79,7 @@ class _Topic:
             inputs = _inputs(step, message)
             reason = chain.reason or (self._catch_up(chain, message, history) if inputs else "")
             if inputs and not reason:
-                self._judge(chain, message, step, chain.stage.answer(*inputs), repeated)
+                self._judge(chain, message, step, _answer(chain.stage, inputs), repeated)
             elif not repeated:
                 self._leave(chain, message, reason or "the node's inputs at that step are not in the bag")
 
@@ -127,7 +136,7 @@ class _Topic:
             inputs = [()]
         if all(inputs):
             for step, given in zip(steps, inputs, strict=True):
-                answer, recorded = chain.stage.answer(*given), getattr(step, self.name)
+                answer, recorded = _answer(chain.stage, given), getattr(step, self.name)
                 if answer and not any(each.sender == answer.sender for each in recorded):
                     recorded.append(answer)  # for the controller to catch up with in its turn
             return ""

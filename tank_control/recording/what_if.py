@@ -37,7 +37,8 @@ class WhatIf:
                 raise InputError(cause, key=key, source="--set")
         self._new_references = any(key.split(".")[0] in ("reference", "rig") for key in changes)
         self._recorded = {node: settings.first(node) for node in STAGES}
-        self._starts: dict[str, tuple[str, int, int]] = {}
+        self._starts: dict[str, tuple[str, int]] = {}  # sender and revision
+        self._restarted: set[str] = set()
         self._stages: dict[str, Any] = {}
         self._refusals: dict[str, str] = {}
         self._check_changes()
@@ -97,37 +98,38 @@ class WhatIf:
             return recorded
 
     def _follow(self, node: str, message: Computed | None) -> bool:
-        """Take up the settings with which `message` was made. True if the node began afresh with it."""
-        if message is None or (start := (message.sender, message.since, message.revision)) == self._starts.get(node):
+        """Take up the settings with which `message` was made. True if they, or its sender, are new."""
+        if message is None or (start := (message.sender, message.revision)) == self._starts.get(node):
             return False
+        if self._starts.get(node, start)[0] != message.sender:
+            self._restarted.add(node)
         self._starts[node] = start
-        if announcement := self._settings.find(node, message.sender, message.revision):
+        if announcement := self._settings.find(node, *start):
             self._recorded[node] = self._settings.experiment(announcement)
         return True
 
     def _renew(self, node: str) -> None:
-        previous = self._stages.get(node)
-        self._stages[node] = stage = _KINDS[node](self._changed(node, self._recorded[node]))
-        stage.revision = previous.revision + 1 if previous else 0
+        """Begin afresh, unless the changes override all that was retuned."""
+        previous, experiment = self._stages.get(node), self._changed(node, self._recorded[node])
+        if previous is None or node in self._restarted or previous.experiment.document != experiment.document:
+            self._stages[node] = stage = _KINDS[node](experiment)
+            stage.revision = previous.revision + 1 if previous else 0
+        self._restarted.discard(node)
 
     def answer(self, recorded: Sample) -> Sample:
         """The sample with the estimate, the reference and the command of the other settings."""
-        first, measurement = not self._stages, recorded.measurement
+        measurement, stages = recorded.measurement, self._stages
         messages = {"controller": recorded.command, "estimator": recorded.estimate, "reference": recorded.reference}
-        renewed = [node for node, message in messages.items() if self._follow(node, message) or first]
-        for node in renewed:
-            self._renew(node)
-        estimator, controller = self._stages["estimator"], self._stages["controller"]
+        first = not stages
+        if any([first, *(self._follow(node, message) for node, message in messages.items())]):
+            for node in messages:
+                self._renew(node)
         if first:
-            check_pair(estimator.experiment, estimator.part, controller.part)
-        elif renewed == ["controller"] and self._changed("estimator", self._recorded["estimator"]).file.estimator != (
-            estimator.experiment.file.estimator
-        ):
-            self._renew("estimator")
-        estimate, reference = self._stages["estimator"].answer(measurement), recorded.reference
+            check_pair(stages["estimator"].experiment, stages["estimator"].part, stages["controller"].part)
+        estimate, reference = stages["estimator"].answer(measurement), recorded.reference
         if self._new_references or reference is None:
-            reference = self._stages["reference"].answer(measurement)
-        command = controller.answer(estimate, reference) if estimate and reference else None
+            reference = stages["reference"].answer(measurement)
+        command = stages["controller"].answer(estimate, reference) if estimate and reference else None
         return Sample(measurement, estimate, reference, command)
 
     def resolved(self) -> dict[str, Any]:

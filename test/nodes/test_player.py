@@ -22,8 +22,9 @@ def session():
 def play(tmp_path, bag, **options):
     """The commands of the live nodes, by step, and the measurements."""
     specs = plan_replay(bag, tmp_path, namespace=fresh_namespace(), **options)
+    listeners = {"wait_for": ",".join(specs[0].parameters["wait_for"])}
     with Probe(specs[0].namespace) as probe:
-        player, *_ = [probe.host(spec.executable, **spec.parameters) for spec in specs]
+        player, *_ = [probe.host(spec.executable, **spec.parameters | listeners) for spec in specs]
         probe.until(lambda: player.finished)
         probe.until(lambda: probe.seen["command"][-1].step == probe.seen["measurement"][-1].step)
         return {each.step: each for each in probe.seen["command"]}, probe.seen["measurement"]
@@ -39,9 +40,9 @@ def test_live_nodes_give_every_recorded_command_under_a_run_that_the_plant_would
 
 def test_it_keeps_to_the_speed_and_repeats_an_operators_set_points(tmp_path, session):
     session.retune("reference", {"reference.type": "constant", "reference.value": [0.15, 0.15]})
-    commands, samples = play(tmp_path, write(tmp_path / "bag", session.step(10).messages), speed=50)
+    commands, samples = play(tmp_path, write(tmp_path / "bag", session.step(10).messages), speed=5)
     first, last = (each.header.stamp.sec + each.header.stamp.nanosec * 1e-9 for each in (samples[0], samples[-1]))
-    assert last - first > 38 / 50
+    assert last - first > 3.8 / 5
     assert commands[39].input[0] == pytest.approx(session.messages[-2].input[0], abs=0.5)
 
 

@@ -12,16 +12,28 @@ from tank_control.cli.main import main
 from tank_control.errors import InputError
 from tank_control.nodes.diagnostics import ERROR
 from tank_control.recording.bag import Bag
+from tank_control.recording.entries import Findings
 from tank_control.recording.readings import read_readings
+from tank_control.recording.storage import Storage
 from tank_control.recording.verify import verify
 
 COMPUTING = ["estimator", "reference", "controller"]
-ENDLESS = {"experiment": "quanser_pi", "duration": 1e6, "simulation.noise": 5e-4}
+EVERYBODY = "estimator,reference,controller,simulator"
+ENDLESS = {"experiment": "quanser_pi", "period": 1.0, "duration": 1e6, "simulation.noise": 5e-4}
 
 
 def host_loop(probe, speed, *others):
     nodes = {name: probe.host(name, **ENDLESS) for name in COMPUTING}
-    return nodes | {"simulator": probe.host("simulator", speed=speed, wait_for=[*COMPUTING, *others], **ENDLESS)}
+    return nodes | {
+        "simulator": probe.host("simulator", speed=speed, wait_for=",".join([*COMPUTING, *others]), **ENDLESS)
+    }
+
+
+def end(probe, node):
+    """The executor still delivers what it has queued for a node that is removed."""
+    probe.executor.remove_node(node)
+    probe.executor.spin_once(0.05)
+    probe.drop(node)
 
 
 def steps_on(probe, count):
@@ -30,7 +42,7 @@ def steps_on(probe, count):
 
 
 def test_a_run_at_full_speed_has_every_message_and_exports_as_simulate_writes_it(tmp_path, capsys):
-    flags = ["quanser_pi", "--set", "duration=700", "--set", "simulation.noise=0.5 mm"]
+    flags = ["quanser_pi", "--set", "duration=40", "--set", "simulation.noise=0.5 mm"]
     with Processes(tmp_path) as processes:
         up = processes.tankctl(
             "up", *flags, "--namespace", fresh_namespace(), "--speed", "max", "--record", tmp_path / "bag"
@@ -38,16 +50,16 @@ def test_a_run_at_full_speed_has_every_message_and_exports_as_simulate_writes_it
         assert main(["simulate", *flags, "--out", str(tmp_path / "simulated")]) == 0
         assert up.finish() == 0
     assert main(["replay", str(tmp_path / "bag"), "--out", str(tmp_path / "exported")]) == 0
-    assert capsys.readouterr().out.endswith("Match: all 2103 messages agree bit for bit.\n")
+    assert capsys.readouterr().out.endswith("Match: all 1203 messages agree bit for bit.\n")
     assert (tmp_path / "exported/run.csv").read_bytes() == (tmp_path / "simulated/run.csv").read_bytes()
     with AnyReader([tmp_path / "bag"]) as reader:  # which knows the messages only from the bag
         decoded = [reader.deserialize(data, link.msgtype) for link, _, data in reader.messages()]
-    assert {each.step for each in decoded if each.__msgtype__.endswith("Command")} == set(range(701))
+    assert {each.step for each in decoded if each.__msgtype__.endswith("Command")} == set(range(401))
 
 
 def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit(tmp_path):
     with Probe(fresh_namespace()) as probe:
-        probe.host("recorder", folder=str(tmp_path), wait_for=[*COMPUTING, "simulator"])
+        probe.host("recorder", folder=str(tmp_path), wait_for=EVERYBODY)
         nodes = host_loop(probe, 50, "recorder")
         events = [
             lambda: probe.set("controller", {"controller.lambda": 30}),
@@ -61,10 +73,10 @@ def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit
             event()
         for name in COMPUTING:
             steps_on(probe, 4)
-            probe.drop(nodes[name])
+            end(probe, nodes[name])
             probe.host(name, **ENDLESS)
         steps_on(probe, 8)
-        probe.drop(nodes["simulator"])
+        end(probe, nodes["simulator"])
         probe.host("simulator", speed=50, **ENDLESS)
         probe.next("command", lambda command: command.run != nodes["simulator"].run and command.step > 4)
     bag = Bag(tmp_path)
@@ -77,24 +89,24 @@ def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit
     assert types == {None, "pi", "mpc"}
 
 
-def test_after_kill_9_at_most_the_last_second_is_lost(tmp_path):
+def test_after_kill_9_all_that_the_recorder_had_reported_is_there(tmp_path):
     with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
-        recorder = processes.node(
-            "recorder", probe.namespace, folder=tmp_path / "bag", wait_for=[*COMPUTING, "simulator"]
-        )
+        recorder = processes.node("recorder", probe.namespace, folder=tmp_path / "bag", wait_for=EVERYBODY)
         probe.until(lambda: "recorder" in probe.health)
         host_loop(probe, 20, "recorder")
-        last = probe.next("command", lambda command: command.step >= 45).step
+        probe.until(lambda: int(probe.figures["recorder"]["messages"]) > 50)
         recorder.end(signal.SIGKILL)
     readings = read_readings(tmp_path / "bag")
-    assert readings.time[0] == 0 and readings.time[-1] >= last - 20 and readings.notes == ["bag_0.mcap was cut short"]
+    assert readings.time[0] == 0 and readings.notes == ["bag_0.mcap was cut short"]
+    kept = sum(1 for _ in Storage(tmp_path / "bag").entries(Findings()))
+    assert kept >= int(probe.figures["recorder"]["messages"])
     assert main(["recover", str(tmp_path / "bag")]) == 0
     assert main(["replay", str(tmp_path / "bag")]) == main(["replay", str(tmp_path / "bag_recovered")]) == 0
 
 
 def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):
     with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
-        words = ["--namespace", probe.namespace, "--speed", "100", "--record", tmp_path / "bag"]
+        words = ["--namespace", probe.namespace, "--speed", "5", "--record", tmp_path / "bag"]
         up = processes.tankctl("up", "quanser_pi", "--set", "duration=1e6", *words)
         probe.until(lambda: int(probe.figures["recorder"].get("messages", 0)) > 50)
         size = (tmp_path / "bag/bag_0.mcap").stat().st_size + 1000

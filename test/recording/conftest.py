@@ -33,7 +33,7 @@ def eventful_messages():
 
 
 @pytest.fixture
-def tankctl(capsys, monkeypatch):
+def tankctl(capfd, monkeypatch):
     """Runs a command, and gives its exit status, output and errors. Drawing is slow, so it needs `plot=True`."""
 
     def run(*words, plot=False):
@@ -43,6 +43,6 @@ def tankctl(capsys, monkeypatch):
                 patch.setattr("tank_control.analysis.run_plot.draw_run", lambda *_: None)
                 patch.setattr(replay_plot, "draw_other", lambda *_: None)
             status = main([str(word) for word in words])
-        return (status, *capsys.readouterr())
+        return (status, *capfd.readouterr())
 
     return run

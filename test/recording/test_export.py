@@ -86,3 +86,9 @@ def test_replay_needs_no_ros(tmp_path, messages):
         [sys.executable, "-c", f"{code}sys.exit(main())", "replay", bag], capture_output=True, text=True, check=False
     )
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "Match: all 120 messages agree bit for bit.")
+
+
+def test_a_plant_that_starts_again_under_the_same_run_is_noticed(tankctl, tmp_path, messages):
+    again = Measurement(run=7, step=0, values=np.zeros(2), applied=np.zeros(2))
+    status, _, err = tankctl("export", write(tmp_path / "bag", [*messages, again]), "--out", tmp_path / "out")
+    assert status == 0 and "different readings for step 0" in err and table(tmp_path / "out")["measured.tank1"][0] > 0

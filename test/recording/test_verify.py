@@ -245,3 +245,9 @@ def test_settings_that_make_no_sense_are_bad_input(tankctl, tmp_path, messages, 
     for words in (["replay"], ["replay", "--set", "controller.lambda=9"], ["export", "--out", tmp_path / "out"]):
         status, _, err = tankctl(*words, bag)
         assert status == 2 and str(bag) in err
+
+
+def test_inputs_on_which_a_design_raises_are_a_mismatch_and_no_crash(replay):
+    messages = Session(load_experiment("hdmpc_emc_b_mp")).step(5).messages
+    verdict = replay(changed(messages, Estimate, 3, extra=np.zeros(1)))
+    assert [(each.topic, each.step) for each in verdict.mismatches[:2]] == [("estimate", 3), ("command", 3)]

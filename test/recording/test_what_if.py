@@ -119,3 +119,14 @@ def test_a_table_of_set_points_replays_without_its_file(tankctl, tmp_path):
     assert tankctl("replay", bag)[0] == 0
     assert tankctl("replay", bag, "--set", "reference.smoothing=2", "--out", tmp_path / "out", plot=True)[0] == 0
     assert (tmp_path / "out/run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_retuning_that_the_change_overrides_is_no_event(what_if, tankctl, tmp_path, experiment):
+    session = Session(experiment).step(10)
+    session.retune("controller", {"controller.lambda": 30})
+    rows, _ = what_if(session.step(10).messages, "controller.lambda=15")
+    bag = write(tmp_path / "unmarked", without(session.messages, Command))
+    assert tankctl("replay", bag, "--set", "controller.lambda=15", "--out", tmp_path / "steady")[0] == 0
+    np.testing.assert_array_equal(
+        rows["input.pump1"], np.loadtxt(tmp_path / "steady/run.csv", delimiter=",", skiprows=1)[:, -2]
+    )
