@@ -6,6 +6,7 @@ from tank_control.cli import rigs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    rigs.add_rigs(parser)
     rigs.add_choice(parser, every="resume every rig of the lab file or, with none, every rig that is found")
 
 

@@ -18,6 +18,11 @@ def add_lab(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lab", metavar="FILE", help="look on the network, for the rigs of this lab file")
 
 
+def add_rigs(parser: argparse.ArgumentParser) -> None:
+    """RIG, for a command that has no other arguments."""
+    parser.add_argument("rigs", nargs="*", metavar="RIG", help="short for --namespace RIG")
+
+
 def add_choice(parser: argparse.ArgumentParser, *, every: str = "") -> None:
     """The flags that choose rigs. `every` is the help of `--all`, for a command that has it."""
     parser.add_argument(
@@ -38,9 +43,9 @@ def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str]
 
     if not 0 < arguments.timeout <= 3600:
         raise InputError(f"is {arguments.timeout:g} s, but must be above 0 and at most 3600.", source="--timeout")
-    named = list(dict.fromkeys(map(check_namespace, arguments.namespace)))
+    named = list(dict.fromkeys(map(check_namespace, [*getattr(arguments, "rigs", ()), *arguments.namespace])))
     if named and getattr(arguments, "all", False):
-        raise InputError("stands for every rig, so --namespace cannot go with it. Leave one out.", source="--all")
+        raise InputError("stands for every rig, so no rig can be named with it. Leave one out.", source="--all")
     listed = load_lab(arguments.lab).namespaces if arguments.lab else []
 
     from tank_control.nodes.visit import visit

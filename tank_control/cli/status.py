@@ -13,6 +13,7 @@ _HEADS = ("rig", "state", "time", "controller", "error", "latency", "missed step
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    rigs.add_rigs(parser)
     rigs.add_choice(parser)
 
 

@@ -6,6 +6,7 @@ from tank_control.cli import rigs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    rigs.add_rigs(parser)
     rigs.add_choice(parser, every="stop every rig that is found, and every rig of the lab file")
 
 

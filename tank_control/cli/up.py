@@ -7,12 +7,15 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tank_control.cli import options
 from tank_control.errors import InputError
 from tank_control.nodes.discovery import choose_range
 from tank_control.progress import Progress
+
+if TYPE_CHECKING:
+    from tank_control.results.log import RunLog
 
 _FOR_A_RIG = ("plant", "nodes", "namespace", "out")
 _FOR_A_LAB = ("host", "processes")
@@ -49,7 +52,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_rig(arguments: argparse.Namespace) -> int:
-    from tank_control.cli.ending import finish_run
     from tank_control.nodes.plan import NodeSpec, plan_rig
     from tank_control.results.log import RunLog, prepare_folder
 
@@ -94,8 +96,22 @@ def _run_rig(arguments: argparse.Namespace) -> int:
             with _dashboard(arguments), Progress(experiment.name, last) as progress:
                 compose([*specs, NodeSpec("logger", specs[0].namespace, {})], ended, create=create)
         finally:  # what was run before a failure is kept
-            status = finish_run(loggers[0].log) if loggers else 0
+            status = _finish(loggers[0].log) if loggers else 0
     return status
+
+
+def _finish(log: "RunLog") -> int:
+    from tank_control.cli.ending import finish_run
+
+    log.flush()
+    if log.summary.as_dict()["steps"]:
+        return finish_run(log)
+    log.close()
+    if log.folder is not None:  # an empty run.csv would be taken for a recording, and bar the folder
+        for name in ("run.csv", "summary.json", "run.png"):
+            (log.folder / name).unlink(missing_ok=True)
+    print("No measurement arrived.", file=sys.stderr)
+    return 0
 
 
 def _run_lab(arguments: argparse.Namespace) -> int:

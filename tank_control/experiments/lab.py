@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import re
 import socket
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ COMPUTING = ("estimator", "controller", "reference")
 MAX_RIGS = 1000
 
 _log = logging.getLogger(__name__)
+_FILE_KEYS = ("rig", "simulation.true_rig", "reference.file")
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 _LONGEST_NAMESPACE = 150  # leaves room for the longest service name within DDS's 255 characters
 
@@ -127,6 +129,14 @@ class Lab:
     def experiment_of(self, name: str) -> str:
         """The path of a rig's experiment."""
         return str(locate(self.rigs[name].experiment, "experiments", "rigs", folder=Path(self.source).parent))
+
+    def changes_of(self, name: str) -> dict[str, Any]:
+        """A rig's `set`, with the files that lie beside the lab file by their full paths."""
+        changes, folder = self.rigs[name].changes, Path(self.source).absolute().parent
+        for key in changes.keys() & _FILE_KEYS:
+            if isinstance(changes[key], str) and os.path.isfile(folder / changes[key]):  # noqa: PTH113 (never raises)
+                changes[key] = str(folder / changes[key])
+        return changes
 
     def nodes_on(self, host: str | None, *, recorded: bool = False) -> dict[str, list[str]]:
         """The nodes that `host` runs, by rig. None stands for this machine's host name."""

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from tank_control.errors import InputError
-from tank_control.experiments.lab import PLANTS
+from tank_control.experiments.lab import COMPUTING, PLANTS
 from tank_control.nodes.diagnostics import TOPIC
 from tank_control.nodes.reports import Report, RigReport
 from tank_control.nodes.routing import route
@@ -66,10 +66,15 @@ class ConsoleNode(Node):
                 self._reports[key] = time.monotonic(), ord(status.level), status.message, values
 
     def namespaces(self) -> list[str]:
-        """The namespaces in the graph that have a `measurement` topic of this package."""
+        """The namespaces in the graph with a node of the loop or a `measurement`. A mere listener makes no rig."""
         topics = self.get_topic_names_and_types()
-        names = [name for name, types in topics if name.endswith("/measurement") and _MEASUREMENT in types]
-        return sorted(name.removesuffix("/measurement") or "/" for name in names)
+        ours = {space for name, space in self.get_node_names_and_namespaces() if name in (*PLANTS, *COMPUTING)}
+        spaces = {
+            name.removesuffix("/measurement") or "/": name
+            for name, types in topics
+            if name.endswith("/measurement") and _MEASUREMENT in types
+        }
+        return sorted(space for space, topic in spaces.items() if space in ours or self.count_publishers(topic))
 
     def rigs(self) -> dict[str, RigReport]:
         """What is known of each rig, by namespace."""

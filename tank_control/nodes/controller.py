@@ -19,7 +19,7 @@ from tank_control.settings import plain
 from tank_control.signals import Estimate, Reference, Status
 
 _SLOW = 0.01  # s; a quicker solve never makes it skip a step
-_CATCH_UP = 0.002  # s of quiet after which nothing newer is taken to be waiting
+_CATCH_UP = 0.002  # s in which the messages that came during a slow solve are taken
 
 
 class ControllerNode(StageNode[ControllerStage]):
@@ -47,7 +47,8 @@ class ControllerNode(StageNode[ControllerStage]):
         interval, last = (stamp - self._stamp) / NANOSECONDS, self.stage.last
         self._pair, self._stamp = pair, stamp
         if last is not None and last.solve_time > max(interval if interval > 0 else self.experiment.period, _SLOW):
-            self._catch_up.reset()
+            if self._catch_up.is_canceled():
+                self._catch_up.reset()
         else:
             self._answer()
 

@@ -111,7 +111,7 @@ def plan_lab(
         try:
             specs += plan_rig(
                 lab.experiment_of(name),
-                entry.changes | dict(changes or {}),
+                lab.changes_of(name) | dict(changes or {}),
                 plant=entry.plant,
                 nodes=nodes,
                 namespace=name,

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import signal
 import sys
 import time
@@ -14,10 +15,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from tank_control.errors import InputError, RunError
+from tank_control.files.shipped import shipped_folder
 
 POLL = 0.1  # s between looks at whether to end
 
-_ENDINGS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)]
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")  # a user's own come first
 _QUIET = 0.05  # s with no message, after which none is taken to be on its way
 _LONGEST_DRAIN = 2.0  # s
 
@@ -32,8 +35,8 @@ class Ending:
         self.asked = True
 
     def __enter__(self) -> "Ending":
-        ignored = signal.getsignal(_ENDINGS[-2]) == signal.SIG_IGN and len(_ENDINGS) > 2  # SIGHUP, under nohup
-        self._before = {n: signal.signal(n, self._ask) for n in _ENDINGS if not (ignored and n == _ENDINGS[-2])}
+        nohup = {signal.SIGHUP} if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else set()
+        self._before = {number: signal.signal(number, self._ask) for number in set(_ENDINGS) - nohup}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,6 +47,8 @@ class Ending:
 @contextlib.contextmanager
 def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Start and end rclpy. It gets no signal handlers: with them, nothing could be published after Ctrl-C."""
+    if not any(map(os.environ.get, _PROFILES)):
+        os.environ[_PROFILES[0]] = str(shipped_folder() / "fastdds.xml")
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

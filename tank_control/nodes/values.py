@@ -1,10 +1,11 @@
 """Settings as the values of ROS parameters. What no parameter type can hold is one string with YAML in it."""
 
+import json
 from array import array
 from typing import Any
 
 from tank_control.errors import InputError
-from tank_control.files.documents import dump_yaml, parse_yaml
+from tank_control.files.documents import parse_yaml
 from tank_control.settings import plain
 
 
@@ -20,7 +21,7 @@ def to_parameter(value: Any) -> Any:
             return value
         if all(isinstance(item, float) or _is_integer(item) for item in value):
             return [float(item) for item in value]
-    return dump_yaml(value, inline=True)
+    return json.dumps(value, ensure_ascii=False)  # which is YAML too, and is written a hundred times faster
 
 
 def from_parameter(value: Any) -> Any:

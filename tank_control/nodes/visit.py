@@ -38,13 +38,14 @@ class Visit:
         return time.monotonic() - self._grew > _SETTLED
 
     def search(self, found: Callable[[str], None] = lambda namespace: None) -> list[str]:
-        """The rigs' namespaces. `found` hears of each as soon as it is seen."""
+        """The rigs' namespaces, but for those that play a bag. `found` hears of each as soon as it is seen."""
         seen: set[str] = set()
 
         def enough() -> bool:
             for namespace in set(self._node.namespaces()) - seen:
-                seen.add(namespace)
-                found(namespace)
+                if namespace.split("/")[1] != "replay":
+                    seen.add(namespace)
+                    found(namespace)
             return bool(seen) and self._settled()
 
         self._wait(enough, self._patience)
