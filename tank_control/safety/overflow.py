@@ -47,7 +47,9 @@ class OverflowGuard(Guard):
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         super().observe(values, applied, elapsed)
         rig, measured = self._rig, self._rig.sensor_index
-        levels = np.broadcast_to(self._levels, (*values.shape[:-1], len(rig.states)))
+        levels = self._levels
+        if levels.ndim != values.ndim:
+            levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
         levels = (
             rig.advance(levels, applied, min(elapsed, 100 * self.period), coarse=_COARSE) if elapsed else levels.copy()
         )
