@@ -25,6 +25,4 @@ if __name__ == "__main__":
     (short_time, short_memory), (long_time, long_memory) = measure(100_000), measure(1_000_000)
     print(f"  100,000 steps: {short_time:6.1f} s  {short_memory:4.0f} MB")
     print(f"1,000,000 steps: {long_time:6.1f} s  {long_memory:4.0f} MB")
-    print(
-        f"Ten times the steps: {long_time / short_time:.1f} times the time, {long_memory / short_memory:.2f} times the memory"
-    )
+    print(f"Ratios: time {long_time / short_time:.1f}, memory {long_memory / short_memory:.2f}")
