@@ -90,8 +90,6 @@ class Balance:
                 z: Array | None = unlimited
             else:
                 z = self._least_squares(start, target, low, high)
-                if z is None and (target < low[index]).any():  # a pull from far below an empty tank can stall it
-                    z = self._least_squares(start, np.maximum(target, low[index]), low, high)
             held = z is not None and bool(np.abs(z[index] - target).max() < 100 * _TOLERANCE)
             if held:
                 break
@@ -125,7 +123,11 @@ class Balance:
             residual, jacobian = self._residual(z)
             if np.abs(outputs @ step).max() < 1e-11 and np.abs(residual).max() < 1e-12:
                 break
-        return z if np.abs(residual).max() < 100 * _TOLERANCE else None
+        if np.abs(residual).max() < 100 * _TOLERANCE:
+            return z
+        # A pipe's flow is flat in the roots of nearly empty tanks, which stalls the search close to its end.
+        settled = self._newton(np.concatenate([self._start[: self._n], z[self._n :]]), np.arange(len(z)) < self._n)
+        return settled if settled is not None and np.abs(settled - clip(settled, low, high)).max() < 1e-5 else None
 
     def _reason(self, z: Array | None, lowest: Array, highest: Array, input_low: Array, input_high: Array) -> str:
         """The limits that the unlimited solution breaks."""
