@@ -40,7 +40,7 @@ class ClosedLoop:
         balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)
         self._triangle, basis = schur(balanced, output="complex")
         self._into, self._out = basis.conj().T @ (Bd / scale[:, None]), (Cu * scale) @ basis
-        self.sampled_poles: Complex = np.sort_complex(np.linalg.eigvals(A))
+        self.sampled_poles: Complex = np.sort_complex(np.linalg.eigvals(A).astype(complex))
         self.stable = bool(np.abs(self.sampled_poles).max() < 1 - 1e-12)
 
     @property
@@ -99,7 +99,7 @@ class ClosedLoop:
         states = [np.eye(n + outputs)[:, n:]]
         for _ in range(math.ceil(duration / self.period / stride)):
             states.append(jump @ states[-1])
-        return np.arange(len(states)) * stride * self.period, self.C @ np.array(states)[:, :n]
+        return np.arange(len(states), dtype=float) * stride * self.period, self.C @ np.array(states)[:, :n]
 
 
 def close_loop(model: LinearModel, estimator: Estimator, controller: Controller) -> ClosedLoop | None:

@@ -11,6 +11,7 @@ from tank_control.results.result import Result
 
 _BAND = 0.02  # of the step
 _SHORTEST_HOLD = 5  # samples: a set point that changes sooner is a moving one, not a step
+_FAR_START = 0.01  # of a span: a start so far from the set point is a step, and one nearer is a small model error
 _SLACK = 1e-6  # of a span or a range: a limit is not broken by rounding
 
 
@@ -74,10 +75,10 @@ def _events(result: Result) -> tuple[list[_Step], list[slice]]:
         end = min([end, *(row for row in starts if row > first)])
         before = result.reference[first - 1] if first else result.true[0, rig.output_index]
         sizes = result.reference[end - 1] - before
-        # At the start, a plant that is a little off its model is not a step.
-        moved = np.abs(sizes) > (_SLACK if first else 1e-3) * rig.span[rig.output_index]
-        if first:
-            moved &= asked[first] != asked[first - 1]
+        sized = np.abs(sizes) / rig.span[rig.output_index]
+        moved = (asked[first] != (asked[first - 1] if first else rig.set_point)) & (sized > _SLACK)
+        if not first:
+            moved |= sized > _FAR_START
         if moved.any():
             steps.append(_Step(slice(first, end), sizes, moved))
     firsts = [step.rows.start for step in steps]

@@ -50,7 +50,9 @@ class DynamicDecoupler(Controller):
         self._model = model = restricted(whole, on_the_way(whole))
         self._require_inverse(model)
         self._sampled = model.sampled(period)
-        self._steady: Array = np.linalg.solve(-model.A, model.B)  # the model's state for a constant input
+        self._steady = np.asarray(
+            np.linalg.solve(-model.A, model.B), dtype=float
+        )  # the model's state for a constant input
         trial = Trial(whole, period)
         if settings.lambda_ is None:
             usual = np.array([lag.usual_lambda(period) for lag in strongest_lags(rig, whole)])

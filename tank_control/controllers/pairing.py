@@ -32,7 +32,7 @@ def pairings(gain: Array) -> list[tuple[int, ...]]:
     `gain` is the steady gain for each input's whole range.
     """
     outputs, inputs = gain.shape
-    tried = list(islice(permutations(range(inputs), outputs), _MOST_TRIED + 1))
+    tried: list[tuple[int, ...]] = list(islice(permutations(range(inputs), outputs), _MOST_TRIED + 1))
     if len(tried) > _MOST_TRIED:
         tried = _likely(gain)
     strength = np.abs(gain) / np.abs(gain).max(axis=1, keepdims=True)

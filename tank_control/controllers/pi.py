@@ -69,7 +69,8 @@ class PI(MatrixPI):
         lambdas = zip(tuning.lags, tuning.lambdas, strict=True)
         self._use(Kp, Ki, np.array([lag.integral_time(value) for lag, value in lambdas]), tuning.lambdas.max())
         # Derived gains stay open, or they would hide a lambda that is set later.
-        self.settings = settings.derive(lambda_=tuning.lambdas, pairing=[rig.inputs[pump] for pump in tuning.pumps])
+        pairing = [rig.inputs[pump] for pump in tuning.pumps]
+        self.settings = settings.derive(lambda_=tuning.lambdas if settings.kp is None else None, pairing=pairing)
         trial.warn_if_unstable(self.feedback(Kp, Ki), "Lower the gains, or leave them and lambda to be derived.")
 
     def _choose(self, trial: Trial) -> _Tuning:

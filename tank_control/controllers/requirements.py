@@ -4,7 +4,7 @@ from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import driven, paths, steady_gains, zeros
+from tank_control.plants.structure import driven, steady_gains, upstream, zeros
 
 
 def refuse(cause: str) -> InputError:
@@ -45,7 +45,7 @@ def require_measured_outputs(rig: Rig, design: str) -> None:
 
 def unseen_outputs(rig: Rig, model: LinearModel) -> list[str]:
     """The controlled levels that act on no sensor."""
-    seen = paths(model)[rig.sensor_index].any(axis=0)
+    seen = upstream(model, model.Cs)
     return [name for name, at in zip(rig.outputs, rig.output_index, strict=True) if not seen[at]]
 
 

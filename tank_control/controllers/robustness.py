@@ -11,7 +11,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.controllers.base import LinearLaw
 from tank_control.plants.linear import LinearModel
-from tank_control.plants.structure import driven, restricted
+from tank_control.plants.structure import moved, restricted
 
 SLOWER = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 _LEAST_DAMPING = 0.25
@@ -41,7 +41,7 @@ class Trial:
 
     def __init__(self, model: LinearModel, period: float) -> None:
         self._period, self._outputs, self._sensors = period, len(model.C), len(model.Cs)
-        self._keep = driven(model).any(axis=1)
+        self._keep = moved(model)
         self._model = model = restricted(model, self._keep)
         self._nominal = model.sampled(period)
         self._others = [(self._nominal, 1.5, True), (self._nominal, 0.6, False)]

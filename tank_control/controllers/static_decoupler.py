@@ -53,10 +53,10 @@ class StaticDecoupler(MatrixPI):
         trial.warn_if_unstable(self.feedback(Kp, Ki), "Raise lambda, or leave it to be derived.")
 
     def _usual_lambdas(self) -> Array:
-        lambdas = np.array([lag.usual_lambda(self.period) for lag in self._lags])
+        lambdas: Array = np.array([lag.usual_lambda(self.period) for lag in self._lags])
         if (zero := slowest_unstable_zero(self.model)) is None:
             return lambdas
-        return np.maximum(lambdas, float(f"{_ZERO_TIMES / abs(zero):.1e}"))
+        return lambdas.clip(min=float(f"{_ZERO_TIMES / abs(zero):.1e}"))
 
     def _integrating(self) -> Mask:
         """The tanks whose water leaves too slowly to matter, by their own drains or by any other."""

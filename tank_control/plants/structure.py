@@ -27,6 +27,16 @@ def driven(model: LinearModel) -> Mask:
     return acts
 
 
+def moved(model: LinearModel) -> Mask:
+    """The states that some input acts on."""
+    return np.asarray(driven(model).any(axis=1))
+
+
+def upstream(model: LinearModel, picks: Array) -> Mask:
+    """The states that are, or act on, those that the rows of `picks` pick."""
+    return np.asarray((picks @ paths(model)).any(axis=0))
+
+
 def restricted(model: LinearModel, keep: Mask) -> LinearModel:
     """The model of the states in `keep` alone."""
     return replace(
@@ -37,9 +47,7 @@ def restricted(model: LinearModel, keep: Mask) -> LinearModel:
 
 def on_the_way(model: LinearModel) -> Mask:
     """The outputs, and the states between an input and an output."""
-    outputs = model.C.any(axis=0)
-    between: Mask = outputs | (driven(model).any(axis=1) & paths(model)[outputs].any(axis=0))
-    return between
+    return np.asarray(model.C.any(axis=0) | (moved(model) & upstream(model, model.C)))
 
 
 def leaky_gain(model: LinearModel) -> Array:
@@ -66,7 +74,7 @@ def integrates(model: LinearModel) -> bool:
 def relative_gains(gain: Array) -> Array:
     """Bristol's array, G .* pinv(G)'. With spare inputs it depends on their scale, so give them per range."""
     gain = gain / np.maximum(np.abs(gain).max(axis=1, keepdims=True), 1e-300)
-    return gain * np.linalg.pinv(gain, rcond=1e-14).T + 0.0
+    return np.asarray(gain * np.linalg.pinv(gain, rcond=1e-14).T)
 
 
 def steady_gains(A: Array, B: Array, C: Array, ranges: Array) -> tuple[Array, Array] | None:
@@ -107,7 +115,7 @@ def zeros(model: LinearModel) -> Array:
         A, B, C, D = _deflate(A, B, C, D)
         A, B, C, D = A.T, C.T, B.T, D.T
     found = np.linalg.eigvals(A - B @ np.linalg.solve(D, C) if D.size else A) if len(A) else np.zeros(0)
-    return np.sort_complex(np.where(np.abs(found) < _RANK, 0.0, found * rate))  # type: ignore[return-value]
+    return np.sort_complex(np.where(np.abs(found) < _RANK, 0.0, found * rate))
 
 
 def _deflate(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array, Array]:
