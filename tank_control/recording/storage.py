@@ -11,10 +11,9 @@ from pathlib import Path
 import zstandard
 
 from tank_control.errors import InputError, RunError
-from tank_control.recording import mcap_file, metadata, sqlite_file
+from tank_control.recording import mcap_file, metadata, sqlite_file, zstd_file
 from tank_control.recording.entries import Entry, Findings
 
-_ZSTD = b"\x28\xb5\x2f\xfd"
 _DATA_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd)?", re.DOTALL)
 
 
@@ -40,6 +39,7 @@ class Storage:
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.name == metadata.NAME else path
         self._copies: dict[Path, Path] = {}
+        self._unpacker = zstd_file.Unpacker()
         try:
             self._is_folder = self.path.is_dir()
             if not self._is_folder and not self.path.is_file():
@@ -61,7 +61,7 @@ class Storage:
             try:
                 for entry in self._read(path, findings):
                     count += 1
-                    yield _unpacked(entry, unpacker) if entry[2].startswith(_ZSTD) else entry
+                    yield _unpacked(entry, unpacker) if entry[2].startswith(zstd_file.MAGIC) else entry
             except OSError as error:
                 raise InputError(f"cannot be read: {error.strerror}.", source=str(path)) from None
         names, expected = metadata.promised(self.path) if self._is_folder else ([], 0)
@@ -92,7 +92,7 @@ class Storage:
         """The file itself, or a scratch copy where it has to be unpacked, trimmed or joined with its journal."""
         if path in self._copies:
             return self._copies[path]
-        packed = _start(path).startswith(_ZSTD)
+        packed = path.suffix == ".zstd" or _start(path).startswith(zstd_file.MAGIC)
         journals = [suffix for suffix in sqlite_file.JOURNALS if Path(f"{path}{suffix}").is_file()]
         if not packed and not journals and not _half_page(path):
             return path
@@ -100,7 +100,7 @@ class Storage:
             copy = Path(tempfile.mkdtemp(prefix="tank_control_")) / "data"
             weakref.finalize(self, shutil.rmtree, copy.parent, ignore_errors=True)
             if packed:
-                _unpack_file(path, copy)
+                self._unpacker.unpack(path, copy)
             else:
                 for suffix in ("", *journals):
                     shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
@@ -122,14 +122,6 @@ def _half_page(path: Path) -> int:
         return 0
     page, size = sqlite_file.page_size(path), path.stat().st_size
     return size % page if size > page else 0
-
-
-def _unpack_file(path: Path, copy: Path) -> None:
-    with path.open("rb") as source, copy.open("wb") as target:
-        try:
-            shutil.copyfileobj(zstandard.ZstdDecompressor().stream_reader(source, read_across_frames=True), target)
-        except zstandard.ZstdError:
-            return  # what was unpacked so far reads as a file that was cut short
 
 
 def _unpacked(entry: Entry, unpacker: zstandard.ZstdDecompressor) -> Entry:

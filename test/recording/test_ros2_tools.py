@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 import rclpy
@@ -17,6 +18,7 @@ from tank_control.recording.verify import verify
 from tank_control.signals import Command
 
 pytestmark = pytest.mark.ros2_cli
+LAUNCH_FILE = Path(__file__).parents[2] / "launch" / "replay.launch.py"
 RUN = {"experiment": "quanser_pi", "duration": 1e6, "simulation.noise": 5e-4}
 TOPICS = ("measurement", "estimate", "reference", "command", "true_state", "settings")
 
@@ -32,7 +34,8 @@ def test_ros2_bag_info_and_play_take_our_bags(tankctl, tmp_path, messages, recov
         if recovered:
             (bag / "metadata.yaml").unlink()
             (bag / "bag_0.mcap").write_bytes((bag / "bag_0.mcap").read_bytes()[:-2000])
-            assert tankctl("recover", bag, "--out", bag := tmp_path / "whole")[0] == 0
+            assert tankctl("recover", bag)[0] == 0
+            bag = tmp_path / "bag_recovered"
         assert re.search(
             rf"{probe.namespace}/command \| Type: tank_control/msg/Command \| Count: 40", ros2("bag", "info", bag)
         )
@@ -111,7 +114,7 @@ def test_the_replay_launch_file_gives_every_recorded_command_again(tmp_path):
     bag, again = write(tmp_path / "bag", session.messages), tmp_path / "again"
     with Processes(tmp_path) as processes:
         words = [f"bag:={bag}", f"namespace:={fresh_namespace()}", "speed:=max", f"record:={again}"]
-        assert processes.start("ros2", "launch", "tank_control", "replay.launch.py", *words).finish(150) == 0
+        assert processes.start("ros2", "launch", LAUNCH_FILE, *words).finish(150) == 0
     live = Bag(again)
     commands = [step.command[0].input.tolist() for step in live.steps(live.runs)]
     assert commands == [each.input.tolist() for each in session.messages if type(each) is Command]

@@ -161,6 +161,15 @@ def test_a_file_that_was_being_compressed_is_read_once(tmp_path, rows):
     assert read(tmp_path)[0] == plain(rows)
 
 
+def test_a_frame_that_rosbag2_leaves_open_is_followed_into_a_later_file(tmp_path, rows):
+    first, second, third = (by_mcap(tmp_path / "part", rows[at : at + 70]).read_bytes() for at in (0, 70, 140))
+    stream = zstandard.ZstdCompressor().compressobj()
+    unended = stream.compress(first.ljust(2**17, b"\0")) + stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK)
+    for number, data in enumerate([unended, zstandard.compress(second), stream.compress(third) + stream.flush()]):
+        (tmp_path / f"bag_{number}.mcap.zstd").write_bytes(data)
+    assert read(tmp_path)[0] == plain(rows)
+
+
 def test_a_file_that_the_metadata_names_elsewhere_is_reported_and_not_opened(tmp_path, messages):
     other, folder = write(tmp_path / "other", messages), write(tmp_path / "bag", messages[:9])
     metadata = folder / "metadata.yaml"
