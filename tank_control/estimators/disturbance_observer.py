@@ -10,6 +10,7 @@ from tank_control.estimators.base import Belief
 from tank_control.estimators.kalman import Kalman, KalmanSettings
 from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
 from tank_control.plants.linear import LinearModel
+from tank_control.plants.structure import integrates
 from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind
@@ -25,7 +26,7 @@ class DisturbanceObserverSettings(KalmanSettings):
     )
     output_std: Numbers | None = setting(
         None,
-        "Standard deviation of an output disturbance's change in one period. Default: five times that of w_std.",
+        "Standard deviation of an output disturbance's change in one period. Default: five times w_std's.",
         unit="difference", per="sensor", ge=1e-15, le=1e6,
     )  # fmt: skip
     inflow_std: Numbers | None = setting(
@@ -48,15 +49,14 @@ class DisturbanceObserver(Kalman):
     def _noisy(self, model: LinearModel) -> NoisyModel:
         rig, plain = self.rig, super()._noisy(model)
         (p, n), m = model.Cs.shape, len(rig.inputs)
-        drains = np.abs(np.linalg.eigvals(model.A)).min() * rig.time_scale > 1e-6
         self.settings = self.settings.derive(
-            disturbance="output" if drains and not isinstance(rig, ThermalRig) else "inflow"
+            disturbance="inflow" if integrates(model) or isinstance(rig, ThermalRig) else "output"
         )
         self.kind = DisturbanceKind[self.settings.disturbance.upper()]
         if self.kind == DisturbanceKind.INFLOW:
             self.settings = self.settings.derive(inflow_std=self._usual_inflow_std(model))
             into, onto, d_std = model.E @ model.Cs.T, np.zeros((p, p)), self.settings.inflow_std
-        elif drains:
+        elif not integrates(model):
             self.settings = self.settings.derive(output_std=rig.sensor_noise * self._pace)
             into, onto, d_std = np.zeros((n, p)), np.eye(p), self.settings.output_std
         else:
@@ -78,7 +78,8 @@ class DisturbanceObserver(Kalman):
         capacity = np.maximum(capacity.min(), capacity / 3)
         # In a long period a level moves only until its outflow matches.
         speed = np.maximum(self._pace**2 / self.period, -2 * self._pace * np.diag(model.A)[index])
-        return _INFLOW_SHARE * rig.sensor_noise * capacity * speed
+        std: Array = _INFLOW_SHARE * rig.sensor_noise * capacity * speed
+        return std
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         """A rig that has been under control is taken to be at rest, which gives its disturbances at once."""

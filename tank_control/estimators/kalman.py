@@ -36,14 +36,14 @@ class Kalman(Estimator):
     V = diag(v_std^2).
     """
 
-    Settings: type[KalmanSettings] = KalmanSettings  # type: ignore[misc]
+    Settings = KalmanSettings
     batched = True
 
     def __init__(self, rig: Rig, settings: KalmanSettings, period: float) -> None:
         super().__init__(rig, settings, period)
+        model = rig.linearise()
         self._pace = min(1.0, _FINEST * period / rig.time_scale)
         self.settings = settings.derive(w_std=rig.sensor_noise / 5 * self._pace, v_std=rig.sensor_noise)
-        model = rig.linearise()
         self._state, self._input, self._readings = model.state, model.input, model.Cs @ model.state
         form = SampledFilter if settings.form == "sampled" else ContinuousFilter
         self._filter: SampledFilter | ContinuousFilter = form(self._noisy(model), period)

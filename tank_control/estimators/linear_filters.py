@@ -51,9 +51,13 @@ class SampledFilter:
         """Begin at `state`."""
         self._state = state
         self._covariance: Array | None = None  # None while it is stationary
+        self._corrected = True
 
     def predict(self, inputs: Array) -> None:
         """Go one period on."""
+        if not self._corrected:  # a lost step
+            self.correct(np.full((*self._state.shape[:-1], len(self._C)), np.nan))
+        self._corrected = False
         self._state = matvec(self._A, self._state) + matvec(self._B, inputs)
         if self._covariance is not None:
             self._covariance = self._A @ self._covariance @ self._A.T + self._W
@@ -61,6 +65,7 @@ class SampledFilter:
     def correct(self, readings: Array) -> Array:
         """The estimate, given readings that are not finite where a sensor has failed."""
         innovation, good = readings - matvec(self._C, self._state), np.isfinite(readings)
+        self._corrected = True
         if self._covariance is None and good.all():
             self._state = self._state + matvec(self.gain, innovation)
         else:
@@ -76,7 +81,7 @@ class SampledFilter:
         S = np.where(self._away[..., None, None], self._covariance, self._stationary)
         C = self._C * good[..., None]
         seen = C @ S
-        gain = np.linalg.solve(seen @ C.swapaxes(-1, -2) + self._V, seen).swapaxes(-1, -2).copy()
+        gain = np.linalg.solve(seen @ C.swapaxes(-1, -2) + self._V, seen).swapaxes(-1, -2).astype(float, order="C")
         S = S - gain @ seen
         unsettled = (np.abs(gain - self.gain) > self._near).any(axis=(-1, -2))
         self._away = np.asarray(unsettled | ~good.all(axis=-1))
@@ -129,7 +134,8 @@ class ContinuousFilter:
 
     def predict(self, inputs: Array) -> None:
         """Go one period on. The period is integrated once the readings at its end are known, or lost."""
-        self.correct(np.full(self._before.shape, np.nan) if self._inputs is not None else self._before)
+        if self._inputs is not None:
+            self.correct(np.full(self._before.shape, np.nan))
         self._inputs = inputs
 
     def correct(self, readings: Array) -> Array:

@@ -84,36 +84,33 @@ class Planner:
     def _faults(self, situation: Array, path: Array) -> str:
         """The limits that `path` breaks, in words."""
         problem, rig, faults = self._problem, self._rig, []
-        unit = rig.unit("difference")
         if not _within(path, self._low, self._high):
+            margin = " (with the margin)" if np.any(problem.settings.margin) else ""
             for word, side, excess, limits in (
                 ("above", "max", path - self._high, rig.state_max),
                 ("below", "min", self._low - path, rig.state_min),
             ):
                 broken = excess.reshape(problem.horizon, -1)[:, problem.m :] > 0
                 for at in np.flatnonzero(broken.any(axis=0)):
-                    margin = " less the margin" if np.any(problem.settings.margin) else ""
                     faults.append(
                         f"{rig.states[at]} is {word} its {side} of {limits[at]:g} {rig.unit('level')}{margin} "
                         f"in {broken[:, at].sum()} of {problem.horizon} steps"
                     )
-        if len(problem.end):
-            last = path[-problem.n :] - situation[-problem.n :]
-            rows = problem.end @ last + problem.end_shift @ situation
-            miss = np.maximum(rows - problem.end_high, problem.end_low - rows)
-            if miss.max() > _BROKEN * rig.span.max():
-                faults.append(
-                    f"the terminal {problem.settings.terminal} is missed by {miss.max():.3g} {unit}, "
-                    f"at the limit of {self._rig_part(int(miss.argmax()))}"
-                    if problem.settings.terminal == "set"
-                    else f"the terminal equality is missed by {miss.max():.3g} {unit} in {rig.states[miss.argmax()]}"
-                )
+        if len(problem.end) and (fault := self._terminal_fault(situation, path)):
+            faults.append(fault)
         return "; ".join(faults)
 
-    def _rig_part(self, row: int) -> str:
-        """The input or level whose limit a row of the terminal set stands for."""
-        problem = self._problem
-        return (self._rig.inputs + self._rig.states)[int(problem.end_shift[row, problem.n :].argmax())]
+    def _terminal_fault(self, situation: Array, path: Array) -> str:
+        problem, rig, n = self._problem, self._rig, self._problem.n
+        rows = problem.end @ (path[-n:] - situation[-n:]) + problem.end_shift @ situation
+        misses = np.maximum(rows - problem.end_high, problem.end_low - rows)
+        worst = int(misses.argmax())
+        if misses[worst] <= _BROKEN * rig.span.max():
+            return ""
+        fault = f"the terminal {problem.settings.terminal} is missed by {misses[worst]:.3g} {rig.unit('difference')}"
+        if problem.settings.terminal == "equality":
+            return f"{fault} in {rig.states[worst]}"
+        return f"{fault}, at the limit of {(rig.inputs + rig.states)[int(problem.end_shift[worst, n:].argmax())]}"
 
 
 def _within(values: Array, low: Array, high: Array) -> bool:

@@ -67,14 +67,9 @@ class Problem:
 
     def weighted(self, paths: Array) -> Array:
         """blockdiag(R, Q, ..., R, P) times `paths`."""
-        product = np.tile(np.concatenate([self.R, self.Q]), self.horizon)[:, None] * paths
+        product: Array = np.tile(np.concatenate([self.R, self.Q]), self.horizon)[:, None] * paths
         product[-self.n :] = self.P @ paths[-self.n :]
         return product
-
-    def cost(self, situation: Array, path: Array) -> float:
-        """J of an absolute path, without the price of any broken limit."""
-        w, start = path - self.to_levels @ situation, situation[: self.n]
-        return float(start @ (self.Q * start) + w @ self.weighted(w[:, None])[:, 0])
 
     def free_gain(self) -> Array:
         """The K of v_0 = -K e_0, while no limit is reached."""

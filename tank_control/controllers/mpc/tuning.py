@@ -8,11 +8,13 @@ from tank_control.arrays import Array
 from tank_control.controllers.base import ControllerSettings
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
+from tank_control.plants.structure import integrates
 from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
 
 MAX_HORIZON = 1000
 MAX_PATH = {"condensed": 6000, "sparse": 2000}  # levels and inputs over the horizon
+_CAUTIOUS = 15  # periods in the time constant of a loop that must not overshoot
 _FINEST = 100  # steps of a default plan in the rig's time scale
 
 
@@ -34,7 +36,8 @@ class MpcSettings(ControllerSettings):
     )  # fmt: skip
     R: Numbers | None = setting(
         None,
-        "Weight of each input's squared distance from its target. Default for a pump: 48.4 / range^2.",
+        "Weight of each input's squared distance from its target. Default for a pump: 48.4 / range^2, "
+        "or more where water has no way out.",
         per="input", ge=1e-24, le=1e30,
     )  # fmt: skip
     offset_free: bool = setting(True, "Shift the target by the estimated disturbance, so that no error remains.")
@@ -63,7 +66,7 @@ class MpcSettings(ControllerSettings):
     tau: float | None = setting(
         None,
         "Time constant of the continuous primal-dual solver, which has one period to settle. "
-        "Default: a thousandth of the period.",
+        "Default: a thousandth of the period, and less for a long horizon.",
         unit="s", ge=1e-12,
     )  # fmt: skip
 
@@ -79,7 +82,7 @@ def tuned(settings: MpcSettings, rig: Rig, period: float) -> MpcSettings:
         other = " or choose the condensed form" if settings.form == "sparse" else ""
         cause = f"is {settings.horizon}, above the limit of {longest} for the {settings.form} form on this rig."
         raise InputError(f"{cause} Shorten it and raise the stride{other}.", key="horizon")
-    Q, R = _zone_weights(rig) if isinstance(rig, ThermalRig) else _tank_weights(rig)
+    Q, R = _zone_weights(rig) if isinstance(rig, ThermalRig) else _tank_weights(rig, period)
     settings = settings.derive(horizon=horizon, stride=stride, Q=_tidy(Q), R=_tidy(R))
 
     weights = np.full(len(rig.states), settings.Q)
@@ -87,17 +90,21 @@ def tuned(settings: MpcSettings, rig: Rig, period: float) -> MpcSettings:
         raise InputError("is zero for every level, so nothing would be controlled. Weigh at least one.", key="Q")
     slack_weight, slack_square_weight = _tidy(np.array([200 * (weights * rig.span).max(), 20 * weights.max()]))
     settings = settings.derive(slack_weight=slack_weight, slack_square_weight=slack_square_weight)
-    if settings.solver == "primal_dual_continuous":
-        settings = settings.derive(tau=period / 1000)
-    plain = settings.solver == "primal_dual" and settings.form == "sparse" and settings.terminal == "cost"
-    return settings.derive(max_iterations=2000 if plain else 10_000 if settings.solver == "daqp" else 50_000)
+    most = {"daqp": 10_000, "osqp": 50_000}.get(settings.solver)
+    if most is None:
+        most = 2000 if settings.terminal == "cost" and (settings.horizon or horizon) <= 10 else 50_000
+        settings = settings.derive(tau=2 * period / most) if settings.solver.endswith("continuous") else settings
+    return settings.derive(max_iterations=most)
 
 
-def _tank_weights(rig: Rig) -> tuple[Array, Array]:
+def _tank_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     """Each loop closes some four times faster than its pump fills the tank: 1e4 and 0.1 on the Quanser rig."""
     importance = np.full(len(rig.states), 9.0)
     importance[rig.output_index] = 900.0
-    return importance / rig.span**2, 48.4 / (rig.input_max - rig.effective_min) ** 2
+    Q, R = importance / rig.span**2, 48.4 / (rig.input_max - rig.effective_min) ** 2
+    if integrates(model := rig.linearise()):  # nothing undoes an overshoot, so be slower than the observer learns
+        R = np.maximum(R, Q @ model.B**2 * (_CAUTIOUS * period) ** 2)
+    return Q, R
 
 
 def _zone_weights(rig: Rig) -> tuple[Array, Array]:
