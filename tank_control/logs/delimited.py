@@ -53,7 +53,10 @@ def _score(lines: list[str], separator: str) -> float:
     if widths[True] <= widths[False]:
         return 0.0
     cells = [cell for row in rows for cell in row if cell]
-    return sum(map(is_value, cells)) / len(cells)
+    share = sum(map(is_value, cells)) / len(cells)
+    # Tabs and spaces may only pad another separator, and spaces also stand between words.
+    padding = separator.isspace() and any(cell[-1] in ",;" for cell in cells if cell[0].isdigit())
+    return 0.0 if padding or (separator == " " and share <= 0.5) else share
 
 
 def _separator(text: str) -> str:

@@ -73,11 +73,11 @@ def _first_data_row(sample: list[Row], columns: list[int]) -> int:
     filled = [sum(at < len(cells) and is_value(cells[at]) for at in columns) for _, cells in sample]
     words = [sum(at < len(cells) and _is_word(cells[at]) for at in columns) for _, cells in sample]
     rows = [index for index in range(len(sample)) if data[index] and filled[index]]
-    # Up to two rows that look like data are titles, if a row of headings comes after them.
-    for index in rows[:3]:
-        if index and not data[index - 1] and words[index - 1] >= max(len(columns) - 1, min(len(columns), 2)):
-            return index
-    return next((index for index in rows[:3] if 2 * filled[index] > len(columns)), rows[0]) if rows else len(sample)
+    # A row that looks like data, but is mostly empty or has headings after it, may be a title.
+    full = [index for index in rows[:4] if 2 * filled[index] > len(columns)]
+    needed = max(len(columns) - 1, min(len(columns), 2))
+    headed = [index for index in rows[:4] if index and not data[index - 1] and words[index - 1] >= needed]
+    return next(chain((index for index in headed if index in full), headed, full, rows), len(sample))
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
+from tank_control.logs.headings import known_unit
 
 MISSING = frozenset({
     "", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-inf", "+inf", "ovf",
@@ -88,6 +89,8 @@ def parse_numbers(cells: list[str], stated: str | None, usual: str | None) -> tu
     numbers, units = [], set()
     for cell in cells:
         match = NUMBER.fullmatch(cell)
+        if match and match[2] and match[2] != "in" and not known_unit(match[2]):
+            match = None
         numbers.append(match[1].strip() if match else "")
         if match and match[2]:
             units.add(match[2])

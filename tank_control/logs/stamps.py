@@ -126,7 +126,7 @@ def parse_stamps(cells: list[str], order: str | None, unit: str | None) -> tuple
         dates[row] = seen.setdefault(day, len(seen))
         if clock or day:  # spreadsheets write midnight as the date alone
             seconds[row] = _seconds(clock, minutes_first) if clock else 0.0
-    days = np.array(list(_day_numbers(list(seen), order).values()))[dates]
+    days = np.array(list(_day_numbers(list(seen), order).values()), dtype=float)[dates]
     if any(_DATE.fullmatch(day) for day in seen):
         days[days == 0] = np.nan
     rows = np.flatnonzero(np.isfinite(days + seconds))

@@ -22,7 +22,7 @@ def _rounded(value: float) -> float:
 def document_of(rig: Rig) -> dict[str, Any]:
     """The keys that the rig's file sets, in SI units."""
     document = rig.file.model_dump(by_alias=True, exclude_unset=True, warnings=False)
-    last = {key: document.pop(key) for key in ("sensors", "controlled") if key in document}
+    last: dict[str, Any] = {key: document.pop(key) for key in ("sensors", "controlled") if key in document}
     return {"format": rig.file.format, **document, **last}
 
 

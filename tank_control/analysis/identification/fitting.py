@@ -102,7 +102,7 @@ def _rig_at(problem: Problem, x: Array, free: Mask) -> tuple[Rig, Sensors, list[
 def _moved(old: Problem, x: Array, log: Log, pace: Rig) -> tuple[Problem, Array]:
     """The problem on `log`, with the steps that a rig as fast as `pace` needs, and `x` carried over to it."""
     problem = Problem(old.rig, Sensors.ideal(old.rig), old.parameters, windows_of(log, pace), log.pinned)
-    problem.coarse = COARSE * max(pace.substep / old.rig.substep, 0.05)
+    problem.coarse = COARSE * float(np.clip(pace.substep / old.rig.substep, 0.05, 20))
     start, count = np.zeros(problem.size), len(old.parameters)
     shared = count + len(old.rig.states)  # both begin with the same window
     start[:shared] = x[:shared]
@@ -179,7 +179,7 @@ def fit(
         problem = Problem(rig, Sensors.ideal(rig), parameters, windows_of(log, rig), log.pinned)
         x = first_fit(problem, starts, tick)
         pace = _rig_at(problem, x, np.ones(problem.size, dtype=bool))[0]
-        if pace.substep < 0.6 * rig.substep:  # the real rig is much faster than its file says
+        if not 0.6 < pace.substep / rig.substep < 2:  # the real rig is much faster or slower than its file says
             problem, x = _moved(problem, x, log, pace)
         else:
             pace = rig

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tank_control.analysis.identification.bags import read_bag_table
 from tank_control.analysis.identification.conversion import input_values, level_values
 from tank_control.arrays import Array
 from tank_control.errors import InputError, suggest
@@ -14,7 +15,6 @@ from tank_control.logs.table import Column
 from tank_control.logs.timing import read_time, split_stretches, time_column
 from tank_control.plants.rig import Rig
 from tank_control.recording.storage import is_bag
-from tank_control.analysis.identification.bags import read_bag_table
 
 FEWEST_ROWS = 10
 _FEWEST_PINNED = 4
@@ -106,17 +106,22 @@ def _pinned_at(stretches: list[Stretch], index: int, rig: Rig) -> float:
     """The highest reading, if the sensor runs into it and stays there. A level that settles arrives gently."""
     values = np.concatenate([stretch.levels[:, index] for stretch in stretches])
     distinct = np.unique(values[np.isfinite(values)])
-    if len(distinct) < FEWEST_ROWS:
+    if len(distinct) < _FEWEST_PINNED:
         return np.inf
-    top, abrupt = float(distinct[-1]), max(4 * np.diff(distinct).min(), 0.005 * rig.span[index])
+    span = rig.span[index]
+    top, abrupt = float(distinct[-1]), np.clip(4 * np.diff(distinct).min(), 0.005 * span, 0.05 * span)
     for stretch in stretches:
         rows = np.isfinite(stretch.levels[:, index])
         time, levels = stretch.time[rows], stretch.levels[rows, index]
+        if top not in levels:
+            continue
         edges = np.flatnonzero(np.diff(levels == top, prepend=False, append=False))
+        # A logger that is faster than its sensor repeats every reading.
+        usual = np.median(np.diff(np.flatnonzero(np.diff(levels, prepend=np.inf, append=np.inf))))
         for start, end in zip(edges[::2], edges[1::2], strict=True):
-            if end - start >= _FEWEST_PINNED and start >= 2:
-                before = min(int(np.searchsorted(time, time[start] - rig.time_scale / 10)), start - 2)
-                if top - levels[before] > abrupt:
+            if end - start >= _FEWEST_PINNED * usual and start >= 2:
+                approach = min(rig.time_scale / 4, (time[end - 1] - time[start]) / 3)
+                if top - levels[min(int(np.searchsorted(time, time[start] - approach)), start - 2)] > abrupt:
                     return top
     return np.inf
 

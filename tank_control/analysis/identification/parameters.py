@@ -81,7 +81,7 @@ def _of_tanks(rig: TankRig) -> Iterator[Parameter]:
         yield replace(_size((*path, "area"), at, tank.area, "m^2", tank.area), use=Use.NEVER)
         yield _size((*path, "outlet"), at, tank.outlet, "m^2", 2e-3 * tank.area, 0.5 * (tank.area + tank.outlet))
         if tank.outlet:
-            yield _term((*path, "head"), at, tank.head, "m", tank.head + 5 * tank.height, 0.3 * tank.height)
+            yield _term((*path, "head"), at, tank.head, "m", tank.head + 2 * tank.height, 0.3 * tank.height)
         height = _size((*path, "height"), at, tank.height, "m", tank.height, 10 * tank.height)
         yield replace(height, use=Use.IF_NEEDED, lowest=tank.height / 20)
         for below, share in (tank.spills_to or ({tank.drains_to: 0.0} if tank.drains_to else {})).items():
@@ -109,7 +109,7 @@ def _of_zones(rig: ThermalRig) -> Iterator[Parameter]:
         if len(cooler.cools) == 1:  # its one share is its strength
             ((cooled, share),) = cooler.cools.items()
             index = (rig.states.index(cooled), at)
-            yield Parameter((*path, cooled), "cools", index, share, "", Use.IF_NEEDED, share / 100, 1.0, 0.5)
+            yield Parameter((*path, cooled), "cools", index, share, "", Use.IF_NEEDED, share / 100, 1.0)
     for at, wall in enumerate(rig.file.walls):
         yield _size(("walls", at, "conductance"), at, wall.conductance, "W/K", usual)
     ambient = rig.file.ambient
@@ -123,9 +123,9 @@ def _of_sensors(rig: Rig, measured: Sequence[int]) -> Iterator[Parameter]:
         terms = [("offset", unit, -span, span, 0.2 * span), ("delay", "s", 0.0, 2 * delay, 0.2 * delay)]
         if np.isfinite(rig.ceiling[at]):
             terms.insert(1, ("bow", unit, -span / 2, span / 2, 0.2 * span))
-        for field, unit, *bounds in terms:
+        for field, unit, lowest, highest, step in terms:
             yield Parameter(
-                ("sensors", rig.states[at], field), field, (at,), 0.0, unit, Use.NEVER, *bounds[:2], bounds[2]
+                ("sensors", rig.states[at], field), field, (at,), 0.0, unit, Use.NEVER, lowest, highest, step
             )
 
 

@@ -6,6 +6,7 @@ value and 1 a large change: a size by its logarithm, anything else by its `step`
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Problem:
     def scaled(self, values: Array) -> Array:
         """The unknowns for these values."""
         ratio = np.where(self._is_size, values, 1.0) / np.where(self._is_size, self._origin, 1.0)
-        return np.where(self._is_size, np.log(ratio), (values - self._origin) / self._step)
+        return np.asarray(np.where(self._is_size, np.log(ratio), (values - self._origin) / self._step))
 
     def values(self, x: Array) -> Array:
         """The values that the unknowns stand for."""
@@ -82,7 +83,8 @@ class Problem:
             if each.field not in arrays:
                 base = getattr(self._sensors if each.of_sensor else self.rig.parameters, each.field)
                 arrays[each.field] = np.broadcast_to(base, (*x.shape[:-1], *base.shape)).copy()
-            arrays[each.field][(..., *each.index)] = values[..., at]
+            index: tuple[Any, ...] = (..., *each.index)
+            arrays[each.field][index] = values[..., at]
             if each.remainder:
                 arrays[each.field][..., each.remainder[1], each.index[1]] -= values[..., at] - each.value
         for field in {each.field for each in self.parameters if len(each.index) == 2}:

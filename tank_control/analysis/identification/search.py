@@ -11,7 +11,7 @@ import numpy as np
 
 from tank_control.analysis.identification.guesses import scattered, with_further_terms
 from tank_control.analysis.identification.parameters import Use
-from tank_control.analysis.identification.problem import COARSE, Problem
+from tank_control.analysis.identification.problem import Problem
 from tank_control.analysis.identification.solving import Tick, best_of, cost, descend, polish
 from tank_control.analysis.identification.uncertainty import Information, reweigh
 from tank_control.arrays import Array, Mask
@@ -71,18 +71,21 @@ def _holds(problem: Problem, solution: Solution, proven: Mask) -> list[tuple[int
         holds.append((held, x * free))
 
 
-def _shorten_steps(problem: Problem, x: Array) -> None:
-    """Halve the integration step if its error shows beside the noise, as it can where a tank runs dry."""
-    if problem.coarse > COARSE / 3:
-        before = problem.residuals(x[None])
+def _shorten_steps(problem: Problem, x: Array) -> bool:
+    """Halve the integration step, twice at most, while its error shows beside the noise, as where a tank runs dry."""
+    before = problem.residuals(x[None])
+    for halvings in range(2):
         problem.coarse /= 2
-        if np.sum((problem.residuals(x[None]) - before) ** 2) < 1:
+        after = problem.residuals(x[None])
+        if np.sum((after - before) ** 2) < max(1.0, 0.003 * after.size):
             problem.coarse *= 2
+            return halvings > 0
+        before = after
+    return True
 
 
 def _settle(problem: Problem, x: Array, free: Mask, tick: Tick) -> Solution:
     reweigh(problem, x)
-    _shorten_steps(problem, x)
     x = polish(problem, descend(problem, x[None], free, tick), free, tick)
     reweigh(problem, x)
     return Solution(x, free, Information.at(problem, x))
@@ -109,13 +112,18 @@ def _refit(
     """The best fit with `held` put back too, what is free in it, and how much it adds to the cost."""
     free = solution.free.copy()
     free[held] = False
-    both = np.vstack([solution.x, descend(problem, np.vstack([solution.x, *guesses]) * free, free, tick)])
+    both = np.vstack(
+        [
+            solution.x,
+            descend(problem, best_of(problem, np.vstack([solution.x, *guesses]) * free, 2), free, tick, iterations=20),
+        ]
+    )
     before, after = cost(problem.residuals(both), both)
     return both[1], free, float(after - before)
 
 
 def _pruned(problem: Problem, solution: Solution, proven: Mask, plain: Array, tick: Tick) -> Solution | None:
-    """The fit with the weakest parameters put back, or None. One whose loss does more harm than foreseen is `proven`."""
+    """The fit with the weakest parameters put back, or None. One that is missed more than foreseen is `proven`."""
     while holds := _holds(problem, solution, proven):
         while holds:
             x, free, rise = _refit(problem, solution, [at for at, _ in holds], [holds[-1][1], plain], tick)
@@ -177,10 +185,15 @@ def refine(problem: Problem, x: Array, starts: int, tick: Tick) -> Solution:
     solution = _settle(problem, x, ~_uses(problem, Use.IF_NEEDED), tick)
     plain = solution.x
     if not solution.free.all() and _asks_for_more(problem, solution):
-        guesses = with_further_terms(problem, solution.x, _GUESSES_A_START * starts, np.random.default_rng(1))
-        guesses = np.vstack([solution.x, best_of(problem, guesses, starts // 2 + 1), guesses[: starts // 2]])
+        random, origin = np.random.default_rng(1), np.zeros(problem.size)
+        near = with_further_terms(problem, plain, _GUESSES_A_START * starts, random)
+        # Without a term that it needed, the first fit may have run far away, so the file's values get another turn.
+        anew = with_further_terms(problem, origin, starts // 4 + 1, random)[1:]
+        guesses = np.vstack([plain, origin, best_of(problem, near, starts // 2 + 1), near[: starts // 4], anew])
         everything = np.ones(problem.size, dtype=bool)
         solution = _settle(problem, descend(problem, guesses, everything, tick, iterations=40), everything, tick)
+    if _shorten_steps(problem, solution.x):
+        solution = _settle(problem, solution.x, solution.free, tick)
     needed, tested = np.zeros((2, problem.size), dtype=bool)
     while simpler := _pruned(problem, solution, needed, plain, tick) or _doubtful(
         problem, solution, tested, plain, tick

@@ -6,6 +6,7 @@ These terms belong to the sensors that took a log, not to the rig, so they are f
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Sensors:
             delays = np.broadcast_to(self.delay, levels.shape[1:])
             levels = levels.copy()
             for index in np.argwhere(delays).tolist():
-                column = (slice(None), *index)
+                column: tuple[Any, ...] = (slice(None), *index)
                 levels[column] = np.interp(time - delays[tuple(index)], time, levels[column])
         z = levels / self.full_scale
         return levels + self.offset + 4 * self.bow * z * (1 - z)
