@@ -16,7 +16,7 @@ from rclpy.parameter import Parameter
 
 from tank_control.errors import InputError, RunError
 from tank_control.nodes.plan import NodeSpec
-from tank_control.nodes.process import POLL, drain, is_plant, new_executor
+from tank_control.nodes.process import POLL, drain, is_plant, new_executor, retire
 
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 10.0  # s before a restart
 
@@ -141,5 +141,4 @@ class Lane(threading.Thread):
         node, seat.node = seat.node, None
         if node is not None:
             self._nodes.remove(node)
-            self._executor.remove_node(node)
-            node.destroy_node()
+            retire(self._executor, node)

@@ -31,7 +31,7 @@ class LoggerNode(Node):
         super().__init__("logger", start_parameter_services=False, **options)
         self.log, self.step, self.finished = log, 0, False
         self._until, self._arrived = until, deque[Signal]()
-        self._collector, self._runs = Collector(log.add), Runs(max(log.experiment.timeout, 1.0))
+        self._collector, self._runs = Collector(log.add, log.columns.simulated), Runs(max(log.experiment.timeout, 1.0))
         self.create_timer(_GATHER, self._gather)
         self.create_timer(_FLUSH, log.flush)
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)

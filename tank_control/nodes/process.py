@@ -78,6 +78,16 @@ def drain(executor: Any) -> None:
             return
 
 
+def retire(executor: Any, node: Node) -> None:
+    """Destroy a node. The events executor would still run the callbacks that it has queued, so they are disarmed."""
+    executor.remove_node(node)
+    for entity in (*node.subscriptions, *node.timers, *node.guards):
+        entity.callback = lambda *_: None
+    for service in node.services:
+        service.callback = lambda request, response: response
+    node.destroy_node()
+
+
 def is_plant(node: Node) -> bool:
     """Whether it drives pumps, and so must end first and at once."""
     return getattr(node, "kind", "") in ("simulator", "hardware")
@@ -131,8 +141,7 @@ def run_node(kind: Callable[[], Node]) -> int:
                 if not is_plant(node):
                     drain(executor)
             finally:
-                executor.remove_node(node)
-                node.destroy_node()
+                retire(executor, node)
                 executor.shutdown()
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)

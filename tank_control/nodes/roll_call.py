@@ -1,5 +1,6 @@
 """Waiting for other nodes at the start, so that nobody misses step 0. A node that never comes is given up on."""
 
+import re
 import time
 from collections.abc import Callable, Collection
 from typing import Any
@@ -15,7 +16,7 @@ _POLL = 0.02  # s
 
 def names_in(value: Any) -> set[str]:
     """The nodes that a `wait_for` parameter names: a list, or a string with commas."""
-    return set(map(str, value)) if isinstance(value, list) else set(str(value or "").replace(",", " ").split())
+    return set(re.findall(r"\w+", str(value or "")))
 
 
 def when_present(node: Node, missing: Callable[[], Collection[str]], then: Callable[[], None]) -> None:

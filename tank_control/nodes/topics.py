@@ -41,7 +41,8 @@ class Outlet:
 
 def listen(node: Node, topic: str, callback: Callable[[Any, int], None], qos: QoSProfile = LOOP_QOS) -> Any:
     """Call `callback` with each signal on one of `TOPICS`, and its stamp in ns. Returns the subscription."""
-    read = Converter(_KINDS[topic]).read
+    kind = topic.rpartition("/")[2]  # another rig's topic has its namespace in front
+    read = Converter(_KINDS[kind]).read
 
     def take(data: bytes) -> None:
         try:
@@ -51,4 +52,4 @@ def listen(node: Node, topic: str, callback: Callable[[Any, int], None], qos: Qo
         else:
             callback(signal, stamp)
 
-    return node.create_subscription(TOPICS[topic][0], topic, take, qos, raw=True)
+    return node.create_subscription(TOPICS[kind][0], topic, take, qos, raw=True)

@@ -19,8 +19,8 @@ _WAITING = 64  # steps for which a sample waits for a message that is missing
 class Collector:
     """Passes on each sample once, in the order of the measurements. The first message of each kind counts."""
 
-    def __init__(self, deliver: Callable[[Sample], None]) -> None:
-        self._deliver = deliver
+    def __init__(self, deliver: Callable[[Sample], None], simulated: bool) -> None:
+        self._deliver, self._simulated = deliver, simulated
         self._open: dict[tuple[int, int], Sample] = {}
         self._early: dict[tuple[int, int], dict[str, Any]] = {}  # messages that overtook their measurement
         self._newest: Sample | None = None
@@ -38,10 +38,9 @@ class Collector:
             setattr(sample, name, signal)
         while self._open:
             oldest = self._open[key := next(iter(self._open))]
-            whole = (
-                oldest.estimate and oldest.reference and oldest.command and (oldest.true or oldest.acted is not None)
-            )
-            if len(self._open) <= _WAITING and not (whole and len(self._open) > (1 if oldest.true else 2)):
+            outcome = oldest.true if self._simulated else oldest.acted
+            whole = oldest.estimate and oldest.reference and oldest.command and outcome is not None
+            if not whole and len(self._open) <= _WAITING:
                 break
             self._deliver(self._open.pop(key))
 
