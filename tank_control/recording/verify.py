@@ -88,10 +88,10 @@ class _Topic:
         # A start that lies among steps that are known cannot be true, and shows as a mismatch.
         if chain is None or (message.since != chain.since and chain.seen < message.since <= message.step):
             self._chains.pop(message.sender, None)
+            if len(self._chains) >= _SENDERS:
+                del self._chains[min(self._chains, key=lambda sender: self._chains[sender].seen)]
             chain = self._chains[message.sender] = self._begin(message)
             self.tally.starts += 1
-            if len(self._chains) > _SENDERS:
-                del self._chains[min(self._chains, key=lambda sender: self._chains[sender].seen % 2**65)]
         return chain
 
     def _begin(self, message: Computed) -> _Chain:
