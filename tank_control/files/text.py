@@ -45,7 +45,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, refused if it is above `limit` bytes."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read(min(limit, path.stat().st_size) + 1)  # `read` reserves all that it is asked for
+            if len(data) > path.stat().st_size:  # a pipe or a device has no size
+                data += file.read(limit + 1 - len(data))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", source=str(path)) from None
     if len(data) > limit:
