@@ -42,8 +42,10 @@ class ExperimentFile(Settings):
     format: int = setting(FORMAT, "The version of the file format.")
     description: str = setting("", "What the experiment shows, in a line.")
     rig: dict[str, Any] = setting(..., "A shipped name, a path relative to this file, or the rig written in place.")
-    period: float = setting(1.0, "The time between samples.", unit="s", ge=1e-4, le=1e6)
-    duration: float | None = setting(None, "How long it runs. Default: until stopped.", unit="s", gt=0)
+    period: float = setting(
+        1.0, "The time between samples; may be in tau, the slowest time constant.", unit="s", ge=1e-4, le=1e6
+    )
+    duration: float | None = setting(None, "How long it runs; may be in tau. Default: until stopped.", unit="s", gt=0)
     estimator: dict[str, Any] = setting({}, "Its type and settings. Default: the one that the controller needs.")
     controller: dict[str, Any] = setting({}, "Its type and settings. Default: manual.")
     reference: dict[str, Any] = setting({}, "Its type and settings. Default: constant, at the operating point.")

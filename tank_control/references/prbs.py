@@ -25,7 +25,11 @@ def _sequence() -> Array:
 class PrbsSettings(ReferenceSettings):
     mean: Numbers | None = setting(None, "The middle. Default: the operating point.", unit="level", per="output")
     amplitude: Numbers | None = setting(
-        None, "The step either side. Default: 5 % of the height.", unit="difference", per="output", ge=0
+        None,
+        "The step either side. Default: 5 % of the height, less near a limit.",
+        unit="difference",
+        per="output",
+        ge=0,
     )
     hold: float | None = setting(None, "How long each bit lasts. Default: one time constant.", unit="s", gt=0)
     seed: int = setting(0, "Where in the sequence it starts.", ge=0, le=2**32)
@@ -37,7 +41,10 @@ class Prbs(Profile):
     Settings = PrbsSettings
 
     def __init__(self, rig: Rig, settings: PrbsSettings, period: float) -> None:
-        amplitude, hold = 0.05 * rig.span[rig.output_index], period * math.ceil(rig.time_scale / period)
+        span, at = rig.span[rig.output_index], rig.output_index
+        room = np.minimum(rig.state_max[at] - rig.set_point, rig.set_point - rig.state_min[at])
+        amplitude = np.clip(room / 2, 0.01 * span, 0.05 * span)
+        hold = period * math.ceil(rig.time_scale / period)
         settings = settings.derive(mean=rig.set_point, amplitude=amplitude, hold=hold)
         super().__init__(rig, settings, period)
         self._mean, self._amplitude = self.outputs(settings.mean), self.outputs(settings.amplitude)
