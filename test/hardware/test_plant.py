@@ -150,6 +150,11 @@ def test_late_modbus_answers_to_both_reads_and_writes_give_no_old_level():
     assert Trial(187).run().failures == set()
 
 
+@pytest.mark.parametrize("seed", [682, 893, 985])
+def test_a_cascade_that_comes_down_faster_than_its_model_does_not_overflow(seed):
+    assert Trial(seed).run().failures == set()
+
+
 def test_the_campaign_notices_a_missing_guard_and_a_slow_watchdog():
     assert Trial(FAULTS.index("full_power"), {"safety.overflow_guard": False}).run().failures == {
         "a measured tank overflowed"
