@@ -77,5 +77,5 @@ class Estimator(ABC):
         index = self.rig.sensor_index
         merged = np.empty((*measured.shape[:-1], state.shape[-1]))
         merged[...] = state
-        merged[..., index] = np.where(np.isfinite(measured), measured, merged[..., index])
+        merged[..., index] = np.where(np.isfinite(measured), measured, merged.take(index, -1))
         return merged

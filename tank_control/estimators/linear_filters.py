@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tank_control.arrays import Array, Mask, matvec
+from tank_control.arrays import Array, Mask, all_finite, matvec
 from tank_control.plants.linear import zero_order_hold
 from tank_control.plants.riccati import continuous_lqr, kalman_gain
 
@@ -64,11 +64,12 @@ class SampledFilter:
 
     def correct(self, readings: Array) -> Array:
         """The estimate, given readings that are not finite where a sensor has failed."""
-        innovation, good = readings - matvec(self._C, self._state), np.isfinite(readings)
+        innovation = readings - matvec(self._C, self._state)
         self._corrected = True
-        if self._covariance is None and good.all():
+        if self._covariance is None and all_finite(readings):
             self._state = self._state + matvec(self.gain, innovation)
         else:
+            good = np.isfinite(readings)
             self._state = self._state + self._varying(np.where(good, innovation, 0.0), good)
         return self._state
 

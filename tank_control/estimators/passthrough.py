@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, all_finite
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.estimators.linear_filters import LinearFilter
 
@@ -20,7 +20,7 @@ class Passthrough(Estimator):
         self._inputs.append(applied)
 
     def correct(self, measured: Array) -> Belief:
-        if len(self.rig.sensors) < len(self.rig.states) or not np.isfinite(measured).all():
+        if len(self.rig.sensors) < len(self.rig.states) or not all_finite(measured):
             for applied in self._inputs:
                 self._state = self.rig.advance(self._state, applied, self.period, coarse=2.0)
         self._state, self._inputs = self.with_readings(self._state, measured), []

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from tank_control.arrays import Array, clip
+from tank_control.arrays import Array, all_finite, clip
 from tank_control.controllers.base import Controller, Decision
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.stage import Stage
@@ -74,7 +74,7 @@ class ControllerStage(Stage[Command]):
         self._running, self._timeout = self.part, self.experiment.timeout
         self._started, self._source, self._offset = False, None, None
         inputs, applied = len(self.part.rig.inputs), estimate.applied
-        known = applied.shape[-1] == inputs and np.isfinite(applied).all()
+        known = applied.shape[-1] == inputs and all_finite(applied)
         self._good, self._good_step = applied if known else np.zeros(inputs), estimate.step
 
     def _decide(self, estimate: Estimate, reference: Reference, last: Command | None) -> Decision:
@@ -89,7 +89,7 @@ class ControllerStage(Stage[Command]):
         decision = result if isinstance(result, Decision) else Decision(np.asarray(result, dtype=float))
         if decision.status >= Status.NOT_CONVERGED:
             return decision
-        if decision.input.shape != estimate.applied.shape or not np.isfinite(decision.input).all():
+        if decision.input.shape != estimate.applied.shape or not all_finite(decision.input):
             self._started, self._source = False, None  # its state may be poisoned too
             return Decision(self._good, Status.FAILED, "the controller's input is not one finite number a pump")
         source = estimate.sender, estimate.since, estimate.revision
@@ -142,7 +142,7 @@ class ControllerStage(Stage[Command]):
         for what, values, names in needed:
             if values.shape[-1] != len(names):
                 return f"the {what} has {values.size} values, but needs one for each of {', '.join(names)}"
-            if not math.isfinite(values.sum()):
+            if not all_finite(values):
                 return f"the {what} is not finite"
         if estimate.measured.shape[-1] not in (0, len(rig.sensors)):
             return f"the estimate has {estimate.measured.size} readings, but the rig has {len(rig.sensors)} sensors"

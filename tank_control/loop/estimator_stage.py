@@ -1,7 +1,6 @@
 """From measurements to estimates."""
 
-import numpy as np
-
+from tank_control.arrays import all_finite
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.stage import Stage
@@ -53,8 +52,8 @@ class EstimatorStage(Stage[Estimate]):
             return f"the measurement has {measurement.values.size} values, but the rig has {len(rig.sensors)} sensors"
         if measurement.applied.shape[-1] != len(rig.inputs):
             return f"the measurement has {measurement.applied.size} applied inputs, but the rig has {len(rig.inputs)}"
-        return "" if np.isfinite(measurement.applied).all() else "the measurement's applied input is not finite"
+        return "" if all_finite(measurement.applied) else "the measurement's applied input is not finite"
 
 
 def _is_finite(belief: Belief) -> bool:
-    return bool(np.isfinite(belief.state).all() and np.isfinite(belief.disturbance).all())
+    return all_finite(belief.state) and all_finite(belief.disturbance)

@@ -31,7 +31,7 @@ class Guard(ABC):
     def cut(self, inputs: Array) -> Mask | None:
         """Which inputs must be off if `inputs` are asked for; None if none."""
         self.tripped = self._in_danger(inputs)
-        return self.tripped @ self._reach if self.tripped.any() else None
+        return self.tripped @ self._reach if np.count_nonzero(self.tripped) else None
 
     @abstractmethod
     def _in_danger(self, inputs: Array) -> Mask:

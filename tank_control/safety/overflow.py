@@ -54,7 +54,7 @@ class OverflowGuard(Guard):
             rig.advance(levels, applied, min(elapsed, 100 * self.period), coarse=_COARSE) if elapsed else levels.copy()
         )
         error = np.zeros(levels.shape)
-        error[..., measured] = np.where(np.isfinite(values), values - levels[..., measured], 0.0)
+        error[..., measured] = np.where(np.isfinite(values), values - levels.take(measured, -1), 0.0)
         if elapsed:
             self._unexplained = self._unexplained + self._smoothing * (
                 error * rig.capacity / elapsed - self._unexplained
@@ -65,9 +65,9 @@ class OverflowGuard(Guard):
         if self._judged is not None and np.array_equal(inputs, self._judged):
             return self.tripped
         self._judged, measured, horizon = inputs, self._rig.sensor_index, self.period + self.delay
-        extra, now = np.maximum(self._unexplained, 0.0), self._levels[..., measured]
+        extra, now = np.maximum(self._unexplained, 0.0), self._levels.take(measured, -1)
         limit = now + (self._trip - now) / (1 + _DISTRUST)  # for the model's levels
-        worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity)[..., measured]
+        worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity).take(measured, -1)
         doubtful = worst + horizon * self._fastest_rise >= limit
         danger = self._blind | (now > np.where(self.tripped, self._release, self._trip))
         return danger | self._would_overflow(inputs, extra, limit, doubtful & ~danger)
@@ -76,7 +76,7 @@ class OverflowGuard(Guard):
         """Settle the `doubtful` tanks by running the model ahead, and then on with the pumps off."""
         rig, measured = self._rig, self._rig.sensor_index
         overflows = np.zeros(doubtful.shape, dtype=bool)
-        if not doubtful.any():
+        if not np.count_nonzero(doubtful):
             return overflows
         levels = self._levels
         if self.delay:  # what was sent before is still acting, or not yet seen

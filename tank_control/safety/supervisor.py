@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from tank_control.arrays import Array, clip
+from tank_control.arrays import Array, all_finite, clip
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks import TankRig
 from tank_control.plants.thermal import ThermalRig
@@ -116,7 +116,7 @@ class Supervisor:
             return "it belongs to another run"
         if command.input.shape[-1:] != self._request.shape[-1:]:
             return f"it has {command.input.size} inputs, but the rig has {len(self._rig.inputs)}"
-        if not np.isfinite(command.input).all():
+        if not all_finite(command.input):
             return "its input is not finite"
         if command.step > self._step:
             return "its step has not been sampled yet"
