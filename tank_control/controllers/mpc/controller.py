@@ -30,7 +30,7 @@ class Mpc(Controller):
     def __init__(self, rig: Rig, settings: MpcSettings, period: float) -> None:
         super().__init__(rig, tuned(settings, rig, period), period)
         settings, model = self.settings, rig.linearise()
-        limits = limits_of(rig, model, np.full(len(rig.states), settings.margin))
+        limits = limits_of(rig, model, np.full(len(rig.states), settings.margin), linear_estimate=settings.offset_free)
         self.target = Target(rig, model, limits, settings.offset_free)
         step = period * self.settings.stride
         self.problem = Problem(model.sampled(step), limits, settings)

@@ -19,15 +19,20 @@ class Limits:
     size: Array
 
 
-def limits_of(rig: Rig, model: LinearModel, margin: Array) -> Limits:
-    """The inputs' ranges, and the working limits less a `margin`."""
+def limits_of(rig: Rig, model: LinearModel, margin: Array, linear_estimate: bool) -> Limits:
+    """The inputs' ranges, and the working limits less a `margin`.
+
+    A `linear_estimate` of a tank with no sensor is the linear model's level, not the tank's.
+    """
     low, high = rig.state_min + margin, rig.state_max - margin
     for name, bottom, top in zip(rig.states, np.maximum(low, rig.floor), high, strict=True):
         if bottom >= top:
             raise InputError(f"leaves {name} no room between its limits. Lower it.", key="margin")
+    if linear_estimate:
+        low, high = _as_modelled(rig, model, low), _as_modelled(rig, model, high)
     return Limits(
-        np.concatenate([rig.effective_min, _as_modelled(rig, model, low)]),
-        np.concatenate([rig.input_max, _as_modelled(rig, model, high)]),
+        np.concatenate([rig.effective_min, low]),
+        np.concatenate([rig.input_max, high]),
         np.concatenate([rig.input_max - rig.effective_min, rig.span]),
     )
 

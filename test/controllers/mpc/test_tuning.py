@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from support.designs import undrained_pair, varied, with_spare_pump
-from support.mpc import QUANSER, mpc
+from support.mpc import QUANSER, decide, mpc
 from support.random_rigs import off_model, random_rig
 from tank_control import load_rig, simulate
+from tank_control.signals import Status
 
 
 def run(rig, period, duration, set_point, seed=1, share=0.05, changes=None):
@@ -78,6 +79,11 @@ def test_a_hidden_tank_is_kept_from_overflowing_far_from_the_operating_point():
     result = run(rig, 1, 400, [0.23], share=0)
     assert result["true.tank1"].max() < 0.251
     assert abs(result.error[-1, 0]) < 1e-4
+
+
+def test_a_hidden_level_from_the_nonlinear_model_is_held_to_the_limit_as_written():
+    decision = decide(mpc(offset_free=False), np.array([0, 0, 0.15, 0.15]))
+    assert decision.status == Status.OK
 
 
 def test_a_hidden_tanks_min_does_not_block_a_set_point_that_keeps_it():
