@@ -3,7 +3,14 @@ description: Benchmark scenario NMP; offset-free nonlinear MPC with model errors
 rig: hdmpc
 period: 1.0
 duration: 12000
-controller: {type: nonlinear_mpc}
+estimator: # remove this section and input_weight for the defaults
+  type: extended_kalman
+  v_std: 0.4 mm
+  w_std: 0.01 mm
+  inflow_std: 3.0e-9
+  parameter_std: 0.05
+  delay: 2
+controller: {type: nonlinear_mpc, input_weight: 38880} # 0.003 for each (m^3/h)^2
 reference:
   type: steps
   project: false

@@ -3,8 +3,16 @@ description: Benchmark scenario NMP; nonlinear MPC that predicts inflows which d
 rig: hdmpc
 period: 1.0
 duration: 12000
-estimator: {type: extended_kalman, drift: 1.67e-5, drift_time: 200}
-controller: {type: nonlinear_mpc}
+estimator: # remove this section and input_weight for the defaults
+  type: extended_kalman
+  v_std: 0.3 mm
+  w_std: 0.005 mm
+  inflow_std: 2.0e-9
+  drift_std: 1.67e-5
+  drift_time: 200
+  parameter_std: 0.05
+  delay: 2
+controller: {type: nonlinear_mpc, input_weight: 6480} # 0.0005 for each (m^3/h)^2
 reference:
   type: steps
   project: false

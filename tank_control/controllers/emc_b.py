@@ -15,8 +15,10 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, Decision
+from tank_control.controllers.emc_tuning import LONGEST_DELAY
 from tank_control.errors import InputError
-from tank_control.estimators.emc import COMBINED, FASTEST_COMBINED_PACE
+from tank_control.estimators.base import Estimator
+from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains
 from tank_control.plants.combined import CombinedLevels
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import pace
@@ -24,6 +26,7 @@ from tank_control.plants.targets import Targets
 from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
+_FASTEST_PACE = 2.0
 _DAMPING = 1e-6  # of the trace of Br' Br: Br is singular at some levels
 
 
@@ -46,7 +49,7 @@ class EmcB(Controller):
     batched = True
 
     def __init__(self, rig: Rig, settings: EmcBSettings, period: float) -> None:
-        settings = settings.derive(level_gain=(0.02 * min(pace(rig, period), FASTEST_COMBINED_PACE)) ** 2)
+        settings = settings.derive(level_gain=(0.02 * min(pace(rig, period), _FASTEST_PACE)) ** 2)
         assert settings.level_gain
         super().__init__(rig, settings.derive(speed_gain=2 * settings.level_gain**0.5), period)
         try:
@@ -68,29 +71,60 @@ class EmcB(Controller):
     def refusal(self, kind: DisturbanceKind, extra_kind: str) -> str:
         return "" if extra_kind == COMBINED else 'it needs the combined levels, from "emc" with estimator.combined on'
 
-    def _combined_goal(self, set_points: bytes, shape: tuple[int, ...]) -> Array:
-        return self._levels.of(self._targets.unlimited(np.frombuffer(set_points).reshape(shape)).state)
+    def _combined_goal(self, set_points: bytes, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        steady = self._targets.unlimited(np.frombuffer(set_points).reshape(shape))
+        return self._levels.of(steady.state), steady.input
 
     def step(self, estimate: Estimate, reference: Reference) -> Array | Decision:
         pumps = len(self.rig.inputs)
         if estimate.extra.shape[-1] != 3 * pumps:
             return Decision(estimate.applied, Status.FAILED, "the estimate does not hold r, v and d for each pump")
         r, v, d = (estimate.extra[..., at * pumps : (at + 1) * pumps] for at in range(3))
-        goal = self._goal(reference.value.tobytes(), reference.value.shape)
+        goal, steady = self._goal(reference.value.tobytes(), reference.value.shape)
         Br, fr = self._levels.acceleration(estimate.state)
         wanted = (self.settings.level_gain * (goal - r) - self.settings.speed_gain * v - d) / self.period**2 - fr
+        # Damping toward the steady input, and not toward zero, leaves no offset where Br is ill-conditioned.
+        wanted = wanted - matvec(Br, steady - self._levels.rest)
         transposed = np.ascontiguousarray(np.swapaxes(Br, -1, -2))
         normal = transposed @ Br
         normal = normal + _DAMPING * np.trace(normal, axis1=-2, axis2=-1)[..., None, None] * np.eye(pumps)
-        inputs: Array = self._levels.rest + np.linalg.solve(normal, matvec(transposed, wanted)[..., None])[..., 0]
+        inputs: Array = steady + np.linalg.solve(normal, matvec(transposed, wanted)[..., None])[..., 0]
         return inputs
 
     def report(self) -> dict[str, Any]:
-        Kr, Kv = self.settings.level_gain, self.settings.speed_gain
         Br, fr = self._levels.acceleration(self.rig.nearest_point.state)
-        poles = 1 + np.roots([1, Kv, Kr]).astype(complex)
-        unstable = f"The combined levels' poles reach {np.abs(poles).max():.4g}. Set speed_gain above level_gain."
-        return {
-            "Kr": Kr, "Kv": Kv, "F": self._levels.F, "Br": Br, "fr": fr,
-            "warnings": [unstable] if np.abs(poles).max() >= 1 else [],
-        }  # fmt: skip
+        return {"Kr": self.settings.level_gain, "Kv": self.settings.speed_gain, "F": self._levels.F, "Br": Br, "fr": fr}
+
+    def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        report, steps = self.report(), round(delay / self.period)
+        if not isinstance(estimator, Emc) or steps > LONGEST_DELAY:
+            return report
+        radius = float(np.abs(np.linalg.eigvals(self._closed_loop(estimator, steps))).max())
+        mend = "Measure every tank" if len(self.rig.sensors) < len(self.rig.states) else "Shorten the delay"
+        unstable = (
+            f"With a delay of {delay:g} s the loop is unstable at the operating point: a pole has the magnitude "
+            f"{radius:.4g}. {mend}, lower estimator.combined_eigenvalues, or choose nonlinear_mpc."
+        )
+        return report | {"spectral_radius": radius, "warnings": [unstable] if radius >= 1 else []}
+
+    def _closed_loop(self, estimator: Emc, delay: int) -> Array:
+        """The transition matrix of the linearised plant, both kinds of predictor, the law, and the delay."""
+        rig, T, F, Kr, Kv = self.rig, self.period, self._levels.F, self.settings.level_gain, self.settings.speed_gain
+        (m, n), model = F.shape, rig.linearise(rig.nearest_point)
+        plant, Br, Ar = model.sampled(T), T**2 * F @ model.A @ model.B, T**2 * F @ model.A @ model.A
+        lu, ld, ls = level_gains(estimator.settings.eigenvalues)
+        b, Lu, Ld, Ls, Nu = combined_gains(estimator.settings.combined_eigenvalues)
+        # Each name holds the rows that pick its states.
+        ends = np.cumsum([n] * 4 + [m] * 5)
+        x, h, d, s, r, v, dr, sr, xe, sent = np.split(np.eye(ends[-1] + m * delay), ends)
+        q = np.linalg.pinv(Br) @ (-Kr * r - Kv * v - dr - Ar @ h)
+        sent, seen = np.vstack([q, sent]), model.Cs.T @ model.Cs
+        e, predicted = seen @ (x - h), h
+        er = F @ (h + e) - r
+        for _ in range(estimator.euler_steps):
+            predicted = predicted + (T * (model.A @ predicted + model.B @ q) + d + lu * e) / estimator.euler_steps
+        return np.vstack([
+            plant.A @ x + plant.B @ sent[-m:], predicted, seen @ (d + s) + ld * e, seen @ s + ls * e,
+            r + v, v + Br @ q + Ar @ h + dr + Lu * er + Nu * xe, dr + sr + Ld * er, sr + Ls * er, (1 - b) * xe + er,
+            sent[:-m],
+        ])  # fmt: skip

@@ -3,11 +3,22 @@
 dx/dt = v - x / tau;      dv/dt = noise - v / tau
 """
 
+import math
+
 import numpy as np
 
 from tank_control.arrays import Array
 
 DRIFT = "drift"  # `extra` is x, then v, each with one entry a state, then tau. x is part of the disturbance.
+
+
+def sampled_drift(spread: Array, tau: float, period: float) -> tuple[Array, Array, Array]:
+    """For (x, v), where x has this `spread`: the transition, the variances of a step, and those of the state."""
+    pole, variance = math.exp(-min(period / tau, 30.0)), spread**2
+    transition = pole * np.kron([[1.0, period], [0.0, 1.0]], np.eye(len(spread)))
+    loss = -math.expm1(-2 * min(period / tau, 30.0))
+    kick = variance * loss**3 / (1 + pole**2) / (pole * period) ** 2
+    return transition, np.concatenate([0 * variance, kick]), np.concatenate([variance, kick / loss])
 
 
 def forecast(extra: Array, states: int, times: Array) -> Array:

@@ -29,7 +29,6 @@ from tank_control.signals import DisturbanceKind
 COMBINED = "emc_combined"  # `extra` is r, then v, then d, each with one entry a pump
 EIGENVALUES = np.array([0.05, 0.08, 0.10])
 COMBINED_EIGENVALUES = np.array([0.01, 0.02, 0.03, 0.10, 0.20])
-FASTEST_COMBINED_PACE = 2.5  # faster than this, a delay of two periods upsets EMC B
 _COARSE = 8.0  # Euler's step may be this many of the simulator's
 
 
@@ -47,7 +46,7 @@ class EmcSettings(Settings):
     combined_eigenvalues: list[float] | None = setting(
         None,
         "Five complementary eigenvalues of each combined level's predictor. "
-        "Default: 0.01, 0.02, 0.03, 0.1 and 0.2, scaled to the rig's time constant and the period.",
+        "Default: 0.01, 0.02, 0.03, 0.1 and 0.2, slowed likewise.",
         gt=0,
         le=1,
     )
@@ -107,22 +106,22 @@ class Emc(Estimator):
     kind = DisturbanceKind.INFLOW
 
     def __init__(self, rig: Rig, settings: EmcSettings, period: float) -> None:
-        speed, levels = pace(rig, period), None
+        slowing, levels = min(pace(rig, period), 1.0), None  # any faster, a delay of a few periods would upset them
         try:
             levels = None if settings.combined is False else CombinedLevels(rig)
         except InputError as error:
             if settings.combined:
                 raise error.within(key="combined") from None
         settings = settings.derive(
-            eigenvalues=EIGENVALUES * min(speed, 1.0),
+            eigenvalues=EIGENVALUES * slowing,
             combined=levels is not None,
-            combined_eigenvalues=COMBINED_EIGENVALUES * min(speed, FASTEST_COMBINED_PACE),
+            combined_eigenvalues=COMBINED_EIGENVALUES * slowing,
         )
         super().__init__(rig, settings, period)
         self._gains = level_gains(self.settings.eigenvalues)
         self._combined = levels and CombinedPredictor(levels, self.settings.combined_eigenvalues, period)
         self.extra_kind = COMBINED if levels else ""
-        self._substeps = rig.substeps(period, _COARSE)
+        self.euler_steps = rig.substeps(period, _COARSE)
         self._all_measured = rig.sensors == rig.states
         self._to_inflow = rig.capacity / period
 
@@ -137,8 +136,8 @@ class Emc(Estimator):
         if self._combined:
             self._combined.predict(h, e, applied)
         push = self._d + lu * e
-        for _ in range(self._substeps):
-            h = h + (self.period * self.rig.rates(h, applied) + push) / self._substeps
+        for _ in range(self.euler_steps):
+            h = h + (self.period * self.rig.rates(h, applied) + push) / self.euler_steps
         self._h, self._d, self._s = h, self._d + self._s + ld * e, self._s + ls * e
         self._error = np.zeros_like(h)  # a reading is used once, also when steps are lost
 

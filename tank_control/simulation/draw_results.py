@@ -127,11 +127,13 @@ class DrawResults:
             errors = size(figures["largest_error"]), size(figures["rms_error"])
             return f"  {label:22}" + "".join(f"{cell:>13}" for cell in (count, *errors, *rest))
 
-        first, excluded, calm = summary["first_draw"], summary["excluded_segments"], summary["unsaturated"]
+        drawn = self.scores.numbers
+        numbers = f"{drawn[0]} to {drawn[-1]}" if (np.diff(drawn) == 1).all() else np.array2string(drawn, threshold=8)
+        excluded, calm = summary["excluded_segments"], summary["unsaturated"]
         headings = "count", "largest", "RMS", f"in {summary['band'] * scale:.3g} {unit}", "settling", "at worst"
         parts = ", ".join(f"{self.settings[f'{kind}.type']} {kind}" for kind in ("controller", "estimator"))
         lines = [
-            f"{summary['experiment']}: draws {first} to {first + summary['draws'] - 1}, {parts}",
+            f"{summary['experiment']}: draws {numbers}, {parts}",
             f"  {'settled error':22}" + "".join(f"{heading:>13}" for heading in headings),
         ]
         for key in ("reachable", "all"):

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,28 +34,33 @@ _log = logging.getLogger(__name__)
 class _Job:
     experiment: Experiment
     segments: list[Segment]
-    numbers: range
+    numbers: Sequence[int]
     kept: int
     batched: bool
 
 
 def simulate_draws(
     experiment: str | Path | Mapping[str, Any] | Experiment,
-    draws: int,
+    draws: int | Sequence[int],
     changes: Mapping[str, Any] | None = None,
     *,
     workers: int | None = 1,
     progress: Callable[[float], None] | None = None,
 ) -> DrawResults:
-    """Run `draws` draws, numbered from `simulation.seed` on, and judge them.
+    """Run and judge so many `draws`, numbered from `simulation.seed` on, or else the draws of these numbers.
 
     `progress` hears how many draws' worth of steps are done. `workers` are processes, and None gives one a core.
     With several, a script must call this under `if __name__ == "__main__":`.
     """
     experiment = load_experiment(experiment, changes)
+    first = experiment.simulation.seed
+    numbers = range(first, first + draws) if isinstance(draws, int) else [int(number) for number in draws]
+    draws = draws if isinstance(draws, int) else len(numbers)
     for key, count, most in (("draws", draws, MOST_DRAWS), ("workers", workers, MOST_WORKERS)):
         if count is not None and not 1 <= count <= most:
             raise InputError(f"is {count}, but must be 1 to {most}.", key=key)
+    for number in (min(numbers), max(numbers)):
+        change(experiment, {"simulation.seed": number}).check()
     loop, segments, simulation = OfflineLoop(experiment), segments_of(experiment), experiment.simulation
     if draws * len(segments) > MOST_SEGMENTS:
         raise InputError(f"gives more than the limit of {MOST_SEGMENTS} segments. Lower it.", key="draws")
@@ -66,12 +71,9 @@ def simulate_draws(
     tanks, batched = len(experiment.rig.states), loop.estimator.part.batched and loop.controller.part.batched
     workers = workers or (usable_cores() if draws * segments[-1].stop > _WORTH_WORKERS else 1)
     rounds = math.ceil(draws * tanks / (_BATCH_LEVELS * workers)) if batched else 8
-    size, first = math.ceil(draws / (workers * rounds)), simulation.seed
+    size = math.ceil(draws / (workers * rounds))
     bare, kept = replace(experiment), max(_KEPT_LEVELS // tanks, 1)  # a copy with nothing cached can be pickled
-    jobs = [
-        _Job(bare, segments, range(first + at, first + min(at + size, draws)), max(kept - at, 0), batched)
-        for at in range(0, draws, size)
-    ]
+    jobs = [_Job(bare, segments, numbers[at : at + size], max(kept - at, 0), batched) for at in range(0, draws, size)]
     steps = segments[-1].stop
     parts = share_out(_run, jobs, workers, lambda done: progress(done / steps) if progress else None)
     return DrawResults(experiment, segments, *_join(parts), loop.resolved())
@@ -105,7 +107,7 @@ def _run(job: _Job, tick: Tick) -> tuple[Scores, Envelope]:
         parts = []
         for at, number in enumerate(job.numbers):
             loop = OfflineLoop(change(job.experiment, {"simulation.seed": number}))
-            part = _score(loop, replace(job, numbers=range(number, number + 1), kept=int(at < job.kept)), tick)
+            part = _score(loop, replace(job, numbers=[number], kept=int(at < job.kept)), tick)
             assert part
             parts.append(part)
             if len(parts) > 100:

@@ -56,7 +56,9 @@ def band_of(experiment: Experiment) -> float:
 def _add(total: Array, rows: Array) -> Array:
     """Add `rows` to `total`, one after another. `sum` would round one draw differently from many."""
     if total.size < len(rows):
-        total[:] = np.add.accumulate(np.concatenate([total[None], np.broadcast_to(rows, (len(rows), *total.shape))]))[-1]
+        total[:] = np.add.accumulate(np.concatenate([total[None], np.broadcast_to(rows, (len(rows), *total.shape))]))[
+            -1
+        ]
     else:
         for row in rows:
             total += row
