@@ -131,18 +131,19 @@ def _run_lab(arguments: argparse.Namespace) -> int:
 
         rigs = ", ".join(dict.fromkeys(spec.namespace for spec in specs))
         print(f"Starting {len(specs)} nodes of {rigs}. {choose_range(lab=True)}", file=sys.stderr)
-        with Ending() as ending, _dashboard(arguments):
-            run_lab(specs, ending, arguments.processes or DEFAULT_PROCESSES)
+        with Ending() as ending, _dashboard(arguments, "--lab", lab.source):
+            if not run_lab(specs, ending, arguments.processes or DEFAULT_PROCESSES):
+                return 1
     return 2 if faults else 0
 
 
 @contextlib.contextmanager
-def _dashboard(arguments: argparse.Namespace) -> Iterator[None]:
+def _dashboard(arguments: argparse.Namespace, *flags: str) -> Iterator[None]:
     """Serve the page meanwhile, if it was asked for: from another process, so that the loop never depends on it."""
     if not arguments.dashboard:
         yield
         return
-    server = subprocess.Popen([sys.executable, "-m", "tank_control", "dashboard"], stdin=subprocess.DEVNULL)
+    server = subprocess.Popen([sys.executable, "-m", "tank_control", "dashboard", *flags], stdin=subprocess.DEVNULL)
     try:
         yield
     finally:

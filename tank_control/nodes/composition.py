@@ -1,5 +1,6 @@
 """Several nodes, of one rig or many, in one process."""
 
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -14,6 +15,7 @@ from tank_control.nodes.plan import NodeSpec
 from tank_control.nodes.process import POLL, logging_to, ros
 
 _PLANT, _COMPUTING, _LISTENING = range(3)  # also the order in which they end
+_TURN = 0.001  # s for which a busy thread keeps the others waiting, several times in each step
 _LAST_CALL = 5.0  # s that a computing node gets to end
 
 
@@ -50,6 +52,7 @@ def compose(
         rig = thread.name.strip("/").replace("/", ".") if isinstance(thread, Lane) else ""
         return rclpy.logging.get_logger(rig or "tankctl")
 
+    sys.setswitchinterval(_TURN)
     with ros(), logging_to(logger):
         lanes = [Lane(group, create, revive=revive) for group in _divide(specs)]
         try:

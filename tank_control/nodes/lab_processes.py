@@ -4,6 +4,7 @@ import gc
 import logging
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tank_control.errors import InputError, RunError
 from tank_control.experiments.lab import COMPUTING
 from tank_control.nodes.composition import compose
 from tank_control.nodes.lane import Backoff, create_node, node_class
@@ -22,6 +24,7 @@ from tank_control.nodes.stage_node import preload
 DEFAULT_PROCESSES = 8
 
 _log = logging.getLogger(__name__)
+_OVER, _FAILED, _INTERRUPTED = 0, 3, 130  # exit statuses; the first two are final
 _LAST_CALL = 15.0  # s that a process gets to end
 
 
@@ -49,7 +52,7 @@ class _Worker:
             self.process = multiprocessing.get_context("fork").Process(target=self._work, args=[os.getpid()])
             self.process.start()
         if self.process is not None and not self.done and (status := self.process.exitcode) is not None:
-            self.done = status == 0
+            self.done = status in (_OVER, _FAILED)
             if not self.done:
                 rigs = ", ".join(dict.fromkeys(spec.namespace for spec in self._specs))
                 _log.warning(
@@ -59,14 +62,19 @@ class _Worker:
 
     def _work(self, parent: int) -> None:
         ending, markers = self._ending, self._markers  # the signal handlers are inherited
-        compose(
-            self._specs, lambda: ending.asked or os.getppid() != parent,
-            create=lambda spec: create_node(restartable(spec, markers)), revive=True,
-        )  # fmt: skip
+        try:
+            compose(
+                self._specs, lambda: ending.asked or os.getppid() != parent,
+                create=lambda spec: create_node(restartable(spec, markers)), revive=True,
+            )  # fmt: skip
+        except (InputError, RunError) as error:  # a node's last word, such as a recorder's on a full disk
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(_FAILED)
+        sys.exit(_INTERRUPTED if ending.asked else _OVER)
 
 
-def run_lab(specs: Sequence[NodeSpec], ending: Ending, processes: int = DEFAULT_PROCESSES) -> None:
-    """Run the nodes until `ending` is asked for, or every experiment is over."""
+def run_lab(specs: Sequence[NodeSpec], ending: Ending, processes: int = DEFAULT_PROCESSES) -> bool:
+    """Run the nodes until `ending` is asked for, or every experiment is over. Returns whether all ended well."""
     for executable in {spec.executable for spec in specs}:
         node_class(executable)
         if executable in COMPUTING:
@@ -81,6 +89,7 @@ def run_lab(specs: Sequence[NodeSpec], ending: Ending, processes: int = DEFAULT_
                 time.sleep(POLL)
         finally:
             _end([worker.process for worker in workers if worker.process is not None])
+    return not any(worker.process and worker.process.exitcode == _FAILED for worker in workers)
 
 
 def _end(processes: list[Any]) -> None:

@@ -99,7 +99,7 @@ class Lane(threading.Thread):
                     self.populate()
                 try:
                     self._executor.spin_once(POLL)
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     for seat in self._culprits(error):
                         self._lose(seat, error)
             for seat in self._seats:
@@ -121,16 +121,17 @@ class Lane(threading.Thread):
                 self.failure = self.failure or error
         self._executor.shutdown()
 
-    def _culprits(self, error: Exception) -> list[_Seat]:
+    def _culprits(self, error: BaseException) -> list[_Seat]:
         """The node in whose method `error` arose; all of them if that cannot be told."""
         owners = {id(frame.f_locals.get("self")) for frame, _ in traceback.walk_tb(error.__traceback__)}
         seated = [seat for seat in self._seats if seat.node is not None]
         return [seat for seat in seated if id(seat.node) in owners] or seated
 
-    def _lose(self, seat: _Seat, error: Exception) -> None:
+    def _lose(self, seat: _Seat, error: BaseException) -> None:
         if not self._revive:
             raise error
-        self._vacate(seat)
+        with contextlib.suppress(Exception):  # a second fault of the same node
+            self._vacate(seat)
         seat.backoff.failed()
         complaint = str(error) if isinstance(error, (InputError, RunError)) else repr(error)
         if complaint != seat.complaint:

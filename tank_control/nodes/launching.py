@@ -50,7 +50,7 @@ def revived(spec: NodeSpec, markers: Path) -> Node:
     """A node that is started again if it dies. `respawn` would also repeat an experiment that is over."""
 
     def again(event: Any, context: Any) -> list[Any]:
-        if event.returncode == 0 or context.is_shutdown:
+        if context.is_shutdown or (event.returncode == 0 and spec.executable in PLANTS):
             return []
         return [
             LogInfo(msg=f"Starting {spec.name} again."),

@@ -140,6 +140,8 @@ class PlantNode(LoopNode, ABC):
                 self._marker.touch() if stopped else self._marker.unlink(missing_ok=True)
         except OSError as error:
             self.get_logger().error(f"{self._marker}: {error.strerror}. A restart would not remember this.")
+        if stopped and time.monotonic() <= self._rival_until:
+            doubt = doubt or "this plant has stopped, but a second one in its namespace may not have"
         response.success, response.message = not doubt, doubt or ("stopped" if stopped else "resumed")
         self.get_logger().info(f"Asked to {'stop' if stopped else 'resume'}: {response.message}.")
         self.reporter.send()

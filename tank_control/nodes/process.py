@@ -65,7 +65,8 @@ def new_executor(context: Any = None) -> Any:
         from rclpy.experimental import EventsExecutor
     except ImportError:
         return SingleThreadedExecutor(context=context)
-    return EventsExecutor(context=context)
+    with contextlib.redirect_stderr(sys.__stderr__):  # it needs a real file there, which a notebook's is not
+        return EventsExecutor(context=context)
 
 
 def drain(executor: Any) -> None:

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 from support.processes import PATIENCE
 from tank_control import msg
 from tank_control.nodes.lane import node_class
-from tank_control.nodes.process import new_executor
+from tank_control.nodes.process import new_executor, retire
 from tank_control.nodes.values import to_parameter
 
 TYPES = {
@@ -29,21 +29,23 @@ TYPES = {
 }
 
 
+def qos_of(topic):
+    return QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL) if topic == "settings" else 1000
+
+
 class Probe:
     """`seen` has each topic's messages, and `health` each node's last diagnostic status with its `figures`."""
 
-    def __init__(self, namespace):
+    def __init__(self, namespace, topics=TYPES):
         self.namespace, self.context = namespace, rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("probe", namespace=namespace, context=self.context)
         self.executor, self._hosted = new_executor(self.context), []
         self.seen, self.health, self.figures = defaultdict(list), {}, defaultdict(dict)
         self._publishers, self._clients = {}, {}
-        latched = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        for topic, kind in TYPES.items():
-            self.node.create_subscription(
-                kind, topic, self.seen[topic].append, latched if topic == "settings" else 1000
-            )
+        for topic in topics:
+            kind = TYPES[topic]
+            self.node.create_subscription(kind, topic, self.seen[topic].append, qos_of(topic))
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 1000)
         self.executor.add_node(self.node)
 
@@ -61,10 +63,17 @@ class Probe:
         self.executor.add_node(node)
         return node
 
+    def host_loop(self, experiment, speed="max", **settings):
+        """Run a whole rig with no end on this executor. Returns its nodes by name, once the loop has closed."""
+        computing, shared = ["estimator", "reference", "controller"], {"experiment": experiment, "duration": None}
+        nodes = {name: self.host(name, **shared | settings) for name in computing}
+        nodes["simulator"] = self.host("simulator", speed=speed, wait_for=computing, **shared | settings)
+        self.next("command")
+        return nodes
+
     def drop(self, node):
         self._hosted.remove(node)
-        self.executor.remove_node(node)
-        node.destroy_node()
+        retire(self.executor, node)
 
     def until(self, condition, timeout=PATIENCE):
         """Spin until `condition` gives something true, and return that."""
@@ -94,7 +103,7 @@ class Probe:
     def publish(self, topic, message, listeners=1):
         """Publish, once so many nodes besides this one listen."""
         if topic not in self._publishers:
-            self._publishers[topic] = self.node.create_publisher(TYPES[topic], topic, 1000)
+            self._publishers[topic] = self.node.create_publisher(TYPES[topic], topic, qos_of(topic))
         self.until(lambda: self._publishers[topic].get_subscription_count() > listeners)
         self._publishers[topic].publish(message)
 

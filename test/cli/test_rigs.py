@@ -1,0 +1,100 @@
+"""`tankctl status`, `set`, `stop` and `resume`, against a running lab."""
+
+import os
+import re
+
+import pytest
+
+from support.domains import claim_domain
+from support.probe import Probe
+from support.processes import Processes
+from tank_control.cli.main import main
+from tank_control.msg import Measurement
+from tank_control.nodes.discovery import choose_range
+
+RIGS = "one: {experiment: quanser_pi, set: {duration: null, safety.timeout: 30}}, two: {experiment: truck_lqr}"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """Two rigs in a domain of their own. Gives a lab file that also lists a third."""
+    folder = tmp_path_factory.mktemp("lab")
+    (folder / "running.yaml").write_text(f"rigs: {{{RIGS}}}")
+    (folder / "room.yaml").write_text(f"rigs: {{{RIGS}, absent: {{experiment: quanser_pi}}}}")
+    with pytest.MonkeyPatch.context() as patch, Processes(folder) as processes:
+        patch.setenv("ROS_DOMAIN_ID", str(claim_domain()))
+        processes.tankctl("up", folder / "running.yaml")
+        for namespace in ("/two", "/one"):
+            with Probe(namespace) as probe:
+                probe.until(lambda probe=probe: "error" in probe.figures["controller"])
+        yield str(folder / "room.yaml")
+
+
+def test_status_shows_every_rig_in_one_table(lab, capsys):
+    assert main(["status"]) == 0
+    where, heads, one, two, *_ = capsys.readouterr().out.splitlines()
+    assert where.startswith("Looking on this machine only")
+    assert re.split(r"\s\s+", heads) == ["rig", "state", "time", "controller", "error", "latency", "missed steps"]
+    assert re.fullmatch(r"/one +running +[\d.]+ s +pi +[\d.]+ mm +[\d.]+ ms +\d+", one)
+    assert re.fullmatch(r"/two +running +[\d.]+ s +lqr +[\d.]+ K +[\d.]+ ms +\d+", two)
+
+
+def test_stop_all_stops_those_that_are_there_and_names_the_one_that_is_not(lab, capsys):
+    with Probe("/one") as probe:
+        assert main(["stop", "--all", "--lab", lab, "--timeout", "3"]) == 1
+        out, error = capsys.readouterr()
+        assert "/one: stopped\n/two: stopped" in out and "/absent: the stop was NOT confirmed" in error
+        assert not any(probe.next("measurement", lambda sample: sample.safety == Measurement.STOPPED).applied)
+        assert main(["resume", "one", "--namespace", "/two"]) == 0
+        probe.next("measurement", lambda sample: sample.safety == Measurement.RUNNING)
+
+
+def test_among_several_rigs_one_must_be_chosen(lab, capsys):
+    assert main(["resume"]) == 2
+    assert "there are 2 rigs: /one, /two" in capsys.readouterr().err
+
+
+def test_set_takes_each_key_to_its_node_and_gives_the_reason_for_a_refusal(lab, capsys):
+    with Probe("/one") as probe:
+        assert main(["set", "--namespace", "one", "setpoint=[9 cm, 13 cm]", "controller.lambda=-1"]) == 2
+        assert "controller.lambda: is -1 s" in capsys.readouterr().err
+        assert main(["set", "--namespace", "one", "setpoint=[11 cm, 13 cm]", "safety.timeout=40"]) == 0
+        assert "taken by the controller and the reference and the simulator" in capsys.readouterr().out
+        reference = probe.next("reference", lambda reference: reference.revision)
+        assert (list(reference.value), reference.revision) == ([0.11, 0.13], 1)
+
+
+@pytest.mark.parametrize(
+    "words", [["status"], ["stop"], ["stop", "--all"], ["resume", "x"], ["set", "speed=2"]], ids=str
+)
+def test_a_command_that_reaches_nobody_fails(monkeypatch, capsys, words):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF")
+    assert main([*words, "--timeout", "0.1"]) == 1
+    assert "found" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["set", "controler.type=pi"], 'Did you mean "controller"'),
+        (["set", "period=2"], "cannot change while the loop runs"),
+        (["set", "horizon"], "is not KEY=VALUE"),
+        (["stop", "one", "--all"], "--all"),
+        (["status", "--lab", "quanser_mpc"], "is an experiment"),
+        (["status", "--timeout", "nan"], "--timeout"),
+    ],
+)
+def test_bad_input_exits_with_2_before_any_search(capsys, words, message):
+    assert main(words) == 2
+    out, error = capsys.readouterr()
+    assert message in error and not out
+
+
+@pytest.mark.parametrize(
+    ("chosen", "is_lab", "used"),
+    [("", False, "LOCALHOST"), ("", True, "SUBNET"), ("LOCALHOST", True, "LOCALHOST"), ("SUBNET", False, "SUBNET")],
+)
+def test_the_search_keeps_to_this_machine_unless_told_otherwise(monkeypatch, chosen, is_lab, used):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", chosen)  # ROS is not started here
+    assert f"={used})" in choose_range(is_lab)
+    assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == used

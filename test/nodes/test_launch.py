@@ -1,0 +1,86 @@
+"""The launch files, and the `ros2` commands that the manual shows, with the real tools."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.probe import Probe
+from support.processes import wait_until
+from tank_control import simulate
+from tank_control.cli.main import main
+from tank_control.msg import Measurement
+
+pytestmark = [pytest.mark.ros2_cli, pytest.mark.timeout(600)]
+
+MANUAL = Path(__file__).parents[2] / "docs" / "ros.md"
+
+
+def test_a_launched_rig_takes_settings_ends_by_itself_and_records_the_offline_run(processes, probe, tmp_path):
+    steps = "[{at: 5, value: [11 cm, 13 cm]}]"
+    launch = processes.start(
+        "ros2", "launch", "tank_control", "rig.launch.py", "experiment:=quanser_mpc", f"namespace:={probe.namespace}",
+        "speed:=max", f"record:={tmp_path / 'bag'}", "controller.horizon:=20", "simulation.noise:=1e-4",
+        f"reference.steps:={steps}",
+    )  # fmt: skip
+    assert launch.finish(120) == 0
+    assert "Traceback" not in launch.output() and "has died" not in launch.output()
+    assert main(["export", str(tmp_path / "bag"), "--out", str(tmp_path / "out")]) == 0
+    changes = {
+        "controller.horizon": 20,
+        "simulation.noise": 1e-4,
+        "reference.steps": [{"at": 5, "value": [0.11, 0.13]}],
+    }
+    rows = np.loadtxt(tmp_path / "out/run.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(rows, simulate("quanser_mpc", changes).rows)
+
+
+def test_a_launch_with_a_bad_setting_fails_with_the_mend(processes):
+    launch = processes.start("ros2", "launch", "tank_control", "rig.launch.py", "controller.horizn:=20")
+    assert launch.finish() != 0
+    assert 'Did you mean "horizon"' in launch.output() and "process started" not in launch.output()
+
+
+def test_a_launched_lab_starts_a_dead_node_again_and_ends_on_ctrl_c(processes, probe, tmp_path):
+    entry = "{experiment: quanser_pi, host: pc1, set: {duration: null}}"
+    (tmp_path / "lab.yaml").write_text(f"rigs: {{{probe.namespace}: {entry}, other: {{experiment: x, host: pc2}}}}")
+    launch = processes.start(
+        "ros2", "launch", "tank_control", "lab.launch.py", f"lab:={tmp_path / 'lab.yaml'}", "host:=pc1"
+    )
+    first = probe.next("command").sender
+    os.kill(int(re.search(r"controller-\d+\]: process started with pid \[(\d+)", launch.output())[1]), signal.SIGKILL)
+    probe.next("command", lambda command: command.sender != first)
+    probe.next("measurement", lambda sample: sample.safety == Measurement.RUNNING)
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0 and "Traceback" not in launch.output()
+
+
+def test_the_commands_of_the_manual_do_what_it_says(processes):
+    section = MANUAL.read_text().split("## With the ros2 command")[1].split("\n## ")[0]
+    commands = [shlex.split(line, comments=True) for line in section.splitlines() if line.startswith("ros2 ")]
+    processes.tankctl("up", "quanser_pi", "--namespace", "bench1", "--set", "duration=null")
+    with Probe("/bench1") as probe:
+        probe.next("command")
+        try:
+            nodes = ["ros2", "node", "list"]
+            wait_until(lambda: subprocess.check_output(nodes, text=True).count("/bench1/") >= 5, "the ros2 daemon")
+            said = [subprocess.run(words, capture_output=True, text=True, check=True, timeout=90) for words in commands]
+        finally:
+            subprocess.run(["ros2", "daemon", "stop"], check=False)
+        output = "".join(result.stdout + result.stderr for result in said)
+        probe.next("command", lambda command: command.revision == 2)
+        assert list(probe.next("reference", lambda reference: reference.revision).value) == [0.12, 0.14]
+    for text in (
+        "applied:",
+        "Description: Time constant that each loop",
+        "Double value is: 20.0",
+        "Setting parameter failed: controller.horizon: is 0",
+        "success=True, message='stopped'",
+        "success=True, message='resumed'",
+    ):
+        assert text in output
