@@ -7,14 +7,8 @@ from matplotlib.figure import Figure
 
 from tank_control.errors import RunError
 from tank_control.plants.rig import Rig
-
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A800")
-
-
-def colour(index: int) -> str:
-    """The colour of the tank, pump or run at `index`."""
-    return COLOURS[index % len(COLOURS)]
+from tank_control.results.palette import COLOURS as COLOURS
+from tank_control.results.palette import colour as colour
 
 
 def literal(text: str) -> str:

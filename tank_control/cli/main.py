@@ -19,6 +19,7 @@ COMMANDS = {
     "set": "Change settings or the set point of a running rig",
     "stop": "Turn a running rig's pumps off until it is resumed",
     "resume": "Give a stopped rig's pumps back to its controller",
+    "dashboard": "Serve a live page that shows and steers the running rigs",
     "identify": "Fit a rig file to a measured log or a bag, check one against it, or tune a PI from a step",
     "calibrate": "Measure a rig's sensors and pumps, check its wiring, and write the hardware section",
     "emulate": "Put a simulated rig behind a serial port, to try the hardware path at a desk",

@@ -1,0 +1,73 @@
+"""32 rigs at 10 Hz: alone, then with the dashboard and five browsers, then with one of those stalled.
+
+The browsers run at idle priority, since in a lab they are on other PCs. One shows the lab, and four a rig each.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+from rigs import PERIOD, measure, megabytes, spin
+
+from tank_control.nodes.console import ConsoleNode
+from tank_control.nodes.process import new_executor, ros
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support import processes as test_processes
+from support.browser import Browser, start_dashboard
+
+RIGS, BROWSERS, WINDOWS = 32, 5, 3
+ALLOWANCE = 0.002  # of the steps: what the late share varies by between windows
+
+
+def idle():
+    os.setsid()
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
+def main(folder, stack):
+    entry = {"experiment": "quanser_mpc", "set": {"period": PERIOD, "duration": None}}
+    (folder / "lab.yaml").write_text(json.dumps({"rigs": {f"rig{number}": entry for number in range(RIGS)}}))
+    stack.enter_context(ros())
+    executor, console = new_executor(), ConsoleNode()
+    executor.add_node(console)
+    stack.callback(executor.shutdown)
+    processes = stack.enter_context(test_processes.Processes(folder))
+    processes.tankctl("up", folder / "lab.yaml")
+
+    def plants():
+        return [rig.plant for rig in console.rigs().values() if rig.plant and rig.plant.number("step")]
+
+    def counts():
+        return [sum(plant.number(key) for plant in plants()) for key in ("steps", "missed_steps")]
+
+    def phase(name, pids):
+        rows = [measure(executor, pids, counts) for _ in range(WINDOWS)]
+        late, cores = (sum(row[key] for row in rows) / WINDOWS for key in ("late", "cores"))
+        memory = " ".join(f"{row['memory']:.0f}" for row in rows)
+        print(f"{name:20} {late:7.2%} late" + (f"; server {cores:.2f} cores, MB {memory}" if pids else ""), flush=True)
+        return late
+
+    test_processes.wait_until(lambda: spin(executor, 0.5) or len(plants()) == RIGS, "the rigs", 300)
+    alone = phase("No dashboard", [])
+    server, address = start_dashboard(processes)
+    browsers = [stack.enter_context(Browser(folder, preexec_fn=idle)) for _ in range(BROWSERS)]
+    for number, browser in enumerate(browsers):
+        browser.get(f"{address}/rig?name=rig{number}" if number else f"{address}/lab")
+        browser.says("state", "Running")
+    watched, before = phase("Five browsers", [server.pid]), megabytes([server.pid])
+    os.killpg(browsers[-1].service.process.pid, signal.SIGSTOP)
+    stack.callback(os.killpg, browsers[-1].service.process.pid, signal.SIGCONT)
+    stalled, growth = phase("One of them stalled", [server.pid]), megabytes([server.pid]) / before
+    print(f"The server's memory after the stall is {growth:.2f} times that before it.")
+    return int(max(watched, stalled) > alone + ALLOWANCE or growth > 1.1)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as resources:
+        status = main(Path(scratch), resources)
+    sys.exit(status)

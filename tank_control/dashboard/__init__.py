@@ -1,0 +1,1 @@
+"""A live web page for one rig and for the whole lab."""

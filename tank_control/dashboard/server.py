@@ -1,0 +1,79 @@
+"""The dashboard's process: a web server with one ROS node in it."""
+
+import importlib.util
+import os
+import socket
+import sys
+from collections.abc import Sequence
+
+from tank_control.errors import InputError, RunError
+from tank_control.nodes.discovery import choose_range
+
+HOST, PORT = "127.0.0.1", 8080
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    if not 0 <= port <= 65535:
+        raise InputError(f"is {port}, but must be from 1 to 65535, or 0 for any free one.", key="port")
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise RunError(
+            f"The dashboard cannot listen on {host}, port {port}: {cause}. Try another --port or --host."
+        ) from None
+
+
+def serve(
+    host: str = HOST,
+    port: int = PORT,
+    *,
+    names: Sequence[str] = (),
+    listed: Sequence[str] = (),
+    ros_arguments: Sequence[str] = (),
+) -> None:
+    """Serve until a signal ends it. `names` are further names of this server, and `listed` the rigs of a lab file."""
+    if importlib.util.find_spec("nicegui") is None:
+        raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
+    import uvicorn
+
+    from tank_control.dashboard.access import Access
+    from tank_control.dashboard.pages import application
+    from tank_control.dashboard.room import Room
+    from tank_control.nodes.process import Ending, ros
+    from tank_control.nodes.watch import WatchNode
+
+    os.nice(5)  # where the PC is short of time, the control loops come first
+    where = choose_range(lab=bool(listed))
+    with Ending() as ending, ros(ros_arguments):
+        node = WatchNode()
+        try:
+            host, port = node.declare_parameter("host", host).value, node.declare_parameter("port", port).value
+            with _listen(host, port) as listener:
+                address, port = listener.getsockname()[:2]
+                everywhere = address in ("0.0.0.0", "::")
+                access = Access(address, port, [*names, *([] if everywhere else [host])])
+                app = application(Room(node, listed, where), access)
+                shown = socket.gethostname() if everywhere else f"[{host}]" if ":" in host else host
+                print(f"{where}\nThe dashboard is at http://{shown}:{port}/", flush=True)
+                if access.token:
+                    print(f"To change anything, open http://{shown}:{port}/?token={access.token}", flush=True)
+                config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
+                if not ending.asked:
+                    uvicorn.Server(config).run([listener])
+        finally:
+            node.destroy_node()
+
+
+def main() -> int:
+    """The `dashboard` executable, with the parameters `host` and `port`."""
+    try:
+        serve(ros_arguments=sys.argv)
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,59 @@
+"""Values and states as the page words them."""
+
+import math
+
+from tank_control.plants.rig import Rig
+
+STATES = {  # a short name, a tone for its colour, and what it means
+    "waiting": ("Waiting", "warn", "The plant is waiting for its other nodes to start."),
+    "running": ("Running", "good", "The plant obeys its controller."),
+    "stopped": ("Stopped", "bad", "Someone has stopped it. The pumps stay off until it is resumed."),
+    "timed_out": ("No commands", "bad", "The controller has fallen silent, so the pumps are off until it is back."),
+    "guarded": ("Guarded", "warn", "The guard has cut a pump: a level is near its end, or its sensor has failed."),
+    "offline": ("Hardware offline", "bad", "The hardware does not answer. Check its cable and its power."),
+    "silent": ("Plant silent", "stale", "The plant has stopped reporting. What you see is old."),
+    "missing": ("Not found", "stale", "No such rig is running. This page finds it by itself when it starts."),
+    "unknown": ("No plant reports", "warn", "The plant is another program's, or has not started."),
+}
+
+
+def describe_state(state: str) -> tuple[str, str, str]:
+    """The entry of `STATES`, also for a state from a later release."""
+    return STATES.get(state, (state, "warn", ""))
+
+
+def level_scale(rig: Rig) -> tuple[float, str]:
+    """The factor and the unit in which levels are shown."""
+    return (100.0, "cm") if rig.unit("level") == "m" else (1.0, "°C")
+
+
+def flow_scale(rig: Rig) -> tuple[float, str]:
+    """The factor and the unit in which flows are shown."""
+    if rig.unit("flow") == "W":
+        return 1.0, "W"
+    return (1e6, "mL/s") if (rig.capacity * rig.span).max() / rig.time_scale < 2e-3 else (1e3, "L/s")
+
+
+def input_scale(rig: Rig, index: int) -> tuple[float, str]:
+    """The factor and the unit in which one pump's input is shown."""
+    return flow_scale(rig) if rig.input_units[index] == "m^3/s" else (1.0, rig.input_units[index])
+
+
+def _shown(value: float, scale: tuple[float, str]) -> str:
+    number = value * scale[0]
+    return f"{number + 0.0:.{0 if abs(number) >= 1000 else 1}f} {scale[1]}" if math.isfinite(number) else "unknown"
+
+
+def level_text(rig: Rig, value: float) -> str:
+    """A level with its unit."""
+    return _shown(value, level_scale(rig))
+
+
+def flow_text(rig: Rig, value: float) -> str:
+    """A flow with its unit."""
+    return _shown(value, flow_scale(rig))
+
+
+def pump_text(rig: Rig, index: int, value: float) -> str:
+    """An input with its unit."""
+    return _shown(value, input_scale(rig, index))

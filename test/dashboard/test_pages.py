@@ -1,0 +1,137 @@
+"""The pages in a real browser, against running nodes."""
+
+import csv
+import re
+import signal
+
+import pytest
+
+from support.browser import Browser, start_dashboard
+from support.processes import Processes, fresh_namespace, wait_until
+from tank_control import load_rig
+from tank_control.files.documents import dump_yaml
+
+
+@pytest.fixture(scope="module")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(scope="module")
+def browser(downloads):
+    with Browser(downloads) as browser:
+        yield browser
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as processes:
+        yield processes
+
+
+def start_rig(processes, experiment="quanser_pi", *flags):
+    """A rig at five times real time, whose pumps wait out a busy test machine."""
+    namespace = fresh_namespace()
+    sets = ["duration=", "period=1", "reference=constant", "simulation.disturbances=", "safety.timeout=100"]
+    words = [word for assignment in sets for word in ("--set", assignment)]
+    return processes.tankctl("up", experiment, "--namespace", namespace, "--speed", 5, *words, *flags), namespace
+
+
+def level(browser, name):
+    return browser.series("levels")[name][-1][1]
+
+
+def test_a_student_steers_a_rig(browser, processes, downloads):
+    rig, namespace = start_rig(processes)
+    _, address = start_dashboard(processes)
+    browser.get(f"{address}/rig?name={namespace}")
+    browser.says("state", "Running")
+    browser.says("type", "pi:")
+    assert browser.text_of("svg .reading").count("≈") == 2
+
+    browser.enter("lambda", "-3")
+    browser.says("controller", "Refused: controller.lambda: is -3 s")
+    browser.enter("lambda", "4 s")
+    browser.says("controller", "Done")
+
+    browser.choose("Type", "mpc")
+    browser.press("Switch")
+    browser.says("type", "mpc:")
+    browser.enter("tank1", "13")
+    browser.until(lambda: abs(level(browser, "tank1") - 13) < 0.2, "the level to follow")
+    browser.until(lambda: browser.series("levels")["tank1 predicted"], "the predicted path")
+
+    browser.enter("Flow", "2")
+    browser.shows("svg .leak", "-2.0 mL/s")
+    browser.until(lambda: browser.series("disturbance")["tank1"][-1][1] < -0.4, "the leak to be estimated")
+    browser.press("Close all")
+    browser.until(lambda: not browser.text_of("svg .leak"), "the leak to close")
+
+    browser.enter("tank1", "28")
+    browser.says("projection", "tank1 would need 0.28 m")
+
+    browser.press("Stop")
+    browser.says("stop", "Stop confirmed by the plant")
+    browser.says("state", "Stopped")
+    browser.until(lambda: browser.series("inputs")["pump1"][-2][1] == 0, "the pumps to be off")
+    browser.press("Resume")
+    browser.says("state", "Running")
+
+    browser.enter("pump1", "3.5")
+    browser.says("type", "manual:")
+    browser.shows("svg .note", "3.5 V")
+
+    browser.press("Download CSV")
+    saved = downloads / f"{namespace[1:]}.csv"
+    wait_until(saved.exists, "the download")
+    rows = list(csv.DictReader(saved.read_text().splitlines()))
+    assert "0.13" in {row["reference.tank1"] for row in rows}
+
+    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert loaded and all(url.startswith(address) for url in loaded)
+    assert browser.get_log("browser") == []
+
+    rig.end(signal.SIGKILL)
+    browser.says("state", "Plant silent")
+    assert browser.execute_script("return getComputedStyle(document.querySelector('.live')).opacity") == "0.5"
+    browser.press("Stop")
+    browser.says("stop", "Stop NOT confirmed")
+
+
+def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, processes, tmp_path):
+    server, address = start_dashboard(processes, "--host", "0.0.0.0")
+    browser.get(f"{address}/lab")
+    browser.shows("body", "tankctl up quanser_mpc")
+
+    name = "<b id=x>=1</b>"
+    rig = dump_yaml(load_rig("quanser_single").as_dict(), inline=True).replace("tank1", f"'{name}'")
+    (tmp_path / "odd.yaml").write_text(f"rig: {rig}\ncontroller: pi")
+    _, odd = start_rig(processes, tmp_path / "odd.yaml")
+    start_rig(processes, "truck_lqr", "--set", "period=1")
+    browser.until(lambda: browser.text_of(".tile .badge").split() == ["Running"] * 2, "both tiles")
+    browser.shows(".tile", " K")
+
+    browser.press("Stop all")
+    browser.says("stop", "enter the token")
+    browser.enter("Token", re.search(r"token=(\S+)", server.output())[1])
+    browser.until(lambda: "Token" not in browser.text_of(".q-field"), "the page to unlock")
+    browser.until(lambda: browser.text_of(".tile .badge").split() == ["Running"] * 2, "both to be running still")
+    browser.press("Stop all")
+    browser.says("stop", "confirmed by all 2 plants")
+
+    browser.get(f"{address}/rig?name={odd}")
+    browser.shows("svg", name)
+    browser.resize(360, 640)
+    fits = "return document.documentElement.scrollWidth <= innerWidth"
+    browser.until(lambda: browser.execute_script(fits), "the page to fit a phone")
+    browser.execute_script("scrollTo(0, 5000)")
+    box = browser.execute_script("return document.querySelector('.stop').getBoundingClientRect()")
+    assert 0 <= box["top"] < box["bottom"] < 200 and box["right"] <= 360
+    assert not browser.text_of("#x")
+    browser.resize(1280, 900)
+
+    assert server.end(signal.SIGTERM) == 0
+    browser.shows("#popup[aria-hidden=false]", "Connection lost")
+    start_dashboard(processes, port=address.rpartition(":")[2])
+    browser.until(lambda: not browser.text_of("#popup[aria-hidden=false]"), "the page to return")
+    browser.says("state", "Stopped")

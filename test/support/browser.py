@@ -1,0 +1,84 @@
+"""Headless Chromium on the dashboard. It can reach nothing but this machine."""
+
+import contextlib
+import re
+import shutil
+
+from selenium import webdriver
+from selenium.common.exceptions import WebDriverException
+from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
+
+from support.processes import wait_until
+
+_FLAGS = (
+    "--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--no-proxy-server",
+    "--disable-background-networking", "--disable-component-update", "--force-prefers-reduced-motion",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)  # fmt: skip
+
+
+def start_dashboard(processes, *flags, port=0):
+    """The server's process, and its address on loopback."""
+    server = processes.tankctl("dashboard", "--port", port, *flags)
+    found = wait_until(lambda: re.search(r"is at http://.*:(\d+)/", server.output()), "the dashboard's address")
+    return server, f"http://127.0.0.1:{found[1]}"
+
+
+class Browser(webdriver.Chrome):
+    def __init__(self, downloads, **driver_options):
+        options = webdriver.ChromeOptions()
+        for flag in _FLAGS:
+            options.add_argument(flag)
+        options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
+        options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+        super().__init__(options, webdriver.ChromeService(shutil.which("chromedriver"), popen_kw=driver_options))
+        self.resize(1280, 900)
+
+    def resize(self, width, height):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+    def until(self, condition, what):
+        """Wait for `condition`, through elements that are not there yet or are being replaced."""
+
+        def met():
+            with contextlib.suppress(WebDriverException):
+                return condition()
+
+        return wait_until(met, what)
+
+    def text_of(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent).join('\\n')"
+        return self.execute_script(script, selector)
+
+    def shows(self, selector, text):
+        self.until(lambda: text in self.text_of(selector), f"{text!r} in {selector}")
+
+    def says(self, name, text):
+        """Wait for one of the page's status lines."""
+        self.shows(f"[data-name={name}]", text)
+
+    def press(self, text):
+        """Press a button, by keyboard."""
+        path = f'//button[normalize-space()="{text}"]'
+        self.until(lambda: self.find_element(By.XPATH, path).send_keys(Keys.ENTER) or True, f"the button {text}")
+
+    def field(self, label):
+        return self.until(
+            lambda: self.find_element(By.CSS_SELECTOR, f'input[aria-label="{label}"]'), f"the field {label}"
+        )
+
+    def enter(self, label, text):
+        """Replace a field's text, and press Enter."""
+        self.field(label).send_keys(Keys.CONTROL, "a", Keys.NULL, text, Keys.ENTER)
+
+    def choose(self, label, option):
+        self.until(lambda: self.execute_script("arguments[0].click()", self.field(label)) or True, label)
+        path = f'//*[@role="option"][normalize-space()="{option}"]'
+        self.until(lambda: self.find_element(By.XPATH, path).click() or True, f"the option {option}")
+
+    def series(self, chart):
+        """The data of one plot, by name, as ECharts has it."""
+        script = "return getElement(document.querySelector(arguments[0])).chart.getOption().series"
+        return {line["name"]: line["data"] for line in self.execute_script(script, f".chart.{chart}") or () if line}
