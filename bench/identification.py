@@ -21,7 +21,7 @@ import numpy as np
 
 from support.synthetic_logs import columns_of, log_of, random_steps, time_constants, true_value, worn, write_csv
 from tank_control import load_rig, simulate
-from tank_control.analysis.identification import fit, read_log
+from tank_control.analysis.identification import fit_rig, read_log
 
 NAME = "quanser_quadruple"
 RIG = load_rig(NAME)
@@ -42,7 +42,7 @@ def recovery(record, seeds):
     errors, covered, spurious, began = [], [], 0, time.process_time()
     for seed in range(seeds):
         document = worn(NAME, seed)
-        truth, result = load_rig(document), fit(RIG, log_of(RIG, record(document, seed)), hold_out=0)
+        truth, result = load_rig(document), fit_rig(RIG, log_of(RIG, record(document, seed)), hold_out=0)
         found, true = result.rig.nearest_point, truth.nearest_point
         ratios = time_constants(result.rig, found.state) / time_constants(truth, true.state), found.input / true.input
         errors.append([np.abs(ratio - 1).max() for ratio in ratios])

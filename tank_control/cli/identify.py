@@ -188,7 +188,7 @@ def run(arguments: argparse.Namespace) -> int:
         text, values = report.step_text(rig, models), report.step_values(log, models)
         failed, draw = all(model.score.verdict == "poor" for model in models), lambda: plots.draw_steps(rig, models)
     elif arguments.check:
-        comparison = identification.check(rig, log, start_samples=arguments.start_samples)
+        comparison = identification.check_rig(rig, log, start_samples=arguments.start_samples)
         text, values = report.check_text(rig, comparison), report.comparison_values(comparison)
         failed, draw = comparison.verdict == "poor", lambda: plots.draw_check(rig, comparison)
     else:
@@ -196,7 +196,7 @@ def run(arguments: argparse.Namespace) -> int:
         validation = _read(arguments.validate, rig, second, arguments) if arguments.validate else None
         keys = ("fix", "free", "starts", "hold_out", "start_samples")
         given = {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
-        fit = identification.fit(rig, log, validation=validation, **given)
+        fit = identification.fit_rig(rig, log, validation=validation, **given)
         _write(arguments.out, report.rig_text(fit))
         text, values = report.fit_text(fit), report.fit_values(fit)
         failed, draw = fit.verdict == "poor", lambda: plots.draw_fit(fit)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from tank_control import load_rig
-from tank_control.analysis.identification import Table, read_log
+from tank_control.analysis.identification import read_log
 
 
 def changed(rig, values):
@@ -55,7 +55,7 @@ def columns_of(truth, inputs, *, time=None, period=1.0, start=None, noise=0.0, s
 
 
 def log_of(rig, columns):
-    return read_log(Table.of(columns, "log"), rig)
+    return read_log(columns, rig)
 
 
 def write_csv(path, columns):

@@ -1,10 +1,10 @@
 """From a measured log to a rig file: reading, fitting, checking, and tuning from a step."""
 
-from tank_control.analysis.identification.checking import Comparison, Score, check
-from tank_control.analysis.identification.fitting import Estimate, Fit, fit
+from tank_control.analysis.identification.checking import Comparison, Score, check_rig
+from tank_control.analysis.identification.fitting import Estimate, Fit, fit_rig
 from tank_control.analysis.identification.log import Log, read_log
 from tank_control.analysis.identification.step_test import StepModel, step_models
-from tank_control.logs import LogOptions, Table
+from tank_control.logs import LogOptions
 
 __all__ = [
     "Comparison",
@@ -14,9 +14,8 @@ __all__ = [
     "LogOptions",
     "Score",
     "StepModel",
-    "Table",
-    "check",
-    "fit",
+    "check_rig",
+    "fit_rig",
     "read_log",
     "step_models",
 ]

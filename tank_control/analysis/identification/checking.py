@@ -95,7 +95,7 @@ def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored:
     return Comparison(log, tuple(readings), scored, tuple(scores))
 
 
-def check(rig: Rig, log: Log, *, start_samples: int | None = None, sensors: Sensors | None = None) -> Comparison:
+def check_rig(rig: Rig, log: Log, *, start_samples: int | None = None, sensors: Sensors | None = None) -> Comparison:
     """Compare `rig` with `log`, and fit nothing but the starting levels.
 
     Those come from the first `start_samples` of each stretch, which are then not scored. The default is 50, or 4 % of

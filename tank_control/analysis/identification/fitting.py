@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from tank_control.analysis.identification.checking import Comparison, Verdict, check, compare, worst
+from tank_control.analysis.identification.checking import Comparison, Verdict, check_rig, compare, worst
 from tank_control.analysis.identification.fitted_rig import fitted_rig, with_room_for
 from tank_control.analysis.identification.log import FEWEST_ROWS, Log
 from tank_control.analysis.identification.parameters import Parameter, Use, parameters_of
@@ -152,7 +152,7 @@ def _check_arguments(parameters: Sequence[Parameter], starts: int, hold_out: flo
         raise InputError("leaves nothing to fit. Fix fewer parameters, or use --check.", key="--fix")
 
 
-def fit(
+def fit_rig(
     rig: Rig,
     log: Log,
     *,
@@ -192,6 +192,6 @@ def fit(
         estimates=_estimates(problem, solution),
         fitted=compare(result, sensors, log, [len(part) for part in log.stretches], np.ones(len(log), dtype=bool)),
         held_out=held_out,
-        validation=check(result, validation, start_samples=start_samples, sensors=sensors) if validation else None,
+        validation=check_rig(result, validation, start_samples=start_samples, sensors=sensors) if validation else None,
         notes=(*notes, *changes, *_warnings(result, log, problem, solution)),
     )

@@ -1,5 +1,6 @@
 """A log in a rig's terms: its levels and inputs in SI units, in unbroken stretches."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -109,7 +110,7 @@ def _pinned_at(stretches: list[Stretch], index: int, rig: Rig) -> float:
     if len(distinct) < _FEWEST_PINNED:
         return np.inf
     span = rig.span[index]
-    top, abrupt = float(distinct[-1]), np.clip(4 * np.diff(distinct).min(), 0.005 * span, 0.05 * span)
+    top, abrupt = float(distinct[-1]), np.clip(4 * np.diff(distinct).min(), 0.005 * span, 0.025 * span)
     for stretch in stretches:
         rows = np.isfinite(stretch.levels[:, index])
         time, levels = stretch.time[rows], stretch.levels[rows, index]
@@ -161,12 +162,12 @@ def _build(table: Table, rig: Rig, options: LogOptions) -> Log:
     return Log(table.source, tuple(usable), pinned, tuple(table.notes))
 
 
-def read_log(log: Path | str | Table, rig: Rig, options: LogOptions | None = None) -> Log:
-    """A file, a bag, a run's folder or a `Table`, matched to the tanks and pumps of `rig`."""
+def read_log(log: Path | str | Mapping[str, Array], rig: Rig, options: LogOptions | None = None) -> Log:
+    """A file, a bag, a run's folder or arrays by heading, matched to the tanks and pumps of `rig`."""
     options = options or LogOptions()
     _check_names(rig, options)
     try:
-        table = replace(log, notes=list(log.notes)) if isinstance(log, Table) else _open(Path(log), rig, options)
+        table = _open(Path(log), rig, options) if isinstance(log, (str, Path)) else Table.of(log, "log")
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", source=str(log)) from None
     try:

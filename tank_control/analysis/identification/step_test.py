@@ -17,6 +17,7 @@ from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 
 _STILL = 0.005  # of an input's range: a smaller change is noise on its reading
+_LONGEST_RISE = 3  # rows that a measured input may take to arrive
 _CLEAR = 10  # standard errors by which a level must move to count as a response
 
 
@@ -66,11 +67,12 @@ def _steps(rig: Rig, stretch: Stretch) -> Iterator[_Step]:
     ranges = rig.input_max - rig.input_min
     still = np.clip(8 * np.median(jumps, axis=0), _STILL * ranges, 0.05 * ranges)
     edges = [0, *(np.flatnonzero((jumps > still).any(axis=1)) + 1), len(stretch)]
-    for (begin, row), (_, end) in pairwise(pairwise(edges)):
-        if end - row < FEWEST_ROWS or (row - begin < 2 and begin > 0):
+    spells = [(begin, end) for begin, end in pairwise(edges) if end - begin > 1 or begin == 0]
+    for (begin, row), (arrived, end) in pairwise(spells):
+        if end - arrived < FEWEST_ROWS or arrived - row > _LONGEST_RISE:
             continue
         begin = max(begin, row - max((end - row) // 5, 3))
-        before, after = stretch.inputs[begin:row], stretch.inputs[row:end]
+        before, after = stretch.inputs[begin:row], stretch.inputs[arrived:end]
         change = np.median(after, axis=0) - np.median(before, axis=0)
         moved = np.flatnonzero(np.abs(change) > still)
         if len(moved) == 1 and np.all(after.std(axis=0) < 0.1 * abs(change[moved[0]]) * ranges / ranges[moved[0]]):

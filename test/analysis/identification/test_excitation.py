@@ -4,7 +4,7 @@ import pytest
 from support.random_rigs import random_rig
 from support.synthetic_logs import log_of, time_constants, worn
 from tank_control import load_experiment, load_rig, simulate
-from tank_control.analysis.identification import fit
+from tank_control.analysis.identification import fit_rig
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,9 @@ def test_recording_it_in_closed_loop_identifies_the_rig():
     document = worn("quanser_quadruple", 3)
     result = simulate("excitation", {"simulation.true_rig": document, "simulation.noise": "1 mm"})
     rig, truth = result.experiment.rig, load_rig(document)
-    found = fit(rig, log_of(rig, dict(zip(result.columns.names, result.rows.T, strict=True))), starts=1, hold_out=0).rig
+    found = fit_rig(
+        rig, log_of(rig, dict(zip(result.columns.names, result.rows.T, strict=True))), starts=1, hold_out=0
+    ).rig
     point, true = found.operating_point, truth.operating_point
     assert point.input == pytest.approx(true.input, rel=0.03)
     assert time_constants(found, point.state) == pytest.approx(time_constants(truth, true.state), rel=0.03)

@@ -4,14 +4,14 @@ from scipy.signal import lfilter
 
 from support.synthetic_logs import changed, columns_of, log_of, random_steps, time_constants, true_value, worn
 from tank_control import load_rig
-from tank_control.analysis.identification import check, fit
+from tank_control.analysis.identification import check_rig, fit_rig
 
 QUADRUPLE, COUPLED, SINGLE = map(load_rig, ("quanser_quadruple", "quanser_coupled", "quanser_single"))
 NOISE = 1e-3
 
 
 def quick_fit(rig, columns, **options):
-    return fit(rig, log_of(rig, columns), **{"starts": 1, "hold_out": 0, **options})
+    return fit_rig(rig, log_of(rig, columns), **{"starts": 1, "hold_out": 0, **options})
 
 
 def fitted(result):
@@ -22,7 +22,7 @@ def fitted(result):
 def test_a_quadruple_tank_12_percent_off_comes_back_within_3_percent_from_two_sensors(seed):
     truth = load_rig(worn("quanser_quadruple", seed))
     columns = columns_of(truth, random_steps(QUADRUPLE, 900, 30, seed, 0.3), noise=NOISE, seed=seed)
-    result = fit(QUADRUPLE, log_of(QUADRUPLE, columns))
+    result = fit_rig(QUADRUPLE, log_of(QUADRUPLE, columns))
     found, true = result.rig.operating_point, truth.operating_point
     assert found.input == pytest.approx(true.input, rel=0.03)
     assert time_constants(result.rig, found.state) == pytest.approx(time_constants(truth, true.state), rel=0.03)
@@ -159,6 +159,6 @@ def test_a_validation_log_is_judged_but_changes_nothing():
 def test_a_check_takes_the_hidden_start_from_the_first_samples_and_scores_the_rest():
     columns = columns_of(COUPLED, random_steps(COUPLED, 200, 20, 0), start=[0.28, 0.02], sensors=["tank2"])
     columns["measured.tank2"][50:] += 0.001
-    comparison = check(COUPLED, log_of(COUPLED, columns))
+    comparison = check_rig(COUPLED, log_of(COUPLED, columns))
     assert comparison.readings[0][0] == pytest.approx([0.28, 0.02], abs=1e-4)
     assert comparison.scores[0].rmse == pytest.approx(0.001, rel=0.01)

@@ -4,7 +4,7 @@ import pytest
 from support.bags import record
 from support.synthetic_logs import changed, columns_of, log_of
 from tank_control import InputError, load_experiment, load_rig, simulate
-from tank_control.analysis.identification import LogOptions, Table, read_log
+from tank_control.analysis.identification import LogOptions, read_log
 
 RIG = load_rig("quanser_quadruple")
 SINGLE = load_rig("quanser_single")
@@ -12,7 +12,7 @@ TIME = np.arange(20.0)
 
 
 def read(rig, columns, **options):
-    table = Table.of({"time": TIME, **{name: np.full(20, value) for name, value in columns.items()}}, "log")
+    table = {"time": TIME, **{name: np.full(20, value) for name, value in columns.items()}}
     return read_log(table, rig, LogOptions(**options))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tank_control import InputError, load_rig
-from tank_control.analysis.identification import LogOptions, fit, read_log
+from tank_control.analysis.identification import LogOptions, fit_rig, read_log
 
 pytestmark = pytest.mark.measured_logs
 RIGS = Path(__file__).parents[2] / "data" / "measured"
@@ -32,20 +32,20 @@ def test_the_cascaded_tanks_benchmark_is_predicted(free, volts):
         )
         for half in ("Est", "Val")
     )
-    result = fit(rig, estimation, validation=validation, free=free, start_samples=50, hold_out=0)
+    result = fit_rig(rig, estimation, validation=validation, free=free, start_samples=50, hold_out=0)
     assert 100 * result.validation.scores[0].rmse <= volts
 
 
 def test_a_closed_loop_quanser_log_with_an_unclipped_input_is_fitted():
     rig = load_rig(RIGS / "single.yaml")
     log = measured("quanser_ifb_data2.csv", rig, map={"pump1": "Sinal_de_Controle"}, unit={"": "cm"})
-    assert fit(rig, log, hold_out=0).fitted.scores[0].rmse < 0.01
+    assert fit_rig(rig, log, hold_out=0).fitted.scores[0].rmse < 0.01
 
 
 def test_a_real_quadruple_tank_is_fitted_with_dead_zones():
     rig = load_rig("quanser_quadruple")
     log = measured("quadtank_usp_sine.derived.csv", rig, unit={"": "cm"})
-    result = fit(rig, log, fix=["head", "height", "spills_to"], hold_out=0)
+    result = fit_rig(rig, log, hold_out=0)
     assert all(result.rig.parameters.dead_zone > 1)
     assert max(score.rmse for score in result.fitted.scores) < 0.0021
 

@@ -32,6 +32,12 @@ def test_a_small_step_on_each_pump_gives_the_linear_models_gains():
     assert gains == pytest.approx((linear.C @ np.linalg.solve(-linear.A, linear.B)).T.ravel(), rel=0.04)
 
 
+def test_an_input_that_takes_two_rows_to_arrive_is_still_a_step():
+    inputs = np.array([9.26] * 20 + [9.4] + [9.46] * 100)[:, None]
+    (model,) = step_models(SINGLE, log_of(SINGLE, columns_of(SINGLE, inputs)))
+    assert (model.at, model.size, model.gain) == pytest.approx((20, 0.2, 0.032395), rel=0.02)
+
+
 def test_a_step_that_was_cut_short_is_flagged():
     assert "had not settled" in step_models(SINGLE, first_order_log(2, seconds=45))[0].warnings[0]
 
