@@ -1,0 +1,102 @@
+"""Writes docs/reference/ from the settings models, the flags and the docstrings. A test keeps it current."""
+
+import argparse
+import inspect
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import tank_control
+from tank_control.cli.main import COMMANDS, parser_of
+from tank_control.experiments.catalogue import Row, catalogue, purpose_of, rows_of
+from tank_control.experiments.experiment import ExperimentFile
+from tank_control.experiments.hardware_settings import PumpChannel, SensorChannel, WatchdogRegister
+from tank_control.experiments.lab import LabFile, LabRig
+from tank_control.experiments.simulation_settings import Disturbance, SensorFailure
+from tank_control.files.documents import read_document
+from tank_control.files.locations import shipped
+from tank_control.plants.tank_file import Pipe, Pump, Tank, TankFile
+from tank_control.plants.thermal_file import Cooler, ThermalFile, Wall, Zone
+from tank_control.settings import Settings
+
+FOLDER = Path(__file__).parent / "reference"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(cell.replace("|", r"\|").replace("*", r"\*") for cell in line) + " |" for line in lines
+    )
+
+
+def settings(title: str, purpose: str, rows: Sequence[Row]) -> str:
+    body = table(["Key", "Meaning", "Values"], ([f"`{row.key}`", row.description, row.terms] for row in rows))
+    return f"## {title}\n\n{purpose}\n\n{body if rows else 'It has no settings.'}"
+
+
+def models(titled: dict[str, type[Settings]]) -> list[str]:
+    return [settings(title, purpose_of(model), rows_of(model)) for title, model in titled.items()]
+
+
+def sections(*names: str) -> list[str]:
+    entries = (entry for entry in catalogue() if entry.section in names)
+    return [settings(f"`{entry.type or entry.section}`", entry.purpose, entry.rows) for entry in entries]
+
+
+def command(name: str) -> str:
+    def spelling(action: argparse.Action) -> str:
+        value = action.metavar or ("|".join(action.choices) if action.choices else action.dest.upper())
+        return " ".join([*action.option_strings[-1:], *([] if action.nargs == 0 else [str(value)])])
+
+    actions = parser_of(name)._actions[1:]
+    rows = ([f"`{spelling(action)}`", (action.help or "") % vars(action)] for action in actions)
+    return f"## `tankctl {name}`\n\n{COMMANDS[name]}.\n\n{table(['Argument', 'Meaning'], rows)}"
+
+
+def python_name(name: str) -> list[str]:
+    thing = getattr(tank_control, name)
+    arguments = "" if inspect.isclass(thing) else f"({', '.join(inspect.signature(thing).parameters)})"
+    return [f"`{name}{arguments}`", purpose_of(thing)]
+
+
+def files(kind: str) -> str:
+    rows = ([f"`{name}`", str(read_document(path).get("description", ""))] for name, path in shipped(kind).items())
+    return f"## {kind.capitalize()}\n\n{table(['Name', 'What it is'], rows)}"
+
+
+def pages() -> dict[str, str]:
+    tanks = {"A rig of tanks": TankFile, "`tanks.NAME`": Tank, "`pumps.NAME`": Pump, "An entry of `pipes`": Pipe}
+    zones = {"A rig of zones": ThermalFile, "`zones.NAME`": Zone, "`coolers.NAME`": Cooler, "An entry of `walls`": Wall}
+    entries = {
+        "An entry of `simulation.disturbances`": Disturbance,
+        "An entry of `simulation.sensor_failures`": SensorFailure,
+        "`hardware.sensors.NAME`": SensorChannel,
+        "`hardware.pumps.NAME`": PumpChannel,
+        "`hardware.watchdog`": WatchdogRegister,
+    }
+    public = "These names of `tank_control` are its public Python interface. Its other modules may change."
+    parts = {
+        "Commands": [command(name) for name in COMMANDS],
+        "Shipped files": [files(kind) for kind in ("rigs", "experiments", "labs")],
+        "Rig files": models(tanks | zones),
+        "Experiment files": [
+            *models({"The top level": ExperimentFile}),
+            *sections("safety", "simulation", "hardware"),
+            *models(entries),
+        ],
+        "Lab files": models({"The top level": LabFile, "`rigs.NAME`": LabRig}),
+        "Estimators": sections("estimator"),
+        "Controllers": sections("controller"),
+        "References": sections("reference"),
+        "Python": [public, table(["Name", "What it is"], map(python_name, tank_control.__all__))],
+    }
+    names = {title: f"{title.lower().replace(' ', '-')}.md" for title in parts}
+    index = "\n".join(f"- [{title}]({name})" for title, name in names.items())
+    parts["Reference"], names["Reference"] = [index], "README.md"
+    mark = "<!-- Made from the code by `python docs/make_reference.py`. -->"
+    return {names[title]: "\n\n".join([mark, f"# {title}", *body]) + "\n" for title, body in parts.items()}
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for page, text in pages().items():
+        (FOLDER / page).write_text(text, encoding="utf-8")

@@ -1,0 +1,88 @@
+"""Everything that users' programs and files can depend on, one line a name. Run it to pin what was added."""
+
+import dataclasses
+import enum
+import inspect
+import re
+from pathlib import Path
+
+import tank_control
+from tank_control.cli.main import COMMANDS, parser_of
+from tank_control.experiments.catalogue import catalogue, rows_of
+from tank_control.settings import Settings
+
+ROOT = Path(__file__).parents[2]
+PINNED = ROOT / "test" / "data" / "surface.txt"
+
+
+def _call(function):
+    bare = [
+        parameter.replace(
+            annotation=parameter.empty, default=parameter.empty if parameter.default is parameter.empty else ...
+        )
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+    return str(inspect.Signature(bare)).replace("Ellipsis", "...")
+
+
+def _members(kind):
+    if issubclass(kind, enum.Enum):
+        return [f"{member.name}={member.value}" for member in kind]
+    names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for name, member in list(vars(kind).items()):
+        member = getattr(member, "__func__", member)
+        if not name.startswith(("_", "model_")) or (name == "__init__" and not dataclasses.is_dataclass(kind)):
+            names.append(f"{name}{_call(member)}" if inspect.isfunction(member) else name)
+    return names
+
+
+def _python():
+    for name in tank_control.__all__:
+        thing = getattr(tank_control, name)
+        yield f"python {name}{'' if inspect.isclass(thing) else _call(thing)}"
+        yield from (f"python {name}.{member}" for member in (_members(thing) if inspect.isclass(thing) else ()))
+
+
+def _flags():
+    for command in COMMANDS:
+        for action in parser_of(command)._actions[1:]:
+            yield from (f"flag {command} {name}" for name in action.option_strings or [action.dest.upper()])
+
+
+def _settings():
+    for entry in catalogue():
+        place = f"{entry.section}[{entry.type}]" if entry.type else entry.section
+        yield f"setting {place}"
+        yield from (f"setting {place}.{row.key} {'|'.join(map(str, row.choices))}".strip() for row in entry.rows)
+
+
+def _file_keys():
+    from tank_control.experiments import experiment, hardware_settings, lab, simulation_settings
+    from tank_control.plants import tank_file, thermal_file
+
+    for module in (experiment, hardware_settings, lab, simulation_settings, tank_file, thermal_file):
+        for name, model in inspect.getmembers(module, inspect.isclass):
+            if issubclass(model, Settings) and model.__module__ == module.__name__:
+                yield from (f"key {name}.{row.key}" for row in rows_of(model))
+
+
+def _ros():
+    from tank_control.nodes import controller, estimator, hardware, reference, simulator
+
+    for module in (controller, estimator, hardware, reference, simulator):
+        kind = module.__name__.rpartition(".")[2]
+        yield from (f"parameter {kind} {name}" for name in getattr(module, f"{kind.capitalize()}Node").options)
+    for path in (ROOT / "msg").glob("*.msg"):
+        fields = [" ".join(line.partition("#")[0].split()) for line in path.read_text().splitlines()]
+        yield f"message {path.stem}: {'; '.join(filter(None, fields))}"  # one line: a bag breaks on any change
+    for path in (ROOT / "launch").glob("*.launch.py"):
+        names = re.findall(r'^ +(?:DeclareLaunchArgument)?\(\s*"(\w+)",', path.read_text(), re.MULTILINE)
+        yield from (f"launch {path.name} {name}" for name in names)
+
+
+def surface():
+    return {line for lines in (_python, _flags, _settings, _file_keys, _ros) for line in lines()}
+
+
+if __name__ == "__main__":
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(surface())))

@@ -1,0 +1,84 @@
+"""The manual is true: its files load, its commands and Python run, its links lead somewhere.
+
+Each page runs top to bottom in an empty folder. A block with a title is a file. The `tankctl` lines of a `bash`
+block are run. Those of an `sh` block need a port, another terminal or a long time, so only their flags are checked.
+"""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tank_control.cli.main import main, parser_of
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r'^ *```(\w+)(?: title="(.+?)")?\n(.*?)^ *```$', re.MULTILINE | re.DOTALL)
+NEEDS_A_PROCESS = ("up", "status", "set", "stop", "resume")  # these start ROS, which a test process does only once
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words and Path(words[0]).name == "tankctl":
+            yield words[1 : min((at for at, word in enumerate(words) if word in ("&", "|", ">")), default=None)]
+
+
+def run(words):
+    if words[0] in NEEDS_A_PROCESS:
+        return subprocess.run([sys.executable, "-m", "tank_control", *words], check=False).returncode
+    try:
+        return main(words)
+    except SystemExit as ending:
+        return ending.code
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name_of)
+def test_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    names = {"__name__": "__main__"}
+    for language, title, text in BLOCK.findall(page.read_text("utf-8")):
+        if title:
+            (tmp_path / title).write_text(text, "utf-8")
+        elif language == "python":
+            exec(compile(text, name_of(page), "exec"), names)
+        elif language == "bash":
+            for words in commands(text):
+                assert run(words) == 0, shlex.join(words)
+        elif language == "sh":
+            for words in commands(text):
+                parser_of(words[0]).parse_args(words[1:])
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere_and_every_page_is_linked():
+    broken, linked = [], {ROOT / "README.md"}
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+            target = (page.parent / path).resolve() if path else page
+            linked.add(target)
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{name_of(page)}: {path}#{anchor}")
+    assert broken == []
+    assert [name_of(page) for page in PAGES if page not in linked] == []
+
+
+def test_the_reference_pages_are_those_of_the_code():
+    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["pages"]()
+    kept = {page.name: page.read_text("utf-8") for page in (ROOT / "docs" / "reference").iterdir()}
+    assert kept == made, "Run: python docs/make_reference.py"
