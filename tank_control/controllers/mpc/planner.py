@@ -19,9 +19,13 @@ class Planner:
     def __init__(self, rig: Rig, problem: Problem, period: float) -> None:
         self._rig, self._problem, self._period = rig, problem, period
         settings, n, m = problem.settings, problem.n, problem.m
-        programs = [problem.program(soft) for soft in ([False, True] if settings.limits == "hard" else [True])]
-        self.solvers = [self._solver(program) for program, _ in programs]
-        self._to_paths = [to_path for _, to_path in programs]
+        program, self._to_path = problem.program(soft=settings.limits == "soft")
+        self.solver = self._solver(program)
+        # Only an exact solver can tell a problem that is infeasible from one that is slow to converge.
+        self._softened: tuple[Solver, Array] | None = None
+        if settings.limits == "hard" or settings.solver != "daqp":
+            program, to_path = problem.program(soft=True)
+            self._softened = Daqp(program), to_path
         slack = _BROKEN * np.tile(problem.limits.size, problem.horizon)
         self._low, self._high = problem.low - slack, problem.high + slack
 
@@ -48,8 +52,9 @@ class Planner:
 
     def reset(self) -> None:
         """Forget the warm starts."""
-        for solver in self.solvers:
-            solver.reset()
+        self.solver.reset()
+        if self._softened:
+            self._softened[0].reset()
 
     def plan(self, situation: Array) -> tuple[Status, str, Array]:
         """How it went, what went wrong, and the absolute path (which is empty if there is none)."""
@@ -57,24 +62,22 @@ class Planner:
             free = self._free.dot(situation)
             if _within(free, self._free_low, self._free_high):
                 return Status.OK, "", free[: len(self._low)]
-        failure = ""
-        for solver, to_path in zip(self.solvers, self._to_paths, strict=True):
-            status, z = solver.solve(situation)
-            if status == Status.OK:
+        status, z = self.solver.solve(situation)
+        if status == Status.OK:
+            path = self._to_path.dot(np.concatenate((z, situation)))
+            faults = self._faults(situation, path)
+            return Status.SOFTENED if faults else Status.OK, faults, path
+        if self._softened:
+            solver, to_path = self._softened
+            outcome, z = solver.solve(situation)
+            if outcome == Status.OK:
                 path = to_path.dot(np.concatenate((z, situation)))
-                if faults := self._faults(situation, path):
-                    hard = self._problem.settings.limits == "hard"
-                    return (
-                        Status.SOFTENED,
-                        f"infeasible, so the limits were softened: {faults}" if hard else faults,
-                        path,
-                    )
-                return (Status.SOFTENED, f"with hard limits {failure}", path) if failure else (Status.OK, "", path)
-            failure = self._failure(status, solver)
-        return status, failure, situation[:0]
+                if (faults := self._faults(situation, path)) or status == Status.INFEASIBLE:
+                    return Status.SOFTENED, f"infeasible, so daqp softened the limits: {faults or 'by a hair'}", path
+        return status, self._failure(status), situation[:0]
 
-    def _failure(self, status: Status, solver: Solver) -> str:
-        settings = self._problem.settings
+    def _failure(self, status: Status) -> str:
+        settings, solver = self._problem.settings, self.solver
         if status != Status.NOT_CONVERGED:
             return f"{settings.solver} {'found no feasible plan' if status == Status.INFEASIBLE else 'failed'}"
         if solver.iterations < solver.max_iterations and settings.solver == "primal_dual_continuous":

@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from support.mpc import QUANSER, SOLVERS, TRUCK, decide, mpc
 from support.reference_values import LAB, assert_lab
@@ -138,8 +139,6 @@ def test_soft_limits_give_the_hard_move_where_there_is_one():
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp", "primal_dual"])
 def test_a_cheap_soft_limit_is_traded_as_a_direct_search_finds(solver):
-    from scipy.optimize import minimize
-
     controller, x = mpc(TRUCK, horizon=3, slack_weight=0.05, slack_square_weight=2, solver=solver), XB
     model, P = controller.problem.model, controller.problem.P
 

@@ -16,7 +16,7 @@ BOUND = CASES["level_bound"]
 def test_the_primal_dual_steps_and_iterations_are_the_courses(horizon, alpha):
     for case in CASES.values():
         controller = mpc(solver="primal_dual", limits="hard", horizon=horizon)
-        solver, move = controller.planner.solvers[0], decide(controller, **case).input
+        solver, move = controller.planner.solver, decide(controller, **case).input
         assert (solver.alpha, solver.omega) == pytest.approx((alpha, 1), abs=5e-4)
         assert solver.iterations <= 1.1 * 220
         assert move == pytest.approx(decide(mpc(solver="osqp", limits="hard", horizon=horizon), **case).input, abs=1e-5)
@@ -24,7 +24,7 @@ def test_the_primal_dual_steps_and_iterations_are_the_courses(horizon, alpha):
 
 def test_a_warm_start_saves_most_of_the_primal_dual_iterations():
     loop = OfflineLoop(load_experiment("quanser_mpc_primal_dual"))
-    assert np.mean([loop.controller.part.planner.solvers[0].iterations for _ in loop]) < 55
+    assert np.mean([loop.controller.part.planner.solver.iterations for _ in loop]) < 55
 
 
 @pytest.mark.parametrize(("horizon", "time"), [(1, 50), (10, 124)])
@@ -62,14 +62,23 @@ def test_a_failed_solve_leaves_the_next_one_as_good_as_a_first(solver, poison):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_an_infeasible_solve_does_not_harm_the_next(solver):
-    controller = mpc(solver=solver, limits="hard", slack_weight=100)
+def test_an_infeasible_solve_names_the_limit_and_does_not_harm_the_next(solver):
+    controller = mpc(solver=solver, limits="hard")
     first = decide(controller, **BOUND)
     softened = decide(controller, np.array([0.195, 0, 0, 0]))
     assert softened.status == Status.SOFTENED
     assert "tank1 is above its max of 0.25 m" in softened.detail
     assert softened.input[0] == pytest.approx(0, abs=1e-4)
     np.testing.assert_array_equal(decide(controller, **BOUND).input, first.input)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_brings_down_a_level_that_starts_above_its_soft_limit(solver):
+    changes = {"controller.solver": solver, "simulation.initial": [0.28, 0.14, 0.03, 0.01], "duration": 5}
+    result = simulate("quanser_mpc", changes)
+    assert result.summary["solver_steps"]["softened"] > 0
+    assert result.summary["first_failure"] is None
+    assert result["true.tank1"][-1] < 0.25
 
 
 def test_the_pumps_hold_and_then_stop_while_solves_fail():

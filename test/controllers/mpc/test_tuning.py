@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from support.designs import undrained_pair, varied, with_spare_pump
+from support.holding_trial import time_to_hold
 from support.mpc import QUANSER, decide, mpc
-from support.random_rigs import off_model, random_rig
+from support.random_rigs import off_model
 from tank_control import load_rig, simulate
 from tank_control.signals import Status
 
@@ -20,14 +21,8 @@ def run(rig, period, duration, set_point, seed=1, share=0.05, changes=None):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_a_random_network_ends_within_half_a_millimetre(seed):
-    document = random_rig(seed)
-    rig = load_rig(document)
-    nudge = np.random.default_rng(seed).uniform(-0.08, 0.08, len(rig.inputs)) * (rig.input_max - rig.effective_min)
-    set_point = rig.steady_state(rig.operating_point.input + nudge)[rig.output_index]
-    result = run(document, rig.time_scale / 20, 10 * rig.time_scale, set_point, seed)
-    assert np.abs(result.error[-10:]).max() < 5e-4
-    assert not result.summary["overflowed"]
+def test_a_random_network_comes_to_stay_within_half_a_millimetre(seed):
+    assert time_to_hold(seed, "mpc") < 12
 
 
 NO_DRAIN = varied("quanser_single", {"tanks.tank1.outlet": 0, "pumps.pump1.dead_zone": 2})
