@@ -18,13 +18,14 @@ from tank_control.msg import Measurement
 
 pytestmark = [pytest.mark.ros2_cli, pytest.mark.timeout(600)]
 
+LAUNCH = Path(__file__).parents[2] / "launch"
 MANUAL = Path(__file__).parents[2] / "docs" / "ros.md"
 
 
 def test_a_launched_rig_takes_settings_ends_by_itself_and_records_the_offline_run(processes, probe, tmp_path):
     steps = "[{at: 5, value: [11 cm, 13 cm]}]"
     launch = processes.start(
-        "ros2", "launch", "tank_control", "rig.launch.py", "experiment:=quanser_mpc", f"namespace:={probe.namespace}",
+        "ros2", "launch", LAUNCH / "rig.launch.py", "experiment:=quanser_mpc", f"namespace:={probe.namespace}",
         "speed:=max", f"record:={tmp_path / 'bag'}", "controller.horizon:=20", "simulation.noise:=1e-4",
         f"reference.steps:={steps}",
     )  # fmt: skip
@@ -41,7 +42,7 @@ def test_a_launched_rig_takes_settings_ends_by_itself_and_records_the_offline_ru
 
 
 def test_a_launch_with_a_bad_setting_fails_with_the_mend(processes):
-    launch = processes.start("ros2", "launch", "tank_control", "rig.launch.py", "controller.horizn:=20")
+    launch = processes.start("ros2", "launch", LAUNCH / "rig.launch.py", "controller.horizn:=20")
     assert launch.finish() != 0
     assert 'Did you mean "horizon"' in launch.output() and "process started" not in launch.output()
 
@@ -49,9 +50,7 @@ def test_a_launch_with_a_bad_setting_fails_with_the_mend(processes):
 def test_a_launched_lab_starts_a_dead_node_again_and_ends_on_ctrl_c(processes, probe, tmp_path):
     entry = "{experiment: quanser_pi, host: pc1, set: {duration: null}}"
     (tmp_path / "lab.yaml").write_text(f"rigs: {{{probe.namespace}: {entry}, other: {{experiment: x, host: pc2}}}}")
-    launch = processes.start(
-        "ros2", "launch", "tank_control", "lab.launch.py", f"lab:={tmp_path / 'lab.yaml'}", "host:=pc1"
-    )
+    launch = processes.start("ros2", "launch", LAUNCH / "lab.launch.py", f"lab:={tmp_path / 'lab.yaml'}", "host:=pc1")
     first = probe.next("command").sender
     os.kill(int(re.search(r"controller-\d+\]: process started with pid \[(\d+)", launch.output())[1]), signal.SIGKILL)
     probe.next("command", lambda command: command.sender != first)
@@ -64,7 +63,7 @@ def test_the_commands_of_the_manual_do_what_it_says(processes):
     section = MANUAL.read_text().split("## With the ros2 command")[1].split("\n## ")[0]
     commands = [shlex.split(line, comments=True) for line in section.splitlines() if line.startswith("ros2 ")]
     processes.tankctl("up", "quanser_pi", "--namespace", "bench1", "--set", "duration=null")
-    with Probe("/bench1") as probe:
+    with Probe("/bench1", topics=["command", "reference"]) as probe:
         probe.next("command")
         try:
             nodes = ["ros2", "node", "list"]

@@ -26,7 +26,7 @@ def random_fields(message_type, values, lengths):
         "double": values.normal,
         "string": lambda: "é" * lengths.integers(2) + "".join(values.choice(list("abc"), lengths.integers(9))),
         "sequence<double>": lambda: values.choice(AWKWARD, lengths.integers(4)).tolist(),
-        "sequence<boolean>": lambda: (values.random(lengths.integers(4)) < 0.5).tolist(),
+        "sequence<boolean>": lambda: [value < 0.5 for value in values.random(lengths.integers(4)).tolist()],
     }
     return {
         name: makers[kind]() for name, kind in message_type.get_fields_and_field_types().items() if name != "header"
