@@ -1,9 +1,11 @@
 """The analysis of a rig's model and, for an experiment, of its controller."""
 
+import json
 import logging
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -125,13 +127,14 @@ def _rig_figures(rig: Rig, model: LinearModel) -> dict[str, Any]:
         "controllable": ranks[0] == len(rig.states),
         "observability_rank": ranks[1],
         "observable": ranks[1] == len(rig.states),
-        "reachable": _reachable(rig),
+        "reachable": _reachable(json.dumps(rig.as_dict())),
     }
 
 
-def _reachable(rig: Rig) -> dict[str, Any] | None:
+@lru_cache(maxsize=16)  # it takes longer than all the rest, and is the same for every tuning
+def _reachable(document: str) -> dict[str, Any] | None:
     try:
-        reachable = ReachableSet(rig)
+        reachable = ReachableSet(load_rig(json.loads(document)))
         lowest, highest = reachable.ranges()
         return {"lowest": lowest, "highest": highest, "corners": reachable.corners() if len(lowest) == 2 else None}
     except InputError:  # no steady state lies within the working limits

@@ -14,9 +14,12 @@ from tank_control.controllers.requirements import (
     unseen_outputs,
 )
 from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.controllers.zone_weights import zone_weights
+from tank_control.plants.linear import LinearModel
 from tank_control.plants.riccati import continuous_lqr, discrete_lqr
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import on_the_way
+from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 
@@ -28,7 +31,7 @@ class LQRSettings(ControllerSettings):
     rho: float | None = setting(
         None,
         "Cost of a level error of a twentieth of the tank's height, beside an input move of a tenth of its range. "
-        "Default: 5, and less where that would not be robust.",
+        "Cooled zones have mpc's weights times rho / 5. Default: 5, and less where that would not be robust.",
         ge=1e-12, le=1e12,
     )  # fmt: skip
     Q: Numbers | None = setting(
@@ -36,12 +39,24 @@ class LQRSettings(ControllerSettings):
     )
     R: Numbers | None = setting(
         None,
-        "The weight of each input's squared move. Default: one over the square of a tenth of each range.",
+        "The weight of each input's squared move. Default: from the inputs' ranges.",
         per="input",
         ge=1e-24,
         le=1e30,
     )
     form: Literal["sampled", "continuous"] = setting("sampled", "The model that the gains are worked out for.")
+
+
+def _usual_weights(rig: Rig, model: LinearModel) -> tuple[Array, Array]:
+    """The diagonals of Q for rho = 1, and of R.
+
+    A level that is not controlled counts little, and not at all unless it is on the way to one that is.
+    """
+    if isinstance(rig, ThermalRig):
+        Q, R = zone_weights(rig)
+        return Q / USUAL_RHO, R
+    shares = np.maximum(model.C.sum(axis=0), _UNCONTROLLED * on_the_way(model))
+    return shares * (20 / rig.span) ** 2, (10 / input_ranges(rig)) ** 2
 
 
 class StateFeedback(Controller):
@@ -64,20 +79,18 @@ class StateFeedback(Controller):
                 "Add one, or use manual."
             )
         self.design_model = model if settings.form == "continuous" else model.sampled(period)
-        self.level_weights: Array = (20 / rig.span) ** 2
-        given = settings.R
-        self.R = np.diag((10 / input_ranges(rig)) ** 2 if given is None else np.full(len(rig.inputs), given))
+        self.level_weights, moves = _usual_weights(rig, model)
+        self.R = np.diag(moves if settings.R is None else np.full(len(rig.inputs), settings.R))
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
         return {"type": "passthrough" if len(rig.sensors) == len(rig.states) else "kalman"}
 
     def state_cost(self, rho: float) -> Array:
-        """Q. A level that is not controlled counts little, and not at all unless it is on the way to one that is."""
+        """Q, as it is given or else for this rho."""
         if (given := self.settings.Q) is not None:
             return np.diag(np.full(len(self.rig.states), given, dtype=float))
-        shares = np.maximum(self.model.C.sum(axis=0), _UNCONTROLLED * on_the_way(self.model))
-        return np.diag(rho * shares * self.level_weights)
+        return np.diag(rho * self.level_weights)
 
     def optimal(self, A: Array, B: Array, Q: Array) -> tuple[Array, Array]:
         """The gain and the cost matrix, in the chosen form."""

@@ -1,4 +1,5 @@
 import json
+import re
 from html.parser import HTMLParser
 
 import matplotlib.image
@@ -8,7 +9,6 @@ import pytest
 from support.designs import varied
 from support.random_rigs import random_rig
 from support.reference_values import assert_lab
-from tank_control import load_experiment
 from tank_control.cli.main import main
 from tank_control.controllers import CONTROLLERS
 from tank_control.files.locations import shipped
@@ -44,7 +44,9 @@ def test_json_has_the_fixed_keys_with_the_course_values(capsys, group, rig):
 
 @pytest.mark.parametrize("kind", CONTROLLERS.names)
 def test_every_type_of_controller_is_reported(capsys, kind):
-    name = next(name for name in shipped("experiments") if load_experiment(name).type_of("controller") == kind)
+    name = next(
+        name for name, path in shipped("experiments").items() if re.search(rf"type: {kind}\b", path.read_text())
+    )
     assert main(["design", name]) == 0
     text = capsys.readouterr().out
     assert f"Controller: {kind}" in text
@@ -110,3 +112,10 @@ def test_the_operating_point_of_any_network_lies_in_its_ranges(capsys, tmp_path,
     reachable = as_json(capsys, saved(tmp_path, rig))["reachable"]
     for low, level, high in zip(reachable["lowest"], rig["controlled"].values(), reachable["highest"], strict=True):
         assert low < level < high
+
+
+def test_a_controller_that_needs_no_operating_point_is_analysed_at_the_nearest(capsys):
+    flags = ["--set", "rig.pumps.pump1.max=8", "--set", "controller.type=manual"]
+    found = as_json(capsys, "quanser_single", *flags)
+    assert found["equilibrium"]["state"] == pytest.approx([(8 / 23.9108723) ** 2])
+    assert "cannot be held" in found["warnings"][0]
