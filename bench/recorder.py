@@ -22,7 +22,7 @@ from tank_control.recording.entries import Findings
 from tank_control.recording.storage import Storage
 from tank_control.recording.verify import verify
 
-STEPS, KILLS = 10_000, 5
+STEPS, KILLS = 10_000, 3
 COMPUTING = "estimator,reference,controller"
 
 
