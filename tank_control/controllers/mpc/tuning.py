@@ -6,6 +6,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import ControllerSettings
+from tank_control.controllers.zone_weights import zone_weights
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import integrates
@@ -82,7 +83,7 @@ def tuned(settings: MpcSettings, rig: Rig, period: float) -> MpcSettings:
         other = " or choose the condensed form" if settings.form == "sparse" else ""
         cause = f"is {settings.horizon}, above the limit of {longest} for the {settings.form} form on this rig."
         raise InputError(f"{cause} Shorten it and raise the stride{other}.", key="horizon")
-    Q, R = _zone_weights(rig) if isinstance(rig, ThermalRig) else _tank_weights(rig, period)
+    Q, R = zone_weights(rig) if isinstance(rig, ThermalRig) else _tank_weights(rig, period)
     settings = settings.derive(horizon=horizon, stride=stride, Q=_tidy(Q), R=_tidy(R))
 
     weights = np.full(len(rig.states), settings.Q)
@@ -105,13 +106,6 @@ def _tank_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     if integrates(model := rig.linearise()):  # nothing undoes an overshoot, so be slower than the observer learns
         R = np.maximum(R, Q @ model.B**2 * (_CAUTIOUS * period) ** 2)
     return Q, R
-
-
-def _zone_weights(rig: Rig) -> tuple[Array, Array]:
-    """A controlled zone counts five times, or by the width of its band. A watt costs the same in every cooler."""
-    Q, index = 1 / rig.span**2, rig.output_index
-    Q[index] = np.maximum(5 * Q, 8 / (rig.state_max - rig.state_min) ** 2)[index]
-    return Q, np.full(len(rig.inputs), (2.5 / (rig.input_max - rig.input_min).max()) ** 2)
 
 
 def _tidy(values: Array) -> list[float]:

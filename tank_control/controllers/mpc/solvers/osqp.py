@@ -10,11 +10,11 @@ from tank_control.signals import Status
 
 _TOLERANCE = 1e-7
 _OUTCOMES = {
-    osqp.SolverStatus.OSQP_SOLVED: Status.OK,
-    osqp.SolverStatus.OSQP_SOLVED_INACCURATE: Status.NOT_CONVERGED,
-    osqp.SolverStatus.OSQP_MAX_ITER_REACHED: Status.NOT_CONVERGED,
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Status.INFEASIBLE,
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE_INACCURATE: Status.INFEASIBLE,
+    "solved": Status.OK,
+    "solved inaccurate": Status.NOT_CONVERGED,
+    "maximum iterations reached": Status.NOT_CONVERGED,
+    "primal infeasible": Status.INFEASIBLE,
+    "primal infeasible inaccurate": Status.INFEASIBLE,
 }
 
 
@@ -55,4 +55,4 @@ class Osqp(Solver):
         )
         result = self._model.solve(raise_error=False)
         self.iterations = result.info.iter
-        return _OUTCOMES.get(result.info.status_val, Status.FAILED), result.x[: len(f)].copy()
+        return _OUTCOMES.get(result.info.status, Status.FAILED), result.x[: len(f)].copy()
