@@ -1,4 +1,4 @@
-"""Untuned pi and lqi on seeded random networks, 5 % off their model. Exits with 1 if any ends over 0.5 mm off."""
+"""Untuned pi, lqi and mpc on seeded random networks, 5 % off their model. Exits with 1 if any ends over 0.5 mm off."""
 
 import argparse
 import logging
@@ -20,7 +20,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=100)
     arguments = parser.parse_args()
     logging.disable(logging.ERROR)
-    times = {"pi": [], "lqi": []}
+    times = {"pi": [], "lqi": [], "mpc": []}
     with Progress("random networks", arguments.rigs, "rigs") as progress:
         for done, seed in enumerate(range(arguments.first_seed, arguments.first_seed + arguments.rigs)):
             progress.update(done)
