@@ -110,7 +110,7 @@ class EmcB(Controller):
     def _closed_loop(self, estimator: Emc, delay: int) -> Array:
         """The transition matrix of the linearised plant, both kinds of predictor, the law, and the delay."""
         rig, T, F, Kr, Kv = self.rig, self.period, self._levels.F, self.settings.level_gain, self.settings.speed_gain
-        (m, n), model = F.shape, rig.linearise(rig.nearest_point)
+        m, n, model = len(rig.inputs), len(rig.states), rig.linearise(rig.nearest_point)
         plant, Br, Ar = model.sampled(T), T**2 * F @ model.A @ model.B, T**2 * F @ model.A @ model.A
         lu, ld, ls = level_gains(estimator.settings.eigenvalues)
         b, Lu, Ld, Ls, Nu = combined_gains(estimator.settings.combined_eigenvalues)

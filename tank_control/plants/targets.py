@@ -83,15 +83,16 @@ class Targets:
         aim = self._aim(set_points)
         if not self._curved:
             return self._unpack(self._plane.offset + matvec(self._plane.by_output, aim))
-        rows = [self._solve(row, np.zeros(self._n), False) for row in aim.reshape(-1, aim.shape[-1])]
-        return self._unpack(np.reshape(rows, (*aim.shape[:-1], -1)))
+        distinct, which = np.unique(aim.reshape(-1, aim.shape[-1]), axis=0, return_inverse=True)
+        rows = np.array([self._solve(row, np.zeros(self._n), False) for row in distinct])
+        return self._unpack(rows[which.reshape(aim.shape[:-1])])
 
     def nearest(self, set_points: Array, inflow: Array) -> Array:
         """The levels, then the inputs, of the steady state within the limits that is nearest to `set_points`.
 
         Where `inflow` leaves none, the levels' limits give way first, and then the balance.
         """
-        values = self._solve(self._aim(set_points), inflow, True) * self._scale
+        values: Array = self._solve(self._aim(set_points), inflow, True) * self._scale
         values[: self._n] = self._rig.levels(values[: self._n])
         return values
 

@@ -84,6 +84,7 @@ class Scorer:
         self._state, self._inflow = np.zeros((2, self._block, n, draws))
         self._input, self._command = np.zeros((2, self._block, m, draws))
         self._reference = np.zeros((self._block, p, draws if experiment.reference.settings.smoothing else 1))
+        self._aim = np.zeros((self._block, p))  # of the cost's steady inputs: where the reference is heading
         self._scale = np.ascontiguousarray(plant.draws.sensor_scale.reshape(draws, n).T[rig.output_index])
         self._scaled = bool(experiment.simulation.uncertainty.sensor_scale)
         self._band, recovery = band_of(experiment), experiment.simulation.metrics.recovery
@@ -107,6 +108,7 @@ class Scorer:
         self._state[row].T[...], self._inflow[row].T[...] = true.state, true.inflow
         self._input[row].T[...], self._command[row].T[...] = true.input, command.input
         self._reference[row].T[...] = reference.value
+        self._aim[row] = reference.requested if reference.rate.size else reference.value
         self.failed_solves += command.status >= Status.NOT_CONVERGED
         self._projected += bool(reference.reason)
         self._filled += 1
@@ -150,8 +152,8 @@ class Scorer:
             -self._first % self._stride, min(count, self._segments[-1].stop - 1 - self._first), self._stride
         )
         if len(squares[sampled]):
-            steady = self._targets.unlimited(np.swapaxes(reference[sampled], 1, 2)).input
-            effort = self._weights * (self._input[sampled] - np.swapaxes(steady, 1, 2)) ** 2
+            steady = self._targets.unlimited(self._aim[sampled]).input
+            effort = self._weights * (self._input[sampled] - steady[..., None]) ** 2
             _add(self._cost, squares[sampled] + _across(effort))
         self.envelope.add(self._first, (state, self._input[:count], reference, error))
 

@@ -52,9 +52,8 @@ def _shortest_step(jacobian: Array, residual: Array) -> Array:
     """The least-squares step, damped just enough for a singular `jacobian`."""
     transposed = np.ascontiguousarray(np.swapaxes(jacobian, 1, 2))
     normal = transposed @ np.ascontiguousarray(jacobian)
-    normal += (1e-13 * np.abs(normal).max(axis=(1, 2), keepdims=True) + 1e-30) * np.eye(normal.shape[1])
-    step: Array = np.linalg.solve(normal, -matvec(transposed, residual)[..., None])[..., 0]
-    return step
+    damping = (1e-13 * np.abs(normal).max(axis=(1, 2), keepdims=True) + 1e-30) * np.eye(normal.shape[1])
+    return np.asarray(np.linalg.solve(normal + damping, -matvec(transposed, residual)[..., None])[..., 0], dtype=float)
 
 
 def reachable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: Array) -> Mask:

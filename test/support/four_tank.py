@@ -88,6 +88,7 @@ CASES = [
     Case("EMC A, A, full", A),
     Case("EMC A, A, full, unsaturated samples", A, {}, "< 2 mm", within("unsaturated", 2), "unsaturated"),
     Case("EMC A, WIDE, full", WIDE, {}, "< 2 mm, RMS < 0.5, < 200 s", within("all", 2, 0.5, 200)),
+    Case("EMC A, WIDE, full, Kalman filter", f"{WIDE}_kalman"),
     Case("EMC A, WIDE, no inflow", WIDE, {"simulation.uncertainty.disturbance": 0}),
     Case("EMC A, WIDE, truncating converters", WIDE, {"simulation.rounding": "down"}),
     Case("EMC A, WIDE, 3 s delay", WIDE, {"simulation.delay.input": 2}),

@@ -9,6 +9,7 @@ intervals dt_1 .. dt_N, where node n ends interval n and dt_N+1 = 0, each solve 
 within the inputs' limits and the levels' soft ones. P solves the Riccati equation near hs.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,12 @@ class NonlinearMpc(Controller):
         if self._held is None or estimate.step - self._held[0] >= self._every:
             inputs = np.empty(estimate.applied.shape)
             for draw, planner in self._planners.items():
-                answer = planner.solve(estimate.state[draw], self._outlook(estimate, reference, draw))
+                outlook = self._outlook(estimate, reference, draw)
+                if not math.isfinite(outlook.set_points.sum() + outlook.inflow.sum()):
+                    return Decision(
+                        estimate.applied, Status.FAILED, "the preview or the predicted inflow is not finite"
+                    )
+                answer = planner.solve(estimate.state[draw], outlook)
                 if isinstance(answer, int):
                     status = Status.NOT_CONVERGED if answer == _ITERATION_LIMIT else Status.FAILED
                     return Decision(estimate.applied, status, f"the QP was not solved (DAQP's exit flag is {answer})")
