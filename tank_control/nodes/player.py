@@ -60,7 +60,7 @@ class PlayerNode(Node):
         self._answered, self._stamp, self._played = True, 0, 0
         self._sent_at = self._made_at = time.monotonic()
         self._origin = 0.0  # the wall time of plant time 0
-        shown = {name: Described(chosen[name] or "", each.description, "", True) for name, each in self.options.items()}
+        shown = {name: Described(chosen[name], each.description, "", True) for name, each in self.options.items()}
         parameters.show(self, shown, {})
         self._outlet = Outlet(self, "measurement")
         self._set_points = self.create_publisher(Setpoint, "setpoint", LOOP_QOS)

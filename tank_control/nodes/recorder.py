@@ -35,7 +35,7 @@ class RecorderNode(Node):
         "restarted": Option(
             False, "If the folder holds a bag, take the first free one of FOLDER_2, FOLDER_3 and so on."
         ),
-        "wait_for": Option([], "The nodes of this namespace whose first messages must not be missed."),
+        "wait_for": Option("", "The nodes of this namespace whose first messages must not be missed."),
         "experiment": Option("", "The experiment to put into the bag if no node announces one."),
     }
 
@@ -48,7 +48,7 @@ class RecorderNode(Node):
         self._bag = BackgroundWriter(BagWriter(_folder(chosen)), self._topics.values())
         self._origin = time.time_ns() - time.monotonic_ns()  # players sort by time, so it must never go back
         self._lost, self._told = 0, ""
-        shown = {name: Described(chosen[name] or "", each.description, "", True) for name, each in self.options.items()}
+        shown = {name: Described(chosen[name], each.description, "", True) for name, each in self.options.items()}
         parameters.show(self, shown, {})
         Reporter(self, self.kind, self.examine)
         for kind in KINDS:

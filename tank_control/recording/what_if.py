@@ -84,7 +84,8 @@ class WhatIf:
             kept = {key: value for key, value in recorded.file.estimator.items() if key not in controller.needs}
             section = {**needs, **kept}
         else:
-            section = controller.following(needs).file.estimator
+            automatic = recorded if recorded.type_of("estimator") == AUTO else controller
+            section = automatic.following(needs).file.estimator
         return replace(recorded, document={**recorded.document, "estimator": section})
 
     def _changed(self, node: str, recorded: Experiment) -> Experiment:

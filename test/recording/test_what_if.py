@@ -130,3 +130,10 @@ def test_a_retuning_that_the_change_overrides_is_no_event(what_if, tankctl, tmp_
     np.testing.assert_array_equal(
         rows["input.pump1"], np.loadtxt(tmp_path / "steady/run.csv", delimiter=",", skiprows=1)[:, -2]
     )
+
+
+def test_an_automatic_estimator_keeps_the_settings_that_only_its_own_node_had(what_if):
+    session = Session(load_experiment("quanser_mpc", {"simulation.noise": "0.5 mm"}))
+    session.retune("estimator", {"estimator.v_std": "5 mm"})
+    _, told = what_if(session.step(8).messages, "controller.horizon=4")
+    assert "estimates: as recorded" in told
