@@ -129,10 +129,11 @@ def _run_lab(arguments: argparse.Namespace) -> int:
         from tank_control.nodes.lab_processes import DEFAULT_PROCESSES, run_lab
         from tank_control.nodes.process import Ending
 
+        real = [f"/{name}" for name, rig in lab.rigs.items() if rig.plant == "hardware"]
         rigs = ", ".join(dict.fromkeys(spec.namespace for spec in specs))
         print(f"Starting {len(specs)} nodes of {rigs}. {choose_range(lab=True)}", file=sys.stderr)
         with Ending() as ending, _dashboard(arguments, "--lab", lab.source):
-            if not run_lab(specs, ending, arguments.processes or DEFAULT_PROCESSES):
+            if not run_lab(specs, real, ending, arguments.processes or DEFAULT_PROCESSES):
                 return 1
     return 2 if faults else 0
 

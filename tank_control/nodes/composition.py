@@ -1,5 +1,8 @@
 """Several nodes, of one rig or many, in one process."""
 
+import atexit
+import contextlib
+import os
 import sys
 import threading
 import time
@@ -9,6 +12,7 @@ from collections.abc import Callable, Sequence
 import rclpy.logging
 from rclpy.node import Node
 
+from tank_control.errors import RunError
 from tank_control.experiments.lab import COMPUTING, PLANTS
 from tank_control.nodes.lane import Lane, create_node
 from tank_control.nodes.plan import NodeSpec
@@ -69,20 +73,30 @@ def compose(
                     running.remove(rig)
         finally:
             _end(lanes)
+    if hung := [lane.name for lane in lanes if lane.is_alive()]:
+        atexit.register(_abandon)
+        raise RunError(f"The estimator, reference or controller of {', '.join(hung)} never returned from a step.")
     for lane in lanes:
         if lane.failure is not None:
             raise lane.failure
+
+
+def _abandon() -> None:
+    """Leave at once. Python would abort on tearing down a thread that is inside the executor."""
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(1)
 
 
 def _end(lanes: Sequence[Lane]) -> None:
     for role in (_PLANT, _COMPUTING, _LISTENING):
         chosen = [lane for lane in lanes if _role(lane.specs[0]) == role]
         for lane in chosen:
-            lane.ending = True
+            lane.end()
         deadline = time.monotonic() + _LAST_CALL
         for lane in chosen:
             if lane.ident is None:
                 lane.close()
-            else:  # only a computing node runs a user's code, which may never return
+            elif lane.is_alive():  # only a computing node runs a user's code, which may never return
                 may_hang = any(spec.executable in COMPUTING for spec in lane.specs)
                 lane.join(max(deadline - time.monotonic(), 0.0) if may_hang else None)

@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +28,16 @@ _OVER, _FAILED, _INTERRUPTED = 0, 3, 130  # exit statuses; the first two are fin
 _LAST_CALL = 15.0  # s that a process gets to end
 
 
-def share_out(specs: Sequence[NodeSpec], processes: int) -> list[list[NodeSpec]]:
-    """The nodes of each process. A rig with real pumps gets its own; the others share at most `processes`."""
+def share_out(specs: Sequence[NodeSpec], real: Collection[str], processes: int) -> list[list[NodeSpec]]:
+    """The nodes of each process. Each `real` rig gets its own; the others share at most `processes`."""
     rigs = defaultdict(list)
     for spec in specs:
         rigs[spec.namespace].append(spec)
-    real = [nodes for nodes in rigs.values() if any(spec.executable == "hardware" for spec in nodes)]
-    rest = [nodes for nodes in rigs.values() if nodes not in real]
-    return real + [[spec for nodes in rest[at::processes] for spec in nodes] for at in range(min(processes, len(rest)))]
+    alone = [nodes for rig, nodes in rigs.items() if rig in real]
+    rest = [nodes for rig, nodes in rigs.items() if rig not in real]
+    return alone + [
+        [spec for nodes in rest[at::processes] for spec in nodes] for at in range(min(processes, len(rest)))
+    ]
 
 
 class _Worker:
@@ -73,15 +75,18 @@ class _Worker:
         sys.exit(_INTERRUPTED if ending.asked else _OVER)
 
 
-def run_lab(specs: Sequence[NodeSpec], ending: Ending, processes: int = DEFAULT_PROCESSES) -> bool:
-    """Run the nodes until `ending` is asked for, or every experiment is over. Returns whether all ended well."""
+def run_lab(specs: Sequence[NodeSpec], real: Collection[str], ending: Ending, processes: int) -> bool:
+    """Run the nodes until `ending` is asked for, or every experiment is over. Returns whether all ended well.
+
+    `real` names the rigs with real pumps, on this PC or another.
+    """
     for executable in {spec.executable for spec in specs}:
         node_class(executable)
         if executable in COMPUTING:
             preload(executable)
     gc.freeze()  # or the collector would write to every shared page
     with tempfile.TemporaryDirectory(prefix="tankctl-") as markers:
-        workers = [_Worker(share, Path(markers), ending) for share in share_out(specs, processes)]
+        workers = [_Worker(share, Path(markers), ending) for share in share_out(specs, real, processes)]
         try:
             while not ending.asked and not all(worker.done for worker in workers):
                 for worker in workers:

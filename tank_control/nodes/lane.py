@@ -16,7 +16,7 @@ from rclpy.parameter import Parameter
 
 from tank_control.errors import InputError, RunError
 from tank_control.nodes.plan import NodeSpec
-from tank_control.nodes.process import POLL, drain, is_plant, new_executor, retire
+from tank_control.nodes.process import drain, is_plant, new_executor, retire
 
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 10.0  # s before a restart
 
@@ -65,7 +65,7 @@ class _Seat:
 
 
 class Lane(threading.Thread):
-    """Spins its nodes until it is `ending` or one of them is finished, and then destroys them, the plant first.
+    """Spins its nodes until `end` is called or one of them is finished, and then destroys them, the plant first.
 
     With `revive`, a node that fails is made again after a pause while the others go on. Without it, the lane
     ends and keeps the `failure`.
@@ -73,7 +73,7 @@ class Lane(threading.Thread):
 
     def __init__(self, specs: Sequence[NodeSpec], create: Callable[[NodeSpec], Node], *, revive: bool) -> None:
         super().__init__(name=specs[0].namespace, daemon=True)  # a hung controller must not keep the process alive
-        self.specs, self.ending = specs, False
+        self.specs, self._ending = specs, False
         self.failure: BaseException | None = None
         self._create, self._revive = create, revive
         self._seats = [_Seat(spec, Backoff()) for spec in specs]
@@ -94,11 +94,11 @@ class Lane(threading.Thread):
 
     def run(self) -> None:
         try:
-            while not self.ending and not any(getattr(node, "finished", False) for node in self._nodes):
+            while not self._ending and not any(getattr(node, "finished", False) for node in self._nodes):
                 if len(self._nodes) < len(self._seats):
                     self.populate()
                 try:
-                    self._executor.spin_once(POLL)
+                    self._executor.spin_once(FIRST_PAUSE / 2)
                 except (Exception, SystemExit) as error:
                     for seat in self._culprits(error):
                         self._lose(seat, error)
@@ -111,6 +111,12 @@ class Lane(threading.Thread):
             self.failure = error
         finally:
             self.close()
+
+    def end(self) -> None:
+        """Ask it to end, from any thread."""
+        self._ending = True
+        if self.is_alive():
+            self._executor.create_task(lambda: None)  # wakes it
 
     def close(self) -> None:
         """Destroy every node, even if one of them fails at it."""

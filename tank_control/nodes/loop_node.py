@@ -6,6 +6,7 @@ import socket
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -16,11 +17,12 @@ from tank_control.experiments.loading import change, load_experiment
 from tank_control.loop.platform import describe_platform
 from tank_control.msg import Settings
 from tank_control.nodes import parameters
-from tank_control.nodes.diagnostics import Health, Reporter
+from tank_control.nodes.diagnostics import OK, Health, Reporter
 from tank_control.nodes.parameters import Described, Option
 from tank_control.nodes.routing import owners_of
 from tank_control.nodes.topics import SETTINGS_QOS, Outlet
 
+_STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # shared, since the executor spends a thread on each clock
 _FIXED = "cannot change while the node runs. Start it again with the new value."
 
 
@@ -48,6 +50,10 @@ class LoopNode(Node):
         self._settings = self.create_publisher(Settings, "settings", SETTINGS_QOS)
         self.reporter = Reporter(self, self.kind, self.examine)
         self.retuned()
+
+    def create_timer(self, timer_period_sec: float, callback: Any, **options: Any) -> Any:
+        """A timer that setting the PC's clock cannot disturb."""
+        return super().create_timer(timer_period_sec, callback, **{"clock": _STEADY, **options})
 
     def outlet(self, topic: str) -> Outlet:
         """Begin to publish one of the loop's topics."""
@@ -91,7 +97,7 @@ class LoopNode(Node):
 
     def examine(self) -> Health:
         """The node's diagnostics."""
-        return Health(0, "running", {"sender": self.sender, "experiment": self.experiment.name})
+        return Health(OK, "running", {"sender": self.sender, "experiment": self.experiment.name})
 
     def announce(self, message: Settings) -> None:
         """Publish settings."""

@@ -71,6 +71,18 @@ def test_a_controller_that_raises_ends_the_run_with_1_and_its_rows_are_kept(proc
     assert len((tmp_path / "run.csv").read_text().splitlines()) == 1 + 6
 
 
+def test_a_controller_that_hangs_cannot_keep_the_command_from_ending(processes, tmp_path):
+    (tmp_path / "hang.py").write_text(
+        "import time\nfrom tank_control import Controller\nclass Hang(Controller):\n"
+        "    def step(self, estimate, reference):\n"
+        "        while estimate.step:\n            time.sleep(0.001)\n        return estimate.applied\n"
+    )
+    (tmp_path / "hang.yaml").write_text("{rig: quanser_single, duration: 8, controller: {type: 'hang:Hang'}}")
+    up = processes.tankctl("up", tmp_path / "hang.yaml", "--speed", 10, "--namespace", fresh_namespace())
+    assert up.finish() == 1
+    assert "plant timed out at" in up.output() and "never returned from a step" in up.output()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

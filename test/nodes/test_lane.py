@@ -13,7 +13,6 @@ def test_the_pause_before_a_restart_grows_only_while_it_keeps_failing(monkeypatc
 
 
 def test_a_rig_with_real_pumps_never_shares_its_process():
-    plants = {"/a": "simulator", "/b": "hardware", "/c": "simulator", "/d": "hardware", "/e": "simulator"}
-    specs = [NodeSpec(node, rig, {}) for rig, plant in plants.items() for node in (plant, "controller")]
-    shares = [[spec.namespace for spec in share] for share in share_out(specs, 2)]
+    specs = [NodeSpec(node, rig, {}) for rig in ("/a", "/b", "/c", "/d", "/e") for node in ("estimator", "controller")]
+    shares = [[spec.namespace for spec in share] for share in share_out(specs, ["/b", "/d"], 2)]
     assert shares == [["/b"] * 2, ["/d"] * 2, ["/a", "/a", "/e", "/e"], ["/c"] * 2]

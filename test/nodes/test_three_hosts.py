@@ -29,6 +29,19 @@ rigs:
 """
 
 
+def test_static_peers_find_each_other_where_no_multicast_passes(tmp_path):
+    with Network("bench", "desk") as network, Processes(tmp_path) as processes:
+
+        def tankctl(host, peer, *words):
+            network.drop(host, "ip daddr 224.0.0.0/4")
+            variables = ["ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST", f"ROS_STATIC_PEERS={network.address(peer)}"]
+            return processes.start(*network.on(host), *variables, sys.executable, "-m", "tank_control", *words)
+
+        tankctl("bench", "desk", "up", "quanser_pi", "--nodes", "simulator")
+        stop = tankctl("desk", "bench", "stop", "/", "--timeout", 50)
+        assert stop.finish() == 0 and f"and on {network.address('bench')}" in stop.output()
+
+
 def test_the_loop_holds_under_loss_stops_in_a_partition_resumes_and_replays(tmp_path, capsys):
     (tmp_path / "lab.yaml").write_text(LAB)
     with Network(*HOSTS) as network, Processes(tmp_path) as processes:

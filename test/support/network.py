@@ -25,8 +25,8 @@ class Network:
             # With shared memory of its own, DDS cannot go round the network.
             self._run(
                 host,
-                f"mount -t tmpfs tmpfs /dev/shm && ip link set lo up && ip address add 192.0.2.{number}/24 dev eth0 && "
-                "ip link set eth0 up && ip route add 224.0.0.0/4 dev eth0",
+                f"mount -t tmpfs tmpfs /dev/shm && ip link set lo up && ip link set eth0 up && "
+                f"ip address add {self.address(host)}/24 dev eth0 && ip route add 224.0.0.0/4 dev eth0",
             )
 
     def _hold(self, name, unshare):
@@ -34,6 +34,9 @@ class Network:
         holder = self._holders[name] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         assert holder.stdout.readline() == b"ready\n", "This test needs root, or user namespaces."
         return holder.pid
+
+    def address(self, host):
+        return f"192.0.2.{list(self._holders).index(host)}"
 
     def on(self, host):
         """The words that run a command on `host`."""
