@@ -53,6 +53,7 @@ class Supervisor:
         self._request = initial
         self._taken_at, self._taken_step = 0.0, -1
         self._step = 0
+        self._sample: tuple[Array, Array] | None = None
         self.guard: Guard | None = None
         self.sender: str | None = None  # the one that is obeyed
         self.rival: str | None = None  # a second one, heard within the timeout
@@ -72,7 +73,8 @@ class Supervisor:
         if not settings.overflow_guard:
             self.guard = None
             return
-        if self.guard is None:
+        is_new = self.guard is None
+        if is_new:
             if isinstance(self._rig, TankRig):
                 self.guard = OverflowGuard(self._rig, self._period, self._resolution)
             elif isinstance(self._rig, ThermalRig):
@@ -82,10 +84,13 @@ class Supervisor:
                              ", ".join(names), self.guard.danger)  # fmt: skip
         if self.guard:
             self.guard.timeout, self.guard.delay = settings.timeout, settings.delay
+            if is_new and self._sample:  # turned on while running: it must know the levels before the next output
+                self.guard.observe(*self._sample, 0.0)
 
     def observe(self, step: int, values: Array, applied: Array) -> None:
         """Take in the sample of `step`, with the mean input since the one before."""
         elapsed, self._step = (step - self._step) * self._period, step
+        self._sample = values, applied
         if self.rival is not None and self._beyond_timeout(step * self._period - self._rival_at):
             self.rival = None
         if self.guard:

@@ -3,7 +3,9 @@ import pytest
 
 from support.random_rigs import off_model, random_rig
 from tank_control import load_experiment, load_rig, simulate
+from tank_control.signals import Command
 from tank_control.simulation.offline import OfflineLoop
+from tank_control.simulation.simulator import Simulator
 
 
 def at_full_power(rig, **changes):
@@ -22,6 +24,25 @@ def test_no_measured_tank_of_a_random_rig_overflows_at_full_power(seed):
     }  # fmt: skip
     result = at_full_power(document, period=period, duration=200 * period, simulation=simulation)
     assert not set(result.summary["overflowed"]) & set(rig.sensors)
+
+
+@pytest.mark.parametrize("name", ["quanser_coupled", "johansson_nmp"])
+@pytest.mark.parametrize(("parts", "key", "factor"), [("pumps", "gain", 1.5), ("tanks", "outlet", 0.5)])
+def test_it_copes_with_stronger_pumps_and_half_blocked_outlets(name, parts, key, factor):
+    true_rig = load_rig(name).as_dict()
+    for part in true_rig[parts].values():
+        part[key] *= factor
+    result = at_full_power(name, duration=60, **{"simulation.true_rig": true_rig})
+    assert not set(result.summary["overflowed"]) & set(load_rig(name).sensors)
+
+
+def test_a_guard_that_is_turned_on_while_running_acts_at_once():
+    guarded = load_experiment({"rig": "quanser_single", "simulation": {"initial": ["29 cm"]}})
+    simulator = Simulator(load_experiment(guarded, {"safety.overflow_guard": False}), run=7)
+    simulator.offer(Command(run=7, step=0, input=guarded.rig.input_max))
+    simulator.retune(guarded)
+    simulator.advance()
+    assert simulator.measurement.applied.tolist() == [0]
 
 
 def test_without_the_guard_the_same_run_overflows():
