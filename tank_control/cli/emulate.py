@@ -39,9 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         contextlib.closing(Terminal(arguments.link)) as terminal,
     ):
         print(terminal.path, flush=True)
-        settings = [*arguments.set, *([f"hardware.protocol={arguments.protocol}"] if arguments.protocol else [])]
-        flags = [word for setting in (*settings, f"hardware.port={terminal.path}") for word in ("--set", setting)]
-        command = shlex.join(["tankctl", "up", arguments.experiment, "--plant", "hardware", *flags])
+        command = _host_command(arguments, emulator, terminal.path)
         print(f"Emulating {experiment.hardware.protocol}. In another terminal:\n  {command}\n{_KEYS}", file=sys.stderr)
         start = time.monotonic()
         while True:
@@ -52,6 +50,14 @@ def run(arguments: argparse.Namespace) -> int:
             for line in keyboard.lines():
                 print(_obey(line, emulator, experiment.rig), file=sys.stderr, flush=True)
     return 0
+
+
+def _host_command(arguments: argparse.Namespace, emulator: Emulator, port: str) -> str:
+    """What closes the loop on the emulated device."""
+    settings = [*arguments.set, *([f"hardware.protocol={arguments.protocol}"] if arguments.protocol else [])]
+    settings += [f"{key}={value:.7g}" for key, value in emulator.assumed.items()]
+    flags = [word for setting in (*settings, f"hardware.port={port}") for word in ("--set", setting)]
+    return shlex.join(["tankctl", "up", arguments.experiment, "--plant", "hardware", *flags])
 
 
 def _obey(line: str, emulator: Emulator, rig: Rig) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError, suggest
 from tank_control.experiments.experiment import MAX_DELAY_STEPS, Experiment
+from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.experiments.loading import change
 from tank_control.files.units import quantity
 from tank_control.hardware.channels import Pumps, Sensors
@@ -43,9 +44,24 @@ class Emulator:
                     cause = f"is firmware, which has at most {MOST_CHANNELS} channels of each kind. Set it to modbus."
                     raise InputError(cause, key="hardware.protocol")
                 self.device = FirmwareDevice(max(sensors, UNO_SENSORS), max(pumps, UNO_PUMPS))
+        self.assumed = self._assumed(settings) if settings.protocol == "modbus" else {}
+        """The registers and scales that it chose, by dotted key. A Modbus host guesses none, so it must be told."""
         self._held: dict[int, float] = {}
         self._overflowing = np.zeros(len(rig.states), dtype=bool)
         self._sense()
+
+    def _assumed(self, settings: HardwareSettings) -> dict[str, float]:
+        rig, assumed = self._rig, dict[str, float]()
+        for kind, names, row in (("sensors", rig.sensors, self._sensors), ("pumps", rig.inputs, self._pumps)):
+            for at, name in enumerate(names):
+                entry, key = getattr(settings, kind).get(name), f"hardware.{kind}.{name}"
+                if entry is None or entry.channel is None:
+                    assumed[f"{key}.channel"] = row.channels[at]
+                if entry is None or entry.scale is None:
+                    assumed[f"{key}.scale"] = float(row.scale[at])
+                    if row.offset[at]:
+                        assumed[f"{key}.offset"] = float(row.offset[at])
+        return assumed
 
     @property
     def levels(self) -> Array:

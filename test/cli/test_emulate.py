@@ -8,6 +8,8 @@ from tank_control.cli.main import main
 from tank_control.experiments.loading import load_experiment
 from tank_control.hardware.emulator import Emulator
 from tank_control.hardware.frames import Frame, FrameParser
+from tank_control.hardware.port import SerialPort
+from tank_control.hardware.wiring import Wiring
 
 
 def test_pymodbus_own_client_fills_an_emulated_tank(tmp_path):
@@ -44,6 +46,17 @@ def test_the_emulated_rig_is_the_true_rig_with_its_failures():
     ask("HELLO", (), 1.5)
     assert ask("SET", (0, 0, 0, 0), 1.5).values[0] / 65535 == pytest.approx(0.1 + 0.8 * level / 0.3, abs=2e-3)
     assert ask("SET", (0, 0, 0, 0), 2.1).values[0] == 65535
+
+
+@pytest.mark.parametrize("given", [{}, {"hardware.sensors.tank1.channel": 7, "hardware.pumps.pump2.scale": 1e-3}])
+def test_the_registers_that_it_chooses_are_enough_for_a_modbus_host(given):
+    experiment = load_experiment("quanser_pi", {"hardware.protocol": "modbus", **given})
+    emulator = Emulator(load_experiment(experiment, {"simulation.initial": [0.05, 0.2, 0, 0]}))
+    settings = load_experiment(experiment, emulator.assumed).hardware
+    sensors = Wiring(experiment.rig, settings, SerialPort(settings)).sensors
+    counts = tuple(emulator.device.readings[channel] for channel in sensors.channels)
+    assert sensors.levels(counts) == pytest.approx([0.05, 0.2], abs=1e-5)
+    assert not emulator.assumed.keys() & given.keys()
 
 
 def test_a_link_in_a_missing_folder_is_bad_input(tmp_path, capsys):
