@@ -13,8 +13,6 @@ from tank_control.errors import InputError, RunError
 from tank_control.files.units import quantity
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from tank_control.analysis.identification import Log, LogOptions
     from tank_control.plants.rig import Rig
 
@@ -182,7 +180,7 @@ def run(arguments: argparse.Namespace) -> int:
     _prepare(arguments.out, "--out", arguments)
     plot = arguments.plot or (arguments.out and arguments.out.with_suffix(".png"))
     _prepare(plot, "--plot", arguments)
-    draw: Callable[[], Figure]
+    draw: Callable[[], Any]
     if arguments.step:
         models = identification.step_models(rig, log, _number(getattr(arguments, "lambda"), "s", "--lambda"))
         text, values = report.step_text(rig, models), report.step_values(log, models)

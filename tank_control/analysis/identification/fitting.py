@@ -128,7 +128,9 @@ def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace
 
 
 def _warnings(rig: Rig, log: Log, problem: Problem, solution: Solution) -> list[str]:
-    notes = []
+    notes, deviations = [], solution.information.deviations(solution.free)
+    if vague := [each.key for each in itertools.compress(problem.parameters, deviations > 2 * OPEN)]:
+        notes.append(f"The old values would spoil the fit, but the log hardly determines: {', '.join(vague)}.")
     moves = zip(problem.parameters, solution.x, strict=False)
     if far := [each.key for each, move in moves if each.step is None and abs(move) > np.log(10)]:
         notes.append(f"Changed more than tenfold: {', '.join(far)}. Check the units, the columns and the areas.")

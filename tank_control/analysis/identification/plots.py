@@ -16,7 +16,12 @@ from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
 
 _MOST_POINTS = 5000
-_DATA = {"marker": ".", "markersize": 3, "linestyle": "none", "alpha": 0.35, "markeredgewidth": 0}
+
+
+def _dots(count: int) -> dict[str, Any]:
+    """The style of logged values: the more there are, the smaller and fainter."""
+    size, alpha = (7, 0.8) if count < 200 else (3, 0.45)
+    return {"marker": ".", "markersize": size, "linestyle": "none", "alpha": alpha, "markeredgewidth": 0}
 
 
 def _joined(parts: Sequence[Array], every: int) -> Array:
@@ -41,9 +46,9 @@ def _draw(panels: Any, rig: Rig, comparison: Comparison, held_out: Comparison | 
     modelled, inputs = _joined(comparison.readings, every), _joined([part.inputs for part in log.stretches], every)
     for at, name in enumerate(rig.states):
         if at in log.measured:
-            panels[0].plot(time, scale * logged[:, at], color=colour(at), **_DATA)
+            panels[0].plot(time, scale * logged[:, at], color=colour(at), **_dots(len(time)))
             panels[0].plot(time, scale * modelled[:, at], color=colour(at), linewidth=1.1, label=literal(name))
-            panels[1].plot(time, scale * (logged - modelled)[:, at], color=colour(at), **_DATA | {"alpha": 0.7})
+            panels[1].plot(time, scale * (logged - modelled)[:, at], color=colour(at), **_dots(len(time)))
         else:
             panels[0].plot(time, scale * modelled[:, at], ":", color=colour(at), label=literal(f"{name}, hidden"))
     for at, name in enumerate(rig.inputs):
@@ -90,7 +95,7 @@ def draw_steps(rig: Rig, models: Sequence[StepModel]) -> Figure:
     for model in models:
         panel, at = axes[inputs.index(model.input), 0], rig.states.index(model.output)
         time = model.stretch.time - model.at
-        panel.plot(time, scale * model.stretch.levels[:, at], color=colour(at), **_DATA)
+        panel.plot(time, scale * model.stretch.levels[:, at], color=colour(at), **_dots(len(time)))
         panel.plot(time, scale * model.readings, color=colour(at), linewidth=1.1, label=literal(model.output))
         panel.set(xlabel=literal(f"Time from the step of {model.input} (s)"), ylabel=f"Log (dots), model ({unit})")
         legend(panel)

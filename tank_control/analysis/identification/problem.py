@@ -70,7 +70,9 @@ class Problem:
 
     def values(self, x: Array) -> Array:
         """The values that the unknowns stand for."""
-        return np.where(self._is_size, self._origin * np.exp(x * self._is_size), self._origin + self._step * x)
+        return np.asarray(
+            np.where(self._is_size, self._origin * np.exp(x * self._is_size), self._origin + self._step * x)
+        )
 
     def slopes(self, x: Array) -> Array:
         """The derivative of each value by its unknown."""

@@ -19,7 +19,7 @@ def measured(name, rig, **options):
     return read_log(path, rig, LogOptions(**options))
 
 
-@pytest.mark.parametrize(("free", "volts"), [((), 0.35), (("offset", "bow"), 0.21)])
+@pytest.mark.parametrize(("free", "volts"), [((), 0.35), (("offset", "bow", "dead_zone"), 0.21)])
 def test_the_cascaded_tanks_benchmark_is_predicted(free, volts):
     rig = load_rig(RIGS / "cascaded.yaml")
     estimation, validation = (
