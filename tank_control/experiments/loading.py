@@ -9,13 +9,14 @@ from tank_control.errors import InputError
 from tank_control.experiments.experiment import DEFAULT_TYPES, Experiment
 from tank_control.experiments.overrides import assign
 from tank_control.files.documents import check_format, read_document
-from tank_control.files.locations import locate
+from tank_control.files.locations import locate, shipped
 from tank_control.files.units import quantity
 from tank_control.plants.loading import load_rig
 from tank_control.references import REFERENCES
 from tank_control.settings import plain
 
 _RIG_KEYS = ("rig", "simulation.true_rig")
+_NOT_YOURS = "names a file, which is taken only from your own file or flag, never from the network."
 
 
 def load_experiment(
@@ -58,9 +59,11 @@ def change(experiment: Experiment, changes: Mapping[str, Any], *, own: bool = Fa
     """A copy with other settings. Sections are checked when they are used.
 
     A new `type` starts its section afresh. Only the user's `own` changes, as opposed to those from the
-    network, may name code to import.
+    network, may name code to import or a file to read.
     """
     changed = _apply(experiment, changes, own)
+    if not own and _at(changed.document, "reference.file") not in (None, _at(experiment.document, "reference.file")):
+        raise InputError(f"{_NOT_YOURS} Send the rows as reference.times and reference.values.", key="reference.file")
     return _read_reference(changed) if any(key.split(".")[0] == "reference" for key in changes) else changed
 
 
@@ -70,11 +73,18 @@ def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Exp
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".type"))):
         value = _section(key, plain(changes[key]))
         with experiment.blame(""):
+            if not own and isinstance(rig := _rig_named(key, value), str) and rig not in shipped("rigs"):
+                raise InputError(f"{_NOT_YOURS} Write the rig in place.", key=key)
             document = _changed(document, key, value, experiment.folder)
             check_format(document)
         if own and key.removesuffix(".type") in DEFAULT_TYPES:
             trusted |= _import_paths(assign({}, key, value))
     return replace(experiment, document=document, trusted=trusted)
+
+
+def _rig_named(key: str, value: Any) -> Any:
+    """What one change gives as a whole rig, if anything."""
+    return next(filter(None, (_at(assign({}, key, value), place) for place in _RIG_KEYS)), None)
 
 
 def _section(key: str, value: Any) -> Any:

@@ -88,3 +88,12 @@ def test_a_bad_setting_is_named_with_its_file_and_key(tmp_path, changes, message
 def test_a_rig_given_as_an_experiment_says_what_to_write():
     with pytest.raises(InputError, match='starts "rig: quanser_single"'):
         load_experiment("quanser_single")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"rig": "a.yaml"}, {"simulation": {"true_rig": "a.yaml"}}, {"reference": {"type": "table", "file": "a.csv"}}],
+)
+def test_the_network_cannot_make_a_node_read_a_file(changes):
+    with pytest.raises(InputError, match="never from the network"):
+        change(load_experiment({"rig": "quanser_single"}), changes)
