@@ -29,9 +29,13 @@ class Guard(ABC):
         self._blind = self._failed_for >= self.timeout * (1 - 1e-9)
 
     def cut(self, inputs: Array) -> Mask | None:
-        """Which inputs must be off if `inputs` are asked for; None if none."""
+        """Which inputs must be overridden if `inputs` are asked for; None if none."""
         self.tripped = self._in_danger(inputs)
         return self.tripped @ self._reach if np.count_nonzero(self.tripped) else None
+
+    def reduced(self, inputs: Array, cut: Mask) -> Array:
+        """What may be sent in place of `inputs`, given the last answer of `cut`."""
+        return np.where(cut, 0.0, inputs)
 
     @abstractmethod
     def _in_danger(self, inputs: Array) -> Mask:

@@ -14,6 +14,8 @@ from tank_control.safety.guard import Guard
 
 _TRIP, _HIGHEST_TRIP, _RELEASE = 0.97, 0.99, 0.92  # shares of the height
 _DISTRUST = 0.25  # the real rig may rise by this share more than its model
+_SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
+_BISECTIONS = 5
 _COARSE = 4.0
 _COAST_STEPS = 60
 
@@ -43,6 +45,7 @@ class OverflowGuard(Guard):
         self._unexplained: Array = np.zeros(len(rig.states))
         self._smoothing = period / max(3 * period, 0.1 * rig.time_scale)
         self._judged: Array | None = None  # the request that `tripped` answers, for this sample
+        self._reduced: Array | None = None  # and what may be sent in its place
 
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         super().observe(values, applied, elapsed)
@@ -61,16 +64,39 @@ class OverflowGuard(Guard):
             )
         self._levels, self._applied, self._judged = clip(levels + error, 0.0, rig.ceiling), applied, None
 
+    def _outlook(self) -> tuple[Array, Array, Array]:
+        """The measured tanks' levels, the extra inflow to expect, and the levels that the model must stay under."""
+        now = self._levels.take(self._rig.sensor_index, -1)
+        return now, np.maximum(self._unexplained, 0.0), now + (self._trip - now) / (1 + _DISTRUST)
+
     def _in_danger(self, inputs: Array) -> Mask:
         if self._judged is not None and np.array_equal(inputs, self._judged):
             return self.tripped
         self._judged, measured, horizon = inputs, self._rig.sensor_index, self.period + self.delay
-        extra, now = np.maximum(self._unexplained, 0.0), self._levels.take(measured, -1)
-        limit = now + (self._trip - now) / (1 + _DISTRUST)  # for the model's levels
+        self._reduced, (now, extra, limit) = None, self._outlook()
         worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity).take(measured, -1)
         doubtful = worst + horizon * self._fastest_rise >= limit
         danger = self._blind | (now > np.where(self.tripped, self._release, self._trip))
         return danger | self._would_overflow(inputs, extra, limit, doubtful & ~danger)
+
+    def reduced(self, inputs: Array, cut: Mask) -> Array:
+        """Zero, except where the tanks at risk fill suddenly and still have room: there, the safe part of the request.
+
+        One long period at full power can overflow a small tank from empty. Were such a request always cut,
+        the level would never rise, and so the request would never fall.
+        """
+        if self._reduced is None:
+            (now, extra, limit), floor = self._outlook(), self._rig.effective_min
+            sudden = (self.period + self.delay) * self._fastest_rise > _SUDDEN * self._trip
+            high = self.tripped & (self._blind | ~sudden | (now > self._release))
+            allowed, throttled = super().reduced(inputs, cut), cut & ~(high @ self._reach)
+            too_much = inputs
+            for _ in range(_BISECTIONS if throttled.any() else 0):
+                trial = np.where(throttled, np.minimum(inputs, (np.maximum(allowed, floor) + too_much) / 2), allowed)
+                unsafe = self._would_overflow(trial, extra, limit, self.tripped & ~high) @ self._reach
+                allowed, too_much = np.where(unsafe, allowed, trial), np.where(unsafe, trial, too_much)
+            self._reduced = allowed
+        return self._reduced
 
     def _would_overflow(self, inputs: Array, extra: Array, limit: Array, doubtful: Mask) -> Mask:
         """Settle the `doubtful` tanks by running the model ahead, and then on with the pumps off."""

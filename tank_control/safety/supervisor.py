@@ -147,5 +147,5 @@ class Supervisor:
         self.state, self.limited = SafetyState.RUNNING, inputs != self._request
         if self.guard and (cut := self.guard.cut(inputs)) is not None:
             self.state, self.limited = SafetyState.GUARDED, self.limited | cut
-            return np.where(cut, 0.0, inputs)
+            return self.guard.reduced(inputs, cut)
         return inputs

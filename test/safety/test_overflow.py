@@ -97,3 +97,17 @@ def test_a_zone_is_not_cooled_below_its_cutout():
     result = at_full_power("refrigerated_truck", **changes)
     assert -1.3 < result["true.chilled"].min() < -1
     assert set(result["input.chiller"][-50:]) == {0, -2000} and set(result["input.freezer"]) == {-1900}
+
+
+def test_a_request_that_would_overflow_an_empty_tank_in_one_period_is_reduced_and_not_locked_out():
+    small = {"rig.tanks.tank1.area": 1e-4, "rig.tanks.tank1.outlet": 1.9e-5, "simulation.initial": 0}
+    document = {
+        "rig": "quanser_coupled",
+        "period": 3,
+        "duration": 450,
+        "controller": "pi",
+        "reference": {"value": 0.22},
+    }
+    result = simulate(document, small)
+    assert result.summary["safety_steps"]["guarded"] and not result.summary["overflowed"]
+    assert abs(result.error[-1, 0]) < 5e-4
