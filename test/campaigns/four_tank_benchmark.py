@@ -21,7 +21,7 @@ from tank_control.analysis.figures import colour, legend, new_figure
 from tank_control.progress import Progress
 
 SETS = (range(20), range(100, 120))
-ENVELOPES = {"EMC A, WIDE, full": "emc-a-wide.png", "MPC, constant, tuned": "mpc-constant.png"}
+ENVELOPES = {"EMC A, WIDE, full": "emc-a-wide.png"}
 
 
 def part(results, rows):
@@ -40,9 +40,9 @@ def cells(case, summary):
     if "BENCH" in case.label:
         notes.append(f"J {summary['cost']['mean']:.2f}")
     elif "scale" in case.label:
-        notes.append(f"true {figures['largest_true_error'] / MM:.1f}")
+        notes.append(f"{figures['largest_true_error'] / MM:.1f} true")
     elif "EMC B" in case.label and case.random:
-        notes.append(f"median {figures['median_largest_error'] / MM:.0f}")
+        notes.append(f"{figures['median_largest_error'] / MM:.0f} median")
     if summary["draws_with_failed_solves"]:
         notes.append("failed solves")
     count = f"{figures['within_band']}/{figures['segments']}"
@@ -89,7 +89,7 @@ def run_case(case, done, arguments):
     parts = [part(results, np.isin(numbers, chosen)) for chosen in SETS] if case.random else [results]
     kept = all(case.keeps(each.summary) for each in parts)
     columns = zip(*(cells(case, each.summary) for each in parts), strict=True)
-    texts = [f"{first} [{rest[0]}]" if first and rest else first for first, *rest in columns]
+    texts = [f"{first} [{rest[0]}]" if rest and rest != [first] else first for first, *rest in columns]
     print(f"| {case.label} | {' | '.join(texts)} | {case.limit}{'' if kept else ' BROKEN'} |", flush=True)
     if case.label in ENVELOPES:
         save(draw_envelope(results), arguments.out / ENVELOPES[case.label])

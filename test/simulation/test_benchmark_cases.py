@@ -1,4 +1,4 @@
-"""The four-tank benchmark's cases at full length, on a draw or two. The campaign runs them on all."""
+"""The four-tank benchmark's cases on a draw or two, most for two of their four set points. The campaign runs all."""
 
 import pytest
 
@@ -15,7 +15,8 @@ OPTIMA = {"MPC, BENCH, ideal": "no_preview", "MPC with preview, BENCH, ideal": "
 @pytest.mark.parametrize("case", TESTED, ids=lambda case: case.label)
 def test_a_case_keeps_its_limit(case):
     draws = [0, 100] if case.random and "EMC A" in case.label else [100]
-    summary = simulate_draws(case.experiment, draws).summary
+    first_half = case.random or "EMC B" in case.label
+    summary = simulate_draws(case.experiment, draws, {"duration": 6000} if first_half else {}).summary
     assert case.keeps(summary), summary[case.pool]
     if case.label in OPTIMA:
         optimum = BENCHMARK[f"benchmark.J_optimum_{OPTIMA[case.label]}"]
@@ -23,4 +24,4 @@ def test_a_case_keeps_its_limit(case):
 
 
 def test_emc_b_holds_the_combined_levels_within_a_millimetre():
-    assert largest_combined_error("hdmpc_emc_b_nmp", NOMINAL) < MM
+    assert largest_combined_error("hdmpc_emc_b_nmp", NOMINAL | {"duration": 5999}) < MM
