@@ -12,6 +12,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
+from tank_control.nodes.reports import SILENCE
 from tank_control.plants.rig import Rig
 from tank_control.results.sample import Columns, Sample
 from tank_control.signals import Command, DisturbanceKind, Estimate, Measurement, Reference, Signal
@@ -31,11 +32,10 @@ class Feed:
         self.experiments: dict[str, Experiment] = {}  # by kind of node
         self.resolved: dict[str, dict[str, Any]] = {}
         self.rig: Rig | None = None
-        self.period = 1.0
         self.problem = ""
-        self.heard_at = 0.0  # of the last new sample, on the monotonic clock
         self.version = 0  # rises with each change
         self._latest: dict[type[Signal], Any] = {}
+        self._heard_at: dict[type[Signal], float] = {}  # on the monotonic clock
         self._history = OrderedDict[int, Sample]()
         self._stride = 1
         self._table: tuple[int, list[str], Array] | None = None
@@ -56,25 +56,26 @@ class Feed:
         self.experiments[node], self.resolved[node] = read, values
         # Another rig has taken the namespace: what the old one's nodes said no longer holds.
         self.experiments = {kind: e for kind, e in self.experiments.items() if layout(e.rig) == layout(read.rig)}
+        self.resolved = {kind: self.resolved[kind] for kind in self.experiments}
         self.rig = next(self.experiments[kind].rig for kind in _MODEL_FROM if kind in self.experiments)
-        self.period, self._stride = read.period, stride
+        self._stride = stride
 
     def take_signal(self, signal: Signal) -> None:
         """Take in a message of the loop."""
         self.version += 1
         if isinstance(signal, Measurement):
             self._take_measurement(signal)
-        self._latest[type(signal)] = signal
+        self._latest[type(signal)], self._heard_at[type(signal)] = signal, time.monotonic()
         sample = self._history.get(signal.step)
         if sample is not None and sample.measurement.run == signal.run:
             setattr(sample, type(signal).__name__.lower(), signal)
 
     def _take_measurement(self, measurement: Measurement) -> None:
         last: Measurement | None = self._latest.get(Measurement)
-        if last is not None and last.run != measurement.run:
+        # Another program's plant may start again under the same run.
+        if last is not None and (last.run != measurement.run or measurement.step < last.step):
             self._history.clear()
             self._latest.clear()
-        self.heard_at = time.monotonic()
         if (before := self._history.get(measurement.step - 1)) is not None:
             before.acted = measurement.applied
         if not self._history or measurement.step >= next(reversed(self._history)) + self._stride:
@@ -91,7 +92,18 @@ class Feed:
         measurement = self._latest.get(Measurement)
         if signal is None or measurement is None or signal.run != measurement.run:
             return None
-        return signal if measurement.step - signal.step <= 40 else None
+        behind = self._heard_at[Measurement] - self._heard_at[kind]
+        return signal if measurement.step - signal.step <= 1 or behind <= SILENCE else None
+
+    def plant_state(self) -> str:
+        """The state by the measurements alone, for a plant that sends no diagnostics."""
+        measurement = self.latest(Measurement)
+        if measurement is None:
+            return "unknown"
+        period = measurement.time / measurement.step if measurement.step else 0.0
+        if time.monotonic() - self._heard_at[Measurement] > max(SILENCE, 3 * period):
+            return "silent"
+        return measurement.safety.name.lower()
 
     def now(self) -> dict[str, Array]:
         """The latest values by group of columns, with NaN for what is not known. Inputs are those applied."""
@@ -151,5 +163,5 @@ class Feed:
 
 
 def layout(rig: Rig) -> tuple[tuple[str, ...], ...]:
-    """The names that decide what the page shows."""
-    return rig.states, rig.inputs, rig.sensors, rig.outputs
+    """The names and units that decide what the page shows, and what its fields mean."""
+    return rig.states, rig.inputs, rig.sensors, rig.outputs, tuple(rig.input_units)

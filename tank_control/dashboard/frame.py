@@ -1,6 +1,7 @@
 """What both pages have: the bar with the stop button, and requests that show how they ended."""
 
 import asyncio
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -66,13 +67,15 @@ class Visitor:
             outcome.say(f"{service.capitalize()} NOT confirmed by {'; '.join(failed)}", "bad")
         else:
             plants = "the plant" if len(namespaces) == 1 else f"all {len(namespaces)} plants"
-            outcome.say(f"{service.capitalize()} confirmed by {plants}.", "good")
+            # With its time, since it stays in view after someone else has undone it.
+            outcome.say(f"{service.capitalize()} confirmed by {plants} at {time.strftime('%H:%M:%S')}.", "good")
 
 
 def bar(visitor: Visitor, title: str, namespaces: Callable[[], Sequence[str]], *, one_rig: bool) -> Toned:
     """The bar that stays in view. Returns its badge, for the state."""
     with ui.header().classes("bar"):
-        with ui.element("div").classes("bar-row"):
+        row, outcome = ui.element("div").classes("bar-row"), Toned("outcome", "stop")
+        with row:
             if one_rig:
                 ui.link("All rigs", "/lab")
             ui.label(title).classes("title").props("role=heading aria-level=1")
@@ -83,7 +86,6 @@ def bar(visitor: Visitor, title: str, namespaces: Callable[[], Sequence[str]], *
                     resume.on_click(lambda: visitor.trigger(namespaces(), "resume", outcome))
                 stop = ui.button("Stop" if one_rig else "Stop all", color="negative").classes("stop")
                 stop.on_click(lambda: visitor.trigger(namespaces(), "stop", outcome))
-        outcome = Toned("outcome", "stop")
     if not visitor.may_change:
         with ui.element("section").classes("card fields"):
             ui.label("You are watching. To change anything, enter the token that the dashboard printed.")

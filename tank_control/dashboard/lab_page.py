@@ -31,7 +31,7 @@ class Tile:
             error, in_metres = controller.number("error"), controller.values.get("unit") == "m"
             size = "unknown" if error is None else f"{error * 1e3:.1f} mm" if in_metres else f"{error:.2f} K"
             self._error.set_text(f"{controller.values.get('type', 'Controller')}, error {size}")
-        self._problem.set_text(report.problems[0] if report and report.problems else "")
+        self._problem.set_text(next(iter(room.problems(self._namespace)), ""))
 
 
 class LabPage:

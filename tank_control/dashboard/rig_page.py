@@ -13,7 +13,8 @@ from tank_control.dashboard.tuning import Tuning
 from tank_control.dashboard.wording import describe_state
 from tank_control.plants.rig import Rig
 
-_KEY = "Solid: measured. Hatched, with ≈: estimated. Orange: set point. Dotted red: limits."
+_KEY = "Solid: measured. Hatched, with ≈: estimated. Orange: set point. Dotted red: limits. Red number: a leak."
+_UNDESCRIBED = "No node has described this rig yet. It is drawn once its estimator, reference or controller runs."
 
 
 class RigPage:
@@ -49,13 +50,15 @@ class RigPage:
 
     def _refresh(self) -> None:
         room, feed = self._visitor.room, self._feed()
-        state, report = room.state(self._namespace), room.reports.get(self._namespace)
+        state, problems = room.state(self._namespace), room.problems(self._namespace)
+        if feed.problem or (feed.rig is None and state != "missing"):
+            problems.insert(0, feed.problem or _UNDESCRIBED)
         _, tone, meaning = describe_state(state)
         experiment = next((f"{experiment.name}: " for experiment in feed.experiments.values()), "")
         self._badge.say_state(state)
         self._meaning.say(experiment + meaning)
-        self._problems.say("\n".join(filter(None, [feed.problem, *(report.problems if report else ())])), "warn")
-        self._body.classes(replace="body stale" if tone == "stale" else "body")
+        self._problems.say("\n".join(problems), "warn")
+        self._body.classes(replace="body stale" if tone == "stale" or state == "waiting" else "body")
         if feed.rig is None:
             return
         if feed.rig is not self._rig:

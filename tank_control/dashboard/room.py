@@ -1,15 +1,17 @@
 """Every rig in reach, as all open pages share it."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tank_control.dashboard.feed import Feed
 from tank_control.nodes.console import Answer
-from tank_control.nodes.reports import SILENCE, RigReport
+from tank_control.nodes.reports import NO_PLANT, RigReport
 from tank_control.nodes.watch import WatchNode
 
+_log = logging.getLogger(__name__)
 _TICK, _BUDGET = 0.05, 0.02  # s between looks at ROS, and the most that one takes
 _SURVEY = 0.5  # s between looks at the graph
 _FEW = 4  # so few rigs are all listened to, and so have a history when their page opens
@@ -32,18 +34,29 @@ class Room:
         return list(dict.fromkeys([*self._listed, *self.reports]))
 
     async def run(self) -> None:
-        """Keep up with ROS until cancelled."""
-        surveyed = 0.0
+        """Keep up with ROS until cancelled. Were an error to end this, every page would freeze and look live."""
+        surveyed, logged = 0.0, ""
         while True:
-            self._node.catch_up(_BUDGET)
-            if (now := time.monotonic()) - surveyed >= _SURVEY:
-                surveyed, self.reports = now, self._node.rigs()
-                for namespace in self.reports if len(self.reports) <= _FEW else ():
-                    self.feed(namespace)
-                for namespace in [name for name, at in self._wanted_at.items() if now - at > _LINGER]:
-                    self._node.unwatch(namespace)
-                    del self._feeds[namespace], self._wanted_at[namespace]
+            try:
+                if (now := time.monotonic()) - surveyed >= _SURVEY:
+                    surveyed = now
+                    self._survey(now)
+                self._node.catch_up(_BUDGET)
+            except Exception as error:
+                if repr(error) != logged:
+                    logged = repr(error)
+                    _log.exception("Something that came from ROS could not be handled, and is left out.")
             await asyncio.sleep(_TICK)
+
+    def _survey(self, now: float) -> None:
+        self.reports = self._node.rigs()
+        for namespace, report in self.reports.items():
+            # Only its measurements tell whether a plant with no diagnostics lives.
+            if len(self.reports) <= _FEW or report.plant is None:
+                self.feed(namespace)
+        for namespace in [name for name, at in self._wanted_at.items() if now - at > _LINGER]:
+            del self._feeds[namespace], self._wanted_at[namespace]
+            self._node.unwatch(namespace)
 
     def feed(self, namespace: str) -> Feed:
         """A rig's feed. Asking keeps it alive; an address that names no rig subscribes to nothing."""
@@ -59,10 +72,13 @@ class Room:
         """The plant's state; "missing" for a rig that is not there, and "silent" for one whose data is old."""
         if namespace not in self.reports:
             return "missing"
-        state, feed = self.reports[namespace].state, self._feeds.get(namespace)
-        if state == "unknown" and feed and time.monotonic() - feed.heard_at > max(SILENCE, 3 * feed.period):
-            return "silent"
-        return state
+        report, feed = self.reports[namespace], self._feeds.get(namespace)
+        return feed.plant_state() if report.plant is None and feed else report.state
+
+    def problems(self, namespace: str) -> list[str]:
+        """What a rig's nodes complain of. That its plant is another program's, and so does not report, is no fault."""
+        report = self.reports.get(namespace)
+        return [problem for problem in report.problems if problem != NO_PLANT] if report else []
 
     async def trigger(self, namespace: str, service: str) -> Answer:
         """Ask a plant to `stop` or `resume`."""

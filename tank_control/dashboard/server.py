@@ -4,7 +4,8 @@ import importlib.util
 import os
 import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from tank_control.errors import InputError, RunError
 from tank_control.nodes.discovery import choose_range
@@ -24,6 +25,17 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
+def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
+    import uvicorn
+
+    class Server(uvicorn.Server):
+        async def on_tick(self, counter: int) -> bool:
+            """By itself uvicorn would outlive a closed terminal, and keep the port."""
+            return await super().on_tick(counter) or ended()
+
+    Server(uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)).run([listener])
+
+
 def serve(
     host: str = HOST,
     port: int = PORT,
@@ -35,8 +47,6 @@ def serve(
     """Serve until a signal ends it. `names` are further names of this server, and `listed` the rigs of a lab file."""
     if importlib.util.find_spec("nicegui") is None:
         raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
-    import uvicorn
-
     from tank_control.dashboard.access import Access
     from tank_control.dashboard.pages import application
     from tank_control.dashboard.room import Room
@@ -58,9 +68,7 @@ def serve(
                 print(f"{where}\nThe dashboard is at http://{shown}:{port}/", flush=True)
                 if access.token:
                     print(f"To change anything, open http://{shown}:{port}/?token={access.token}", flush=True)
-                config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
-                if not ending.asked:
-                    uvicorn.Server(config).run([listener])
+                _run(app, listener, lambda: ending.asked)
         finally:
             node.destroy_node()
 

@@ -7,9 +7,11 @@ from nicegui import ui
 from tank_control.controllers import CONTROLLERS
 from tank_control.dashboard.feed import Feed
 from tank_control.dashboard.frame import Toned, Visitor, card, submit
+from tank_control.dashboard.wording import unit_text
 from tank_control.errors import InputError
 from tank_control.experiments.catalogue import Row, purpose_of, rows_of
 from tank_control.files.documents import dump_yaml, parse_yaml
+from tank_control.plants.rig import Rig
 
 _SECTION = "controller."
 
@@ -50,14 +52,14 @@ class Tuning:
         self._form.clear()
         with self._form:
             keys = [key for key in rows or settings if key != "type"]
-            self._fields = {key: self._field(key, settings.get(key), rows.get(key)) for key in keys}
+            self._fields = {key: self._field(key, settings.get(key), rows.get(key), feed.rig) for key in keys}
             if keys:
                 with ui.element("div").classes("form-end"):
                     typed = [field for field, _ in self._fields.values() if isinstance(field, ui.input)]
                     submit("Apply", typed, self._apply)
                     ui.label("An empty field is derived from the rig again.").classes("hint")
 
-    def _field(self, key: str, value: Any, row: Row | None) -> tuple[Any, Any]:
+    def _field(self, key: str, value: Any, row: Row | None, rig: Rig | None) -> tuple[Any, Any]:
         field: Any
         with ui.element("div"):
             if isinstance(value, bool):
@@ -68,7 +70,7 @@ class Tuning:
                 text = "" if value is None else dump_yaml(_rounded(value), inline=True)
                 field = ui.input(key, value=text).props("dense outlined")
             if row:
-                unit = row.quantity.unit if row.quantity and row.quantity.unit in ("s", "Hz") else ""
+                unit = unit_text(rig, row.quantity.unit) if rig and row.quantity else ""
                 ui.label(f"{row.description}{unit and f' In {unit}.'}").classes("hint")
         return field, field.value
 

@@ -5,7 +5,7 @@ import math
 from tank_control.plants.rig import Rig
 
 STATES = {  # a short name, a tone for its colour, and what it means
-    "waiting": ("Waiting", "warn", "The plant is waiting for its other nodes to start."),
+    "waiting": ("Waiting", "warn", "The plant takes no samples until its other nodes are there and it is active."),
     "running": ("Running", "good", "The plant obeys its controller."),
     "stopped": ("Stopped", "bad", "Someone has stopped it. The pumps stay off until it is resumed."),
     "timed_out": ("No commands", "bad", "The controller has fallen silent, so the pumps are off until it is back."),
@@ -13,7 +13,7 @@ STATES = {  # a short name, a tone for its colour, and what it means
     "offline": ("Hardware offline", "bad", "The hardware does not answer. Check its cable and its power."),
     "silent": ("Plant silent", "stale", "The plant has stopped reporting. What you see is old."),
     "missing": ("Not found", "stale", "No such rig is running. This page finds it by itself when it starts."),
-    "unknown": ("No plant reports", "warn", "The plant is another program's, or has not started."),
+    "unknown": ("No plant", "warn", "No measurement has come yet. Start a simulator, or the hardware."),
 }
 
 
@@ -39,9 +39,19 @@ def input_scale(rig: Rig, index: int) -> tuple[float, str]:
     return flow_scale(rig) if rig.input_units[index] == "m^3/s" else (1.0, rig.input_units[index])
 
 
-def _shown(value: float, scale: tuple[float, str]) -> str:
+def unit_text(rig: Rig, unit: str) -> str:
+    """What a bare number in a setting means. It is SI, where the rest of the page has centimetres."""
+    return ", ".join(dict.fromkeys(rig.input_units)) if unit == "input" else rig.unit(unit)
+
+
+def _shown(value: float, scale: tuple[float, str], finest: int = 1) -> str:
+    """With at least two digits, as far as `finest` decimals allow."""
     number = value * scale[0]
-    return f"{number + 0.0:.{0 if abs(number) >= 1000 else 1}f} {scale[1]}" if math.isfinite(number) else "unknown"
+    if not math.isfinite(number):
+        return "unknown"
+    needed = 1 - math.floor(math.log10(abs(number))) if abs(number) >= 10**-finest else 1
+    decimals = 0 if abs(number) >= 1000 else min(max(needed, 1), finest)
+    return f"{round(number, decimals) + 0.0:.{decimals}f} {scale[1]}"
 
 
 def level_text(rig: Rig, value: float) -> str:
@@ -51,9 +61,9 @@ def level_text(rig: Rig, value: float) -> str:
 
 def flow_text(rig: Rig, value: float) -> str:
     """A flow with its unit."""
-    return _shown(value, flow_scale(rig))
+    return _shown(value, flow_scale(rig), 3)
 
 
 def pump_text(rig: Rig, index: int, value: float) -> str:
     """An input with its unit."""
-    return _shown(value, input_scale(rig, index))
+    return _shown(value, input_scale(rig, index), 3)

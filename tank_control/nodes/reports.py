@@ -7,6 +7,7 @@ from functools import cached_property
 from tank_control.experiments.lab import PLANTS
 
 SILENCE = 3.5  # s with no report, after which a node counts as gone
+NO_PLANT = "no plant reports"
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class RigReport:
     @property
     def problems(self) -> list[str]:
         """Everything that is not as it should be, in words, the worst first."""
-        found = [] if self.plant else ["no plant reports"]
+        found = [] if self.plant else [NO_PLANT]
         found += [f"{kind}: silent for {report.age:.0f} s" for kind, report in self.nodes.items() if report.silent]
         troubled = [report for report in self.nodes.values() if report.level and not report.silent]
         return found + [

@@ -1,4 +1,5 @@
 import json
+import time
 import xml.etree.ElementTree as ET
 from dataclasses import replace
 
@@ -6,10 +7,11 @@ import numpy as np
 import pytest
 
 from support.random_rigs import random_rig
-from tank_control import load_experiment
+from tank_control import load_experiment, load_rig
 from tank_control.dashboard.charts import charts
 from tank_control.dashboard.drawing import Drawing, places
-from tank_control.dashboard.feed import ROWS, Feed
+from tank_control.dashboard.feed import ROWS, Feed, layout
+from tank_control.dashboard.wording import flow_text, level_text, unit_text
 from tank_control.files.locations import shipped
 from tank_control.simulation.offline import OfflineLoop
 
@@ -62,3 +64,32 @@ def test_settings_that_cannot_be_read_are_reported(text):
     feed = Feed()
     feed.take_settings("controller", text, "{}")
     assert feed.rig is None and "cannot be read" in feed.problem
+
+
+def test_a_plant_that_starts_again_under_the_same_run_gets_a_new_history():
+    feed, sample = fed({"rig": "quanser_single"}, 5)
+    feed.take_signal(replace(sample.measurement, step=0, time=0.0))
+    assert feed.table()[1][:, 0].tolist() == [0]
+
+
+def test_the_estimate_of_a_node_that_has_died_is_not_shown_as_live(monkeypatch):
+    feed, sample = fed("quanser_mpc", 1)
+    start, known = time.monotonic(), []
+    for step in (1, 2):
+        monkeypatch.setattr(time, "monotonic", lambda step=step: start + 60 * step)
+        feed.take_signal(replace(sample.measurement, step=step))
+        known.append(np.isfinite(feed.now()["estimate"]).all())
+    assert known == [True, False]
+
+
+def test_the_fields_are_made_anew_for_a_rig_whose_pumps_have_other_units():
+    document = load_rig("quanser_single").as_dict()
+    document["pumps"]["pump1"] |= {"unit": "m^3/s", "gain": 1, "max": 7e-5}
+    assert layout(load_rig(document)) != layout(load_rig("quanser_single"))
+
+
+def test_small_values_keep_their_digits_and_lose_a_sign_that_means_nothing():
+    rig = load_rig("quanser_single")
+    assert [flow_text(rig, flow) for flow in (-2e-8, 0, 2.54e-5)] == ["-0.020 mL/s", "0.0 mL/s", "25.4 mL/s"]
+    assert level_text(rig, -1e-4) == "0.0 cm"
+    assert [unit_text(rig, unit) for unit in ("difference", "input", "s", "")] == ["m", "V", "s", ""]

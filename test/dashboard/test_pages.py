@@ -132,6 +132,7 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
 
     assert server.end(signal.SIGTERM) == 0
     browser.shows("#popup[aria-hidden=false]", "Connection lost")
-    start_dashboard(processes, port=address.rpartition(":")[2])
+    server, _ = start_dashboard(processes, port=address.rpartition(":")[2])
     browser.until(lambda: not browser.text_of("#popup[aria-hidden=false]"), "the page to return")
     browser.says("state", "Stopped")
+    assert server.end(signal.SIGQUIT) == 0  # as for a closed terminal, uvicorn has no handler of its own
