@@ -5,6 +5,7 @@ the lab's processes. Other counts of rigs can be given as arguments.
 """
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -87,7 +88,8 @@ def ours(count, folder):
         try:
             while len(plants()) < count:
                 if lab.poll() is not None or time.monotonic() - began > PATIENCE:
-                    raise SystemExit(f"Only {len(plants())} of {count} rigs started.")
+                    print(f"Only {len(plants())} of {count} rigs started within {PATIENCE:g} s.")
+                    return {"late": 1.0, "rate": 0.0, "cores": math.nan, "memory": math.nan, "start": math.nan}
                 spin(executor, 0.5)
             start = time.monotonic() - began
             return measure(executor, family(lab.pid), counts) | {"start": start}

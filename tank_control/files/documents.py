@@ -2,6 +2,7 @@
 
 import io
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -124,12 +125,18 @@ def _copy(value: Any) -> Any:
     return [_copy(item) for item in value] if isinstance(value, list) else value
 
 
+@lru_cache(maxsize=32)
+def _parsed(text: str) -> Any:
+    """Each node of a lab reads the same few files, and the parser is slow."""
+    return _Builder(text).document()
+
+
 def parse_yaml(text: str) -> Any:
     """The value that `text` spells. Keys are always strings."""
     if len(text) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES / 2**20:g} MiB.")
     try:
-        return _Builder(text).document()
+        return _copy(_parsed(text))
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indents and brackets."
