@@ -5,6 +5,8 @@ how high would each measured tank get once all the water above it has come down?
 supplies the levels that no sensor gives, and the inflow that the model does not explain.
 """
 
+import math
+
 import numpy as np
 
 from tank_control.arrays import Array, Mask, clip, matvec
@@ -14,6 +16,8 @@ from tank_control.safety.guard import Guard
 
 _TRIP, _HIGHEST_TRIP, _RELEASE = 0.97, 0.99, 0.92  # shares of the height
 _DISTRUST = 0.25  # the real rig may rise by this share more than its model
+_UNLEARNT = 2.0  # the unexplained inflow is learnt with a lag, and that of a blocked outlet grows with the level
+_MOST_SURPRISE = 0.25
 _SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
 _BISECTIONS = 5
 _COARSE = 4.0
@@ -44,6 +48,8 @@ class OverflowGuard(Guard):
         self._applied: Array = np.zeros(len(rig.inputs))
         self._unexplained: Array = np.zeros(len(rig.states))
         self._smoothing = period / max(3 * period, 0.1 * rig.time_scale)
+        self._surprise: Array = np.zeros(len(measured))  # the largest recent rise beyond the model's, in one step
+        self._fading = math.exp(-period / rig.time_scale)
         self._judged: Array | None = None  # the request that `tripped` answers, for this sample
         self._reduced: Array | None = None  # and what may be sent in its place
 
@@ -62,12 +68,14 @@ class OverflowGuard(Guard):
             self._unexplained = self._unexplained + self._smoothing * (
                 error * rig.capacity / elapsed - self._unexplained
             )
+            self._surprise = clip(error.take(measured, -1), self._fading * self._surprise, _MOST_SURPRISE * self._trip)
         self._levels, self._applied, self._judged = clip(levels + error, 0.0, rig.ceiling), applied, None
 
     def _outlook(self) -> tuple[Array, Array, Array]:
         """The measured tanks' levels, the extra inflow to expect, and the levels that the model must stay under."""
         now = self._levels.take(self._rig.sensor_index, -1)
-        return now, np.maximum(self._unexplained, 0.0), now + (self._trip - now) / (1 + _DISTRUST)
+        limit = now + (self._trip - self._surprise - now) / (1 + _DISTRUST)
+        return now, _UNLEARNT * np.maximum(self._unexplained, 0.0), limit
 
     def _in_danger(self, inputs: Array) -> Mask:
         if self._judged is not None and np.array_equal(inputs, self._judged):

@@ -27,8 +27,10 @@ def test_no_measured_tank_of_a_random_rig_overflows_at_full_power(seed):
 
 
 @pytest.mark.parametrize("name", ["quanser_coupled", "johansson_nmp"])
-@pytest.mark.parametrize(("parts", "key", "factor"), [("pumps", "gain", 1.5), ("tanks", "outlet", 0.5)])
-def test_it_copes_with_stronger_pumps_and_half_blocked_outlets(name, parts, key, factor):
+@pytest.mark.parametrize(
+    ("parts", "key", "factor"), [("pumps", "gain", 2), ("tanks", "outlet", 0.4), ("tanks", "outlet", 0)]
+)
+def test_it_copes_with_stronger_pumps_and_blocked_outlets(name, parts, key, factor):
     true_rig = load_rig(name).as_dict()
     for part in true_rig[parts].values():
         part[key] *= factor
