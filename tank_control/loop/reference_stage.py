@@ -21,6 +21,10 @@ class ReferenceStage(Stage[Reference]):
         with experiment.blame("reference"):
             return Generator(profile)
 
+    @property
+    def memoryless(self) -> bool:
+        return not self.part.settings.smoothing
+
     def set_point(self, value: Array) -> None:
         """Replace the profile by an operator's set points, as a new revision. Raises `InputError` for bad ones."""
         self.retune(change(self.experiment, {"reference.type": "constant", "reference.value": value}))

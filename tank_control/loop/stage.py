@@ -37,6 +37,11 @@ class Stage(ABC, Generic[_Answer]):
         self.experiment = experiment
         self.revision += 1
 
+    @property
+    def memoryless(self) -> bool:
+        """Whether an answer depends on its own step's inputs alone."""
+        return False
+
     def resolved(self) -> dict[str, Any]:
         """The newest revision's settings by dotted key, derived values included."""
         name = getattr(self.experiment, self.section).name

@@ -8,7 +8,7 @@ like any other, from one that only the bag lacks.
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tank_control.errors import InputError
@@ -127,6 +127,9 @@ class _Topic:
         if last is None and message.step > chain.since:
             lacking = message.answered - 1
         elif not 0 < lacking <= message.step - begin:  # a count that cannot be true shows as a mismatch
+            return ""
+        if chain.stage.memoryless:  # what it missed leaves no trace, but for the count
+            chain.stage.last = replace(message, step=message.step - 1, answered=message.answered - 1)
             return ""
         # Which steps it answered is known only if it answered them all, and from one source.
         known = 0 < lacking == message.step - begin <= _REMEMBERED

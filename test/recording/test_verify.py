@@ -153,11 +153,15 @@ def test_no_loss_from_the_bag_ever_looks_like_a_mismatch(tmp_path, eventful_mess
         assert verdict.mismatches == [] and verdict.verified, seed
 
 
-def test_a_bag_begun_in_mid_run_does_not_look_like_a_match(tankctl, tmp_path, messages):
+def test_a_bag_begun_in_mid_run_verifies_only_what_has_no_memory(tankctl, tmp_path, messages):
     late = [each for each in messages if type(each) is Announcement or each.step >= 10]
     status, out, _ = tankctl("replay", write(tmp_path / "bag", late))
     assert status == 1 and "Nothing could be verified" in out and "match" not in out.lower()
     assert "steps 10 to 39 unverified: the node began at step 0, and that start is not in the bag" in out
+    plain = Session(load_experiment("quanser_pi")).step(40).messages
+    late = [each for each in plain if type(each) is Announcement or each.step >= 10]
+    status, out, _ = tankctl("replay", write(tmp_path / "plain", late))
+    assert status == 0 and "Match in part: 30 messages agree bit for bit, and 60 are unverified." in out
 
 
 def test_measurements_alone_do_not_look_like_a_match(tankctl, tmp_path, messages):
