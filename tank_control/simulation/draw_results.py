@@ -142,7 +142,7 @@ class DrawResults:
             shown = ("-" if not figures["segments"] else "never" if time is None else f"{time:g} s" for time in times)
             lines.append(row(f"{key} segments", str(figures["segments"]), figures, str(figures["within_band"]), *shown))
         lines.append(row("unsaturated samples", f"{calm['share'] or 0:.0%}", calm))
-        short = f", {excluded['short']} that end before simulation.metrics.settled_after" if excluded["short"] else ""
+        short = f", {excluded['short']} that end before their settled window opens" if excluded["short"] else ""
         lines.append(f"  excluded: {excluded['unreachable']} of {summary['segments']} segments as unreachable{short}")
         if self.experiment.simulation.uncertainty.sensor_scale:
             error = size(summary["reachable"]["largest_true_error"])

@@ -30,19 +30,21 @@ def segments_of(experiment: Experiment) -> list[Segment]:
     """One for each set point of the profile."""
     profile, period, steps = experiment.build("reference"), experiment.period, require_duration(experiment) + 1
     starts, held, since = [0], profile.value(0.0).tolist(), 0
-    for step in range(1, steps - 1):  # a change at the very last sample is never acted on
+    for step in range(1, steps):
         if (value := profile.value(step * period).tolist()) != held:
+            if step - since >= _SHORTEST:
+                starts.append(step)
             held, since = value, step
-        if step - since == _SHORTEST - 1 and since > starts[-1]:
+        elif step - since == _SHORTEST - 1 and since > starts[-1]:
             starts.append(since)
-        elif step - since >= _SHORTEST - 1 and profile.value((step + 1) * period).tolist() != held and step + 2 < steps:
-            starts.append(step + 1)
     if len(starts) > _MOST:
         cause = f"gives {len(starts)} segments, but draws are judged on at most {_MOST}. Shorten it."
         raise InputError(cause, key="duration", source=experiment.source)
     after = experiment.simulation.metrics.settled_after
 
     def wait(length: int) -> int:
+        if length < _SHORTEST:  # as after a step at the very end, which nothing can follow
+            return length
         return 2 * length // 3 if after is None else min(int(np.ceil(in_steps(after, period))), length)
 
     return [Segment(start, start + wait(stop - start), stop) for start, stop in pairwise([*starts, steps])]

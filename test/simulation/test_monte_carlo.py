@@ -103,6 +103,11 @@ def test_a_ramp_is_one_segment_between_those_that_hold():
     assert [(segment.start, segment.stop) for segment in segments] == [(0, 51), (51, 100), (100, 201)]
 
 
+def test_a_step_at_the_very_end_is_not_held_against_the_segment_before():
+    summary = simulate_draws(WIDE, 1, SHORT | {"duration": 300}).summary
+    assert summary["all"]["largest_error"] < 2e-3 and summary["excluded_segments"]["short"] == 1
+
+
 @pytest.mark.parametrize("kind", ["Single", "Fussy"])
 def test_a_controller_that_is_not_batched_or_that_fails_runs_draw_by_draw(kind, tmp_path, monkeypatch):
     (tmp_path / "own_draws.py").write_text(OWN)
