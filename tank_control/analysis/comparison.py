@@ -13,17 +13,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import COLOURS, colour, level_unit, literal, new_figure, save
+from tank_control.analysis.figures import level_unit, literal, new_figure, save
 from tank_control.analysis.metrics import metrics
-from tank_control.analysis.tables import aligned
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import load_experiment
 from tank_control.progress import Progress
+from tank_control.results.palette import COLOURS, colour
 from tank_control.results.result import Result
 from tank_control.results.sample import Sample
 from tank_control.settings import plain
 from tank_control.simulation.offline import OfflineLoop, require_duration
+from tank_control.terminal import aligned
 
 MAX_RUNS = 200
 _MOST_PANELS = 8

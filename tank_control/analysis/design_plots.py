@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tank_control.analysis.design import Design
-from tank_control.analysis.figures import colour, legend, level_unit, literal, new_figure
+from tank_control.analysis.figures import legend, level_unit, literal, new_figure
 from tank_control.analysis.reachable import outline
 from tank_control.arrays import Array
+from tank_control.results.palette import colour
 
 _MOST_PANELS = 6
 _POINTS = 400

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tank_control.analysis.tables import aligned
+from tank_control.terminal import aligned
 
 Section = tuple[str, list[str]]
 

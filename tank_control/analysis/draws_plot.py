@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import colour, legend, level_unit, literal, new_figure
+from tank_control.analysis.figures import legend, level_unit, literal, new_figure
+from tank_control.results.palette import colour
 from tank_control.simulation.draw_results import DrawResults
 
 

@@ -7,8 +7,6 @@ from matplotlib.figure import Figure
 
 from tank_control.errors import RunError
 from tank_control.plants.rig import Rig
-from tank_control.results.palette import COLOURS as COLOURS
-from tank_control.results.palette import colour as colour
 
 
 def literal(text: str) -> str:

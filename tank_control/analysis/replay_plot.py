@@ -2,9 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import colour, legend, literal
+from tank_control.analysis.figures import legend, literal
 from tank_control.analysis.run_plot import draw_run
 from tank_control.arrays import Array
+from tank_control.results.palette import colour
 from tank_control.results.sample import Columns
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import colour, legend, level_unit, literal, new_figure, save
+from tank_control.analysis.figures import legend, level_unit, literal, new_figure, save
 from tank_control.arrays import Array
+from tank_control.results.palette import colour
 from tank_control.results.result import Result
 from tank_control.results.sample import Columns
 

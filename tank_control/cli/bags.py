@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tank_control.terminal import printable
+
 if TYPE_CHECKING:
     from tank_control.experiments.experiment import Experiment
     from tank_control.recording.bag import Bag, Run
@@ -47,7 +49,6 @@ def title_of(bag: "Bag", run: "Run") -> str:
 
 def warn_of_faults(bag: "Bag") -> None:
     """Say what was not read."""
-    from tank_control.recording.bag import printable
 
     for sentence in bag.findings.cut:
         _log.warning("%s, and was read up to the cut.", printable(sentence))

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from tank_control.errors import InputError, RunError, suggest
+from tank_control.terminal import report_error
 
 COMMANDS = {
     "list": "Show the shipped rigs and experiments, and the types with their settings",
@@ -81,8 +82,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         return _dispatch(sys.argv[1:] if words is None else words)
     except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return report_error(error)
     except ModuleNotFoundError as error:
         if not (error.name or "").startswith(_ROS_MODULES):
             raise

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from tank_control.cli import bags
+from tank_control.terminal import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.recording.bag import printable
     from tank_control.recording.recover import recover
     from tank_control.recording.storage import Storage
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from tank_control.errors import InputError, RunError
 from tank_control.nodes.discovery import choose_range
+from tank_control.terminal import printable
 
 if TYPE_CHECKING:
     from tank_control.nodes.visit import Visit
@@ -87,8 +88,3 @@ def conclude(graph: "Visit", failure: str) -> int:
             )
     failed = [answer for answer in answers.values() if not answer.ok]
     return 0 if not failed else 2 if all(answer.refused for answer in failed) else 1
-
-
-def printable(text: str) -> str:
-    """Text from the network, with nothing in it that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from tank_control.cli import rigs
 from tank_control.errors import RunError
+from tank_control.terminal import aligned, printable
 
 if TYPE_CHECKING:
     from tank_control.nodes.reports import RigReport
@@ -32,10 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
 def table(reports: "dict[str, RigReport | None]") -> str:
     """One line a rig, and below them whatever is wrong. None stands for a rig that was not found."""
     rows = [_HEADS, *((name, *(_cells(rig) if rig else ["not found", *"-----"])) for name, rig in reports.items())]
-    widths = [max(len(row[at]) for row in rows) for at in range(len(_HEADS))]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = aligned(rows, left=range(len(_HEADS)))
     problems = [f"{name}: {problem}" for name, rig in reports.items() if rig for problem in rig.problems]
-    return "\n".join(map(rigs.printable, [*lines, *[""] * bool(problems), *problems]))
+    return "\n".join(map(printable, [*lines, *[""] * bool(problems), *problems]))
 
 
 def _cells(rig: "RigReport") -> list[str]:

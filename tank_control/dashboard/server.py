@@ -9,6 +9,7 @@ from typing import Any
 
 from tank_control.errors import InputError, RunError
 from tank_control.nodes.discovery import choose_range
+from tank_control.terminal import report_error
 
 HOST, PORT = "127.0.0.1", 8080
 
@@ -78,8 +79,7 @@ def main() -> int:
     try:
         serve(ros_arguments=sys.argv)
     except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return report_error(error)
     return 0
 
 

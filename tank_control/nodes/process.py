@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from tank_control.errors import InputError, RunError
 from tank_control.files.shipped import shipped_folder
+from tank_control.terminal import report_error
 
 POLL = 0.1  # s between looks at whether to end
 
@@ -145,6 +146,5 @@ def run_node(kind: Callable[[], Node]) -> int:
                 retire(executor, node)
                 executor.shutdown()
     except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return report_error(error)
     return 0

@@ -42,11 +42,6 @@ def not_listening(node: Node, publisher: Any, names: Collection[str]) -> set[str
     return absent or (set(names) if publisher.get_subscription_count() < len(names) else set())
 
 
-def when_listening(node: Node, publisher: Any, names: Collection[str], then: Callable[[], None]) -> None:
-    """Call `then` when each of the nodes `names` has subscribed to `publisher`."""
-    when_present(node, lambda: not_listening(node, publisher, names), then)
-
-
 def when_heard(node: Node, names: Collection[str], then: Callable[[], None]) -> None:
     """Call `then` when the settings of each of the nodes `names` have arrived.
 

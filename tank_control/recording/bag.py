@@ -19,6 +19,7 @@ from tank_control.recording.definitions import KINDS, MEASUREMENT, SETPOINT, SET
 from tank_control.recording.entries import Findings, Topic
 from tank_control.recording.storage import Storage
 from tank_control.signals import Command, Estimate, Measurement, Reference, TrueState
+from tank_control.terminal import printable
 
 MOST_DISORDER = 50_000  # steps that are held back, at most
 _KIND_OF = {(kind.topic, kind.type): kind for kind in KINDS}
@@ -245,8 +246,3 @@ def _decoded(step: Step, messages: list[tuple[Kind, bytes]], malformed: Counter[
         except cdr.MalformedError:
             malformed[f"{step.run.namespace.rstrip('/')}/{kind.topic}"] += 1
     return step
-
-
-def printable(text: str) -> str:
-    """Text from a bag, without the characters that a terminal would act on."""
-    return "".join(character if character.isprintable() else "?" for character in text)

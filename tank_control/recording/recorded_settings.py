@@ -8,8 +8,9 @@ from typing import Any
 
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import AUTO, Experiment
-from tank_control.recording.bag import Bag, Run, printable
+from tank_control.recording.bag import Bag, Run
 from tank_control.recording.definitions import Announcement
+from tank_control.terminal import printable
 
 PLANTS = ("simulator", "hardware")
 STAGES = ("estimator", "controller", "reference")

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tank_control.errors import InputError
-from tank_control.recording.bag import Run, printable
+from tank_control.recording.bag import Run
 from tank_control.recording.differences import Difference
+from tank_control.terminal import printable
 
 _LISTED = 100  # mismatches and stretches that are kept, for each topic of each run
 _TOLD = 5  # stretches that are printed

@@ -5,9 +5,7 @@ the steps that it answered. `answered` counts those, so it tells a step that the
 like any other, from one that only the bag lacks.
 """
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +21,7 @@ from tank_control.recording.differences import TOLERANCE, Difference, difference
 from tank_control.recording.recorded_settings import RecordedSettings, json_object
 from tank_control.recording.verdict import Mismatch, Stretch, Tally, Verdict
 from tank_control.signals import Command, Computed, Estimate, Signal
+from tank_control.terminal import without_warnings
 
 _STAGES: dict[str, Any] = {"estimate": EstimatorStage, "reference": ReferenceStage, "command": ControllerStage}
 _REMEMBERED = 256  # steps over which a gap in the bag can be bridged
@@ -179,18 +178,6 @@ def _is_ambiguous(step: Step, command: Command, last: Command | None) -> bool:
     return any(each.sender not in sources for each in (*step.estimate, *step.reference))
 
 
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """The stages' warnings were given when the bag was made."""
-    logger = logging.getLogger("tank_control")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def verify(
     bag: Bag,
     runs: Sequence[Run] | None = None,
@@ -203,7 +190,7 @@ def verify(
     runs = bag.runs if runs is None else runs
     verdict = Verdict({run: {} for run in runs})
     following: dict[Run, tuple[list[_Topic], dict[int, Step]]] = {}
-    with _without_warnings(), Progress(f"Replaying {bag.path.name}", sum(run.length for run in runs)) as progress:
+    with without_warnings(), Progress(f"Replaying {bag.path.name}", sum(run.length for run in runs)) as progress:
         for done, step in enumerate(bag.steps(runs)):
             if step.run not in following:
                 settings = RecordedSettings(bag, step.run, trusted, stand_in)

@@ -2,8 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from tank_control.simulation.offline import OfflineLoop
 from tank_control.simulation.scores import Scorer, Scores
 from tank_control.simulation.segments import Segment, segments_of
 from tank_control.simulation.workers import Tick, share_out, usable_cores
+from tank_control.terminal import without_warnings
 
 MOST_DRAWS = 1_000_000
 MOST_WORKERS = 256
@@ -86,20 +86,8 @@ def _join(parts: list[tuple[Scores, Envelope]]) -> tuple[Scores, Envelope]:
     return Scores.join([scores for scores, _ in parts]), envelope
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Every draw would repeat the warnings that building the first loop gave."""
-    logger = logging.getLogger("tank_control")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _run(job: _Job, tick: Tick) -> tuple[Scores, Envelope]:
-    with _quiet():
+    with without_warnings():
         if job.batched and len(job.numbers) >= _SMALLEST_BATCH:
             loop = OfflineLoop(job.experiment, job.numbers)
             if part := _score(loop, job, tick):

@@ -17,8 +17,9 @@ import numpy as np
 from support.four_tank import CASES, MM, NOMINAL, largest_combined_error
 from tank_control import simulate, simulate_draws
 from tank_control.analysis.draws_plot import draw_envelope
-from tank_control.analysis.figures import colour, legend, new_figure
+from tank_control.analysis.figures import legend, new_figure
 from tank_control.progress import Progress
+from tank_control.results.palette import colour
 
 SETS = (range(20), range(100, 120))
 ENVELOPES = {"EMC A, WIDE, full": "emc-a-wide.png"}

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import colour, legend, level_unit, literal, new_figure
+from tank_control.analysis.figures import legend, level_unit, literal, new_figure
 from tank_control.analysis.identification.checking import Comparison
 from tank_control.analysis.identification.fitting import Fit
 from tank_control.analysis.identification.step_test import StepModel
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
+from tank_control.results.palette import colour
 
 _MOST_POINTS = 5000
 

@@ -13,6 +13,7 @@ from tank_control.analysis.identification.log import Log
 from tank_control.analysis.identification.step_test import StepModel
 from tank_control.files.documents import dump_yaml
 from tank_control.plants.rig import Rig
+from tank_control.terminal import aligned, printable
 
 _SHOWN_AS = {"m^2": (1e4, "cm^2"), "m^2/s": (1e4, "cm^2/s"), "m": (100.0, "cm"), "m^3/s/(m^3/s)": (1.0, "")}
 _ADVICE = {
@@ -22,19 +23,13 @@ _ADVICE = {
 }
 
 
-def _printable(text: str) -> str:
-    """Headings and file names may hold anything, but must stay on their line."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+def _indented_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    return [f"  {line}" for line in aligned(rows, left=range(len(rows[0])))]
 
 
 def reading_text(log: Log) -> str:
     """How a log was read."""
-    return "\n".join(map(_printable, [f"Read {log.source}", *(f"  {note}" for note in log.notes)]))
+    return "\n".join(map(printable, [f"Read {log.source}", *(f"  {note}" for note in log.notes)]))
 
 
 def _estimate_row(estimate: Estimate) -> list[str]:
@@ -57,7 +52,7 @@ def _score_lines(rig: Rig, comparisons: dict[str, Comparison | None]) -> list[st
         for at, score in enumerate(comparison.scores if comparison else ()):
             numbers = (f"{scale * number:.3g}" for number in (score.rmse, score.noise, score.variation))
             rows.append(["" if at else title, score.name, *numbers, score.verdict])
-    return _aligned(rows)
+    return _indented_table(rows)
 
 
 def _comparisons(fit: Fit) -> dict[str, Comparison | None]:
@@ -70,7 +65,7 @@ def fit_text(fit: Fit) -> str:
     shown = [each for each in estimates if each.status == "fitted" or (each.status == "undetermined" and each.old)]
     # Without an overflow no height can be known, and saying so for each tank would bury what matters.
     shown = [each for each in shown if each.status == "fitted" or ".height" not in each.key]
-    lines = _aligned([["Parameter", "old", "new", "95 %", "", ""], *map(_estimate_row, shown)])
+    lines = _indented_table([["Parameter", "old", "new", "95 %", "", ""], *map(_estimate_row, shown)])
     for status, title in (
         ("undetermined", "Kept, since the log cannot determine them"),
         ("not needed", "Kept, since they would not improve the fit"),
@@ -145,6 +140,6 @@ def step_values(log: Log, models: Sequence[StepModel]) -> dict[str, Any]:
 
 def rig_text(fit: Fit) -> str:
     """The fitted rig file, with the report as a comment below it."""
-    title = _printable(f"# Fitted by tankctl identify to {Path(fit.fitted.log.source).name}. Numbers are in SI units.")
-    comment = "".join(f"# {_printable(line)}".rstrip() + "\n" for line in fit_text(fit).split("\n"))
+    title = printable(f"# Fitted by tankctl identify to {Path(fit.fitted.log.source).name}. Numbers are in SI units.")
+    comment = "".join(f"# {printable(line)}".rstrip() + "\n" for line in fit_text(fit).split("\n"))
     return f"{title}\n{dump_yaml(document_of(fit.rig))}\n{comment}"
