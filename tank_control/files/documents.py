@@ -25,6 +25,8 @@ _CONSTANTS: dict[str, Any] = {
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(?:\.[0-9]+|[0-9]+(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(?:inf|nan)", re.IGNORECASE)
+# Text copied from a web page or a handout has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[-:,\[{ ]))[ \u00a0]+", re.MULTILINE)
 
 
 def _scalar(event: events.ScalarEvent) -> Any:
@@ -47,6 +49,7 @@ class _Builder:
     """Builds values from the parser's events, so that each limit is checked before it costs anything."""
 
     def __init__(self, text: str) -> None:
+        self._text = text
         self._events = iter(YAML(typ="safe", pure=True).parse(text))
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, count of values, depth
         self._count = 0
@@ -108,6 +111,8 @@ class _Builder:
                 raise InputError(f"is repeated on line {line} (a duplicate key). Remove or rename one.", key=path)
             seen.add(name)
             value = self._value(next(self._events), path, depth + 1)
+            if value is None and not event.style:
+                self._check_slip(event, key, next(reversed(mapping), ""))
             if name != "<<":
                 mapping[name] = value
                 continue
@@ -116,6 +121,16 @@ class _Builder:
                     raise InputError("can only merge mappings, as in <<: *tank.", key=path)
                 mapping.update({name: item for name, item in merged.items() if name not in mapping})
         return mapping
+
+    def _check_slip(self, event: Any, key: str, previous: str) -> None:
+        """Within braces, YAML takes `height: 0,3` and `height:3` for keys with no value."""
+        name, start = event.value, event.start_mark.index
+        whole = re.search(r": +([-+]?[0-9]+),\Z", self._text[max(start - 100, 0) : start])
+        if whole and name[:1].isdigit() and not self._text[event.end_mark.index :].startswith(":"):
+            cause = f'"{whole[1]},{name}" has a decimal comma. Did you mean "{whole[1]}.{name}"?'
+            raise InputError(cause, key=f"{key}.{previous}".lstrip("."))
+        if re.fullmatch(r"\w+:\S.*", name):
+            raise InputError(f'"{name}" needs a space. Did you mean "{name.replace(":", ": ", 1)}"?', key=key)
 
 
 def _copy(value: Any) -> Any:
@@ -136,7 +151,7 @@ def parse_yaml(text: str) -> Any:
     if len(text) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES / 2**20:g} MiB.")
     try:
-        return _copy(_parsed(text))
+        return _copy(_parsed(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text)))
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indents and brackets."
@@ -164,7 +179,8 @@ def check_format(document: dict[str, Any]) -> None:
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         newer = isinstance(version, (int, float)) and version > FORMAT
         mend = "It is from a newer release: upgrade tank_control." if newer else f"Write format: {FORMAT}."
-        raise InputError(f"is {version!r}, but this release reads format {FORMAT}. {mend}", key="format")
+        found = "empty" if version is None else repr(version)[:80]
+        raise InputError(f"is {found}, but this release reads format {FORMAT}. {mend}", key="format")
 
 
 def read_document(path: Path) -> dict[str, Any]:

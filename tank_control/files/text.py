@@ -1,9 +1,13 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import os
+import select
 from pathlib import Path
 
 from tank_control.errors import InputError
+
+PIPE_PATIENCE = 2.0  # s
 
 # The UTF-32 marks start with the UTF-16 ones, so they are tried first.
 _MARKS = (
@@ -41,10 +45,22 @@ def decode(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _open_without_hanging(path: str, flags: int) -> int:
+    """Opening a named pipe waits for a writer for ever. This waits a moment, and then the pipe reads as empty."""
+    if not Path(path).is_fifo():
+        return os.open(path, flags)
+    descriptor = os.open(path, flags | os.O_NONBLOCK)
+    writer = select.poll()
+    writer.register(descriptor, select.POLLIN)
+    writer.poll(1000 * PIPE_PATIENCE)
+    os.set_blocking(descriptor, True)
+    return descriptor
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, refused if it is above `limit` bytes."""
     try:
-        with path.open("rb") as file:
+        with open(path, "rb", opener=_open_without_hanging) as file:
             data = file.read(min(limit, path.stat().st_size) + 1)  # `read` reserves all that it is asked for
             if len(data) > path.stat().st_size:  # a pipe or a device has no size
                 data += file.read(limit + 1 - len(data))
