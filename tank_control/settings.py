@@ -1,5 +1,6 @@
 """The base of every settings model. One definition gives validation, ROS parameters, lists and docs."""
 
+import math
 import operator
 import typing
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,10 @@ _COMPARISONS = {
     "lt": (operator.lt, "below"),
     "le": (operator.le, "at most"),
 }
+# Limits for settings that state none of their own: far beyond any use, and they keep every product finite.
+_LARGEST = {"level": 1e6, "difference": 1e6, "degC": 1e6, "s": 1e15}
+_SHORTEST_TIME = 1e-12
+_ABSOLUTE_ZERO = -273.15
 
 
 class Layout(Protocol):
@@ -71,7 +76,16 @@ class Quantity:
         number = quantity(value, unit)
         if not all(_COMPARISONS[name][0](number, bound) for name, bound in self.bounds):
             raise InputError(f"is {f'{number:.10g} {unit}'.strip()}, but must be {self.range}.")
+        self._check_size(number, unit)
         return number
+
+    def _check_size(self, number: float, unit: str) -> None:
+        if abs(number) > (largest := _LARGEST.get(self.unit, math.inf)):
+            raise InputError(f"is {number:.10g} {unit}, beyond the limit of {largest:g} {unit}. Check its unit.")
+        if unit == "s" and ("gt", 0) in self.bounds and number < _SHORTEST_TIME:
+            raise InputError(f"is {number:.10g} s, below the limit of {_SHORTEST_TIME:g} s. Check its unit.")
+        if unit == "degC" and number < _ABSOLUTE_ZERO:
+            raise InputError(f"is {number:.10g} degC, below absolute zero. Raise it.")
 
 
 def setting(
@@ -208,6 +222,8 @@ def _explain(errors: Sequence[ErrorDetails]) -> InputError:
         return InputError(f"{given} is not allowed. {suggest(error['input'], choices)}", key=key)
     if error["type"] in ("model_type", "dict_type"):
         return InputError(f"is {given}, but must be keys and values, as in {{key: value}}.", key=key)
+    if error["type"] == "list_type":
+        return InputError(f"is {given}, but must be a list. Put it in brackets, as in [first, second].", key=key)
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     return InputError(f"is {given}, but {message[0].lower()}{message[1:]}.", key=key)
 

@@ -63,6 +63,13 @@ class Choice(Generic[_T]):
     settings: Any
 
 
+def _check_other_types(registry: Registry[Any], name: str, unknown: InputError) -> None:
+    """A key that only other types have points to a `type` that is wrong or was left out."""
+    if owners := [other for other in registry.names if unknown.key in registry.find(other).Settings.fields()]:
+        cause = f'{unknown.cause} It belongs to the type {" or ".join(owners)}, but the type here is "{name}".'
+        raise InputError(cause, key=unknown.key) from None
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """An experiment that stands alone: every file that it named has been read into `document`.
@@ -175,13 +182,19 @@ class Experiment:
 
     def type_of(self, section: str) -> str:
         """The `type` of the estimator, controller or reference, as written or by default."""
-        return str(getattr(self.file, section).get("type") or DEFAULT_TYPES[section])
+        name = getattr(self.file, section).get("type")
+        return DEFAULT_TYPES[section] if name in (None, "") else str(name)
 
     def _choose(self, section: str, values: dict[str, Any]) -> Choice[Any]:
         name, rig = str(values["type"]), self.rig
         with self.blame(section):
             kind = REGISTRIES[section].find(name, self.trusted, self.folder)
-            return Choice(name, kind, kind.Settings.parse({k: v for k, v in values.items() if k != "type"}, rig))
+            try:
+                return Choice(name, kind, kind.Settings.parse({k: v for k, v in values.items() if k != "type"}, rig))
+            except InputError as error:
+                if error.key in values and error.key not in kind.Settings.fields():
+                    _check_other_types(REGISTRIES[section], name, error)
+                raise
 
     @cached_property
     def controller(self) -> Choice[Controller]:

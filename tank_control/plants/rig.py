@@ -159,7 +159,8 @@ class Rig(ABC):
         """The state and input that hold `outputs`, or an error that says why nothing does."""
         point = self.project(outputs, inflow, lowest=self.floor, highest=self.ceiling)
         if point.reason:
-            nearest = ", ".join(f"{name}: {value:.4g}" for name, value in zip(self.outputs, point.value, strict=True))
+            values = point.value.round(12) + 0.0
+            nearest = ", ".join(f"{name}: {value:.4g}" for name, value in zip(self.outputs, values, strict=True))
             raise InputError(
                 f"cannot be held: {point.reason}. The nearest that can is {{{nearest}}}.", key="controlled"
             )

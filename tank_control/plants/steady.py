@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-9  # of a scaled variable
 _BALANCE_WEIGHT = 1e3
+_FARTHEST = 1e4  # a scaled set point beyond this would drown the balance in rounding
 _DAMPING = 1e-4
 _SPARE_MARGINS = (0.1, 0.02)  # spare pumps are kept off their limits where that is possible
 
@@ -73,7 +74,8 @@ class Balance:
         """The steady state and input nearest to `outputs`, and why they miss them, if they do."""
         rig, index = self._rig, self._rig.output_index
         start = self._start.copy()
-        start[index] = target = rig.coordinates(outputs, index) / self._scale[index]
+        target = rig.coordinates(outputs, index) / self._scale[index]
+        start[index] = target = clip(target, start[index] - _FARTHEST, start[index] + _FARTHEST)
         free = np.ones(len(start), dtype=bool)
         free[index] = False
         unlimited = self._newton(start, free)
@@ -133,6 +135,10 @@ class Balance:
         """The limits that the unlimited solution breaks."""
         rig = self._rig
         if z is None:
+            # Nothing depends on the level of a tank with no drain and no pipe, so what flows in stays there.
+            by_state = self._residual(self._start)[1][:, : self._n]
+            if filled := [name for at, name in enumerate(rig.states) if by_state[at].any() and not by_state[at, at]]:
+                return f"{', '.join(filled)} would fill for ever, having no drain"
             return "the inputs cannot set these levels independently of each other"
         state, inputs = self._unpack(z)
         units = [rig.unit("level")] * self._n + list(rig.input_units)
