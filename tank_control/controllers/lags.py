@@ -8,7 +8,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import driven
+from tank_control.plants.structure import driven, on_the_way
 
 _FILLINGS = 20  # a tank that drains more slowly than it fills so many times is treated as having no drain
 _LEAST_PERIODS = 3
@@ -89,6 +89,16 @@ def strongest_lags(rig: Rig, model: LinearModel) -> list[Lag]:
         )
         for state in rig.output_index
     ]
+
+
+def time_on_the_way(rig: Rig, model: LinearModel) -> float:
+    """The time constants, at half their height, of the tanks that are empty at the operating point.
+
+    The model has water pass through such a tank at once, but in truth much is still to come when the pump stops.
+    """
+    empty = (model.state < 1e-3 * rig.span) & on_the_way(model)
+    speeds = -np.diag(rig.jacobians(rig.span / 2)[0])[empty]
+    return float((1 / speeds[speeds > 0]).sum())
 
 
 def fitted_lag(A: Array, column: Array, state: int, span_per_range: float, time_scale: float) -> Lag:

@@ -7,9 +7,10 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import LinearLaw
 from tank_control.controllers.integrator import Integrator
-from tank_control.controllers.lags import round_number, strongest_lags
+from tank_control.controllers.lags import round_number, strongest_lags, time_on_the_way
 from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, StateFeedback
+from tank_control.controllers.requirements import keeps_overshoot
 from tank_control.controllers.robustness import SLOWER, Trial
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
@@ -23,7 +24,11 @@ class LQISettings(LQRSettings):
         "of about a quarter of the rig's time constant.",
         ge=1e-30, le=1e18,
     )  # fmt: skip
-    fast_reference: bool = setting(True, "Let the set point act at once through Kr, and not only through the integral.")
+    fast_reference: bool | None = setting(
+        None,
+        "Let the set point act at once through Kr, and not only through the integral. "
+        "Default: yes, unless water has no way out.",
+    )
 
 
 class LQI(StateFeedback):
@@ -38,9 +43,14 @@ class LQI(StateFeedback):
     def __init__(self, rig: Rig, settings: LQISettings, period: float) -> None:
         super().__init__(rig, settings, period)
         trial = Trial(self.model, period)
+        self._sealed = keeps_overshoot(self.model)
+        self.settings = settings = settings.derive(fast_reference=not self._sealed)
         if settings.rho is None or settings.eta is None:
             filling = max(lag.filling for lag in strongest_lags(rig, self.model))
-            time = max(round_number(min(rig.time_scale / 4, filling)), 5 * period)
+            time = min(rig.time_scale / 4, filling)
+            if self._sealed:  # overdamped, since nothing undoes an overshoot
+                time = 2 * (filling + time_on_the_way(rig, self.model))
+            time = max(round_number(time), 5 * period)
             gentler = ((USUAL_RHO / factor**2, USUAL_RHO / factor**3 / time**2) for factor in SLOWER)
             rho, eta = trial.first_sound(gentler, lambda weights: self._law(*self._solve(*weights)))[0]
             self.settings = settings.derive(rho=rho, eta=eta)
@@ -62,6 +72,8 @@ class LQI(StateFeedback):
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
         self._integrator.reset()
+        if self._sealed and not self.settings.fast_reference:  # a start far from the set point is a step like any other
+            self._integrator.shift(self.model.input - self.feedback(estimate, reference))
 
     def step(self, estimate: Estimate, reference: Reference) -> Array:
         increment = -self.period * matvec(self.LI, reference.value - self.outputs(estimate))

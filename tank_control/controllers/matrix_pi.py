@@ -8,7 +8,12 @@ from tank_control.arrays import Array, clip, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw
 from tank_control.controllers.integrator import Integrator
 from tank_control.controllers.law_inputs import law_inputs
-from tank_control.controllers.requirements import input_ranges, require_independent_outputs, require_measured_outputs
+from tank_control.controllers.requirements import (
+    input_ranges,
+    keeps_overshoot,
+    require_independent_outputs,
+    require_measured_outputs,
+)
 from tank_control.plants.rig import Rig
 from tank_control.plants.structure import spare_moves, steady_gains
 from tank_control.settings import setting
@@ -22,8 +27,10 @@ class FeedforwardSettings(ControllerSettings):
 
 
 class MatrixPISettings(FeedforwardSettings):
-    reference_filter: bool = setting(
-        False, "Lag the set point that the PI sees by each loop's time constant, so that feedforward cannot overshoot."
+    reference_filter: bool | None = setting(
+        None,
+        "Lag the set point that the PI sees by each loop's integral time, so that it does not overshoot. "
+        "Default: only where water has no way out.",
     )
 
 
@@ -55,6 +62,7 @@ class MatrixPI(Controller):
         require_measured_outputs(rig, design)
         self.model = rig.linearise()
         require_independent_outputs(rig, self.model)
+        self.settings = settings.derive(reference_filter=keeps_overshoot(self.model))
         self.Kff = feedforward_gain(rig)
         self._roots = rig.coordinates(rig.set_point, rig.output_index)
         self._integrator = Integrator(rig.effective_min, rig.input_max)

@@ -7,10 +7,10 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import LinearLaw
-from tank_control.controllers.lags import Lag, loop_lag
+from tank_control.controllers.lags import Lag, loop_lag, time_on_the_way
 from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
 from tank_control.controllers.pairing import can_be_stable, paired_gains, pairings
-from tank_control.controllers.requirements import input_ranges, refuse
+from tank_control.controllers.requirements import input_ranges, keeps_overshoot, refuse
 from tank_control.controllers.robustness import SLOWER, Trial
 from tank_control.errors import InputError
 from tank_control.plants.layout import check_known
@@ -70,7 +70,7 @@ class PI(MatrixPI):
         self._use(Kp, Ki, np.array([lag.integral_time(value) for lag, value in lambdas]), tuning.lambdas.max())
         # Derived gains stay open, or they would hide a lambda that is set later.
         pairing = [rig.inputs[pump] for pump in tuning.pumps]
-        self.settings = settings.derive(lambda_=tuning.lambdas if settings.kp is None else None, pairing=pairing)
+        self.settings = self.settings.derive(lambda_=tuning.lambdas if settings.kp is None else None, pairing=pairing)
         trial.warn_if_unstable(self.feedback(Kp, Ki), "Lower the gains, or leave them and lambda to be derived.")
 
     def _choose(self, trial: Trial) -> _Tuning:
@@ -120,7 +120,8 @@ class PI(MatrixPI):
     def _usual(self, pumps: tuple[int, ...]) -> _Tuning:
         rig, given = self.rig, self.settings.lambda_
         lags = [loop_lag(rig, self.model, state, pump) for state, pump in zip(rig.output_index, pumps, strict=True)]
-        lambdas = [lag.usual_lambda(self.period) for lag in lags] if given is None else given
+        least = time_on_the_way(rig, self.model) if keeps_overshoot(self.model) else 0.0
+        lambdas = [max(lag.usual_lambda(self.period), least) for lag in lags] if given is None else given
         return _Tuning(pumps, lags, np.full(len(pumps), lambdas, dtype=float))
 
     def _gains(self, tuning: _Tuning) -> tuple[Array, Array]:

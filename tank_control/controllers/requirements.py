@@ -1,10 +1,12 @@
 """What the linear designs need of a rig. Each refusal says why, and names a design that can work."""
 
+import numpy as np
+
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import driven, steady_gains, upstream, zeros
+from tank_control.plants.structure import dc_gain, driven, steady_gains, upstream, zeros
 
 
 def refuse(cause: str) -> InputError:
@@ -30,7 +32,8 @@ def require_independent_outputs(rig: Rig, model: LinearModel) -> tuple[Array, Ar
     else:
         cause = "the steady-state gain is singular, so the inputs cannot set the levels independently"
     raise refuse(
-        f"no design can hold every set point: {cause}. Control fewer levels, or use mpc, which gets as near as it can."
+        f"no design can hold every set point: {cause}. Control fewer levels, or use nonlinear_mpc, which gets as "
+        "near as it can."
     )
 
 
@@ -47,6 +50,11 @@ def unseen_outputs(rig: Rig, model: LinearModel) -> list[str]:
     """The controlled levels that act on no sensor."""
     seen = upstream(model, model.Cs)
     return [name for name, at in zip(rig.outputs, rig.output_index, strict=True) if not seen[at]]
+
+
+def keeps_overshoot(model: LinearModel) -> bool:
+    """Whether water in a controlled tank has no way out, so that no input can undo an overshoot."""
+    return not np.isfinite(dc_gain(model)).all()
 
 
 def slowest_unstable_zero(model: LinearModel) -> complex | None:

@@ -49,7 +49,7 @@ class StaticDecoupler(MatrixPI):
             lambdas = np.full(len(rig.outputs), settings.lambda_, dtype=float)
         Kp, Ki = self._gains(lambdas)
         self._use(Kp, Ki, self._times(lambdas), lambdas.max())
-        self.settings = settings.derive(lambda_=lambdas)
+        self.settings = self.settings.derive(lambda_=lambdas)
         trial.warn_if_unstable(self.feedback(Kp, Ki), "Raise lambda, or leave it to be derived.")
 
     def _usual_lambdas(self) -> Array:

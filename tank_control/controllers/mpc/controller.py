@@ -47,6 +47,11 @@ class Mpc(Controller):
         return {"type": "disturbance_observer" if settings.offset_free else "passthrough"}
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
+        if self.settings.offset_free and not estimate.disturbance_kind:
+            _log.warning(
+                "mpc cannot remove an offset, as this estimator gives no disturbance. "
+                "Choose disturbance_observer, or set controller.offset_free to false."
+            )
         self.target.reset()
         self.planner.reset()
 

@@ -96,5 +96,5 @@ def _why_not(rig: Rig) -> str:
     cause = "there are too few inputs" if len(rig.inputs) < len(rig.outputs) else "the steady-state gain is singular"
     return (
         f"mpc cannot hold {outputs} independently with {inputs}: {cause}. Name fewer under the rig's "
-        '"controlled", or set the inputs yourself with "manual".'
+        '"controlled", use nonlinear_mpc, which gets as near as it can, or set the inputs yourself with "manual".'
     )

@@ -1,0 +1,45 @@
+"""Rigs on which water has no way out, or which have too few pumps."""
+
+import re
+
+import numpy as np
+import pytest
+
+from tank_control import InputError, load_rig, simulate
+
+DRAINED = {"area": 1.5e-3, "outlet": 1e-5, "height": 0.3}
+SEALED = {**DRAINED, "outlet": 0}
+ALONE, BELOW = {"a": SEALED}, {"a": {**DRAINED, "drains_to": "b"}, "b": SEALED}
+
+
+def rig(tanks, controlled, gain=3.3e-6):
+    return {"tanks": tanks, "pumps": {"p": {"gain": gain, "max": 22, "feeds": "a"}}, "controlled": controlled}
+
+
+@pytest.mark.parametrize("controller", ["pi", "lqi", "mpc"])
+@pytest.mark.parametrize("tanks", [ALONE, BELOW], ids=["alone", "below another"])
+def test_a_tank_with_no_way_out_is_filled_without_overshoot(tanks, controller):
+    controlled = {list(tanks)[-1]: 0.1}
+    simulation = {"initial": 0, "true_rig": rig(tanks, controlled, gain=1.05 * 3.3e-6)}
+    experiment = {"rig": rig(tanks, controlled), "controller": controller, "simulation": simulation}
+    assert abs(simulate(experiment, {"period": 4, "duration": 800}).true[-1, -1] - 0.1) < 5e-4
+
+
+def test_a_tank_that_would_fill_for_ever_is_named():
+    with pytest.raises(InputError, match=r"b would fill for ever.*\{a: 0\}"):
+        load_rig(rig(BELOW, {"a": 0.1})).linearise()
+
+
+@pytest.mark.parametrize("controller", ["pi", "lqi", "mpc"])
+def test_the_design_that_is_named_for_too_few_pumps_runs(controller):
+    experiment = {"rig": rig({**BELOW, "b": DRAINED}, {"a": 0.1, "b": 0.1}), "duration": 2}
+    with pytest.raises(InputError, match="too few") as refusal:
+        simulate(experiment, {"controller": controller})
+    named = re.search(r"use (\w+)", str(refusal.value))[1]
+    assert np.abs(simulate(experiment, {"controller": named}).error).max() < 5e-4
+
+
+@pytest.mark.parametrize(("estimator", "warns"), [("kalman", True), ("disturbance_observer", False)])
+def test_mpc_says_when_its_estimator_will_leave_an_offset(estimator, warns, caplog):
+    simulate({"rig": "quanser_single", "duration": 1, "controller": "mpc", "estimator": estimator})
+    assert ("cannot remove an offset" in caplog.text) == warns
