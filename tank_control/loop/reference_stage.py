@@ -2,9 +2,7 @@
 
 import math
 
-from tank_control.arrays import Array
 from tank_control.experiments.experiment import Experiment
-from tank_control.experiments.loading import change
 from tank_control.loop.stage import Stage
 from tank_control.references.generator import Generator
 from tank_control.signals import Measurement, Reference
@@ -24,10 +22,6 @@ class ReferenceStage(Stage[Reference]):
     @property
     def memoryless(self) -> bool:
         return not self.part.settings.smoothing
-
-    def set_point(self, value: Array) -> None:
-        """Replace the profile by an operator's set points, as a new revision. Raises `InputError` for bad ones."""
-        self.retune(change(self.experiment, {"reference.type": "constant", "reference.value": value}))
 
     def answer(self, measurement: Measurement) -> Reference | None:
         """The reference of a step; the same one again for a repeated step; None for an old or unusable one."""

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tank_control import Controller, Decision, DisturbanceKind, InputError, Status, load_experiment
+from tank_control import Controller, Decision, DisturbanceKind, Status, load_experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.join import Join
@@ -70,16 +70,6 @@ def test_a_failed_sensor_is_bridged_by_the_model():
     bridged = stage.answer(measurement(2, [np.nan, 0.14])).state
     expected = EXPERIMENT.rig.advance(np.array([0.1, 0.15]), np.array([9.0]), 2.0)[0]
     assert bridged == pytest.approx([expected, 0.14])
-
-
-def test_a_set_point_replaces_the_profile_and_a_bad_one_changes_nothing():
-    stage = ReferenceStage(load_experiment(EXPERIMENT, {"reference.type": "sine"}))
-    stage.set_point(np.array([0.2]))
-    for bad in ([np.nan], [0.1, 0.1], []):
-        with pytest.raises(InputError, match="reference.value"):
-            stage.set_point(np.array(bad))
-    answer = stage.answer(measurement(5))
-    assert (answer.value, answer.revision) == ([0.2], 1)
 
 
 def test_at_step_0_a_controller_starts_as_it_is_and_later_it_eases_in_from_the_applied_input():
