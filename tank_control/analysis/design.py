@@ -53,8 +53,8 @@ def design(
     experiment, is_rig = _load(subject, changes or {})
     rig, parts, loop, warnings = experiment.rig, {}, None, []
     if is_rig:
-        with experiment.blame("rig"):
-            model = rig.linearise()
+        with experiment.blame(""):  # the key is that of the rig's own file
+            model = rig.linearise(rig.equilibrium(rig.set_point))
     else:
         controller, estimator = experiment.check().build("controller"), experiment.build("estimator")
         check_pair(experiment, estimator, controller)

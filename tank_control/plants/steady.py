@@ -139,7 +139,8 @@ class Balance:
             by_state = self._residual(self._start)[1][:, : self._n]
             if filled := [name for at, name in enumerate(rig.states) if by_state[at].any() and not by_state[at, at]]:
                 return f"{', '.join(filled)} would fill for ever, having no drain"
-            return "the inputs cannot set these levels independently of each other"
+            why = "there are too few" if len(rig.inputs) < len(rig.outputs) else "the steady-state gain is singular"
+            return f"the inputs cannot set these levels independently of each other, as {why}"
         state, inputs = self._unpack(z)
         units = [rig.unit("level")] * self._n + list(rig.input_units)
         values = np.concatenate([state, inputs])

@@ -1,11 +1,11 @@
-"""Rigs on which water has no way out, or which have too few pumps."""
+"""Rigs on which water has no way out, or whose pumps cannot set every level."""
 
 import re
 
 import numpy as np
 import pytest
 
-from tank_control import InputError, load_rig, simulate
+from tank_control import InputError, design, load_rig, simulate
 
 DRAINED = {"area": 1.5e-3, "outlet": 1e-5, "height": 0.3}
 SEALED = {**DRAINED, "outlet": 0}
@@ -23,6 +23,13 @@ def test_a_tank_with_no_way_out_is_filled_without_overshoot(tanks, controller):
     simulation = {"initial": 0, "true_rig": rig(tanks, controlled, gain=1.05 * 3.3e-6)}
     experiment = {"rig": rig(tanks, controlled), "controller": controller, "simulation": simulation}
     assert abs(simulate(experiment, {"period": 4, "duration": 800}).true[-1, -1] - 0.1) < 5e-4
+
+
+def test_singular_splits_are_named_by_the_rig_file_s_own_key():
+    splits = {"rig.pumps.pump1.feeds": {"tank1": 0.36, "tank4": 0.64}}
+    with pytest.raises(InputError, match="gain is singular") as refusal:
+        design("quanser_quadruple", splits)
+    assert refusal.value.key == "controlled"
 
 
 def test_a_tank_that_would_fill_for_ever_is_named():
