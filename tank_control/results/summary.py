@@ -22,7 +22,7 @@ class Summary:
         self.settings: dict[str, Any] = {}
         self._safety, self._statuses = Counter[int](), Counter[int]()
         self._projected = self._steps = 0
-        self._failure = ""
+        self._failure = self._softening = ""
         self.ends_failing = False  # the last solve failed
         self._solving = self._time = 0.0
         outputs, states, inputs = (len(self._rig.names(axis)) for axis in ("output", "state", "input"))
@@ -40,6 +40,8 @@ class Summary:
             self.ends_failing = command.status >= Status.NOT_CONVERGED
             if self.ends_failing and not self._failure:
                 self._failure = f"at {command.time:g} s: {command.detail or Status(command.status).name.lower()}"
+            if command.status == Status.SOFTENED and command.detail and not self._softening:
+                self._softening = f"at {command.time:g} s: {command.detail}"
 
     def add(self, rows: Array) -> None:
         """Take in a block of rows."""
@@ -81,6 +83,7 @@ class Summary:
             "safety_steps": {state.name.lower(): self._safety[state] for state in SafetyState},
             "solver_steps": {status.name.lower(): self._statuses[status] for status in Status},
             "first_failure": self._failure or None,
+            "first_softening": self._softening or None,
             "unanswered_steps": self._steps - commands,
             "projected_steps": self._projected,
             "mean_solve_time": self._solving / commands if commands else None,
@@ -113,6 +116,8 @@ def describe(summary: dict[str, Any]) -> str:
         "no command": summary["unanswered_steps"],
     }
     lines += [f"  {what.replace('_', ' ')} at {steps} of the steps" for what, steps in counts.items() if steps]
+    if summary["first_softening"]:
+        lines.append(f"  first softened plan {summary['first_softening']}")
     if summary["first_failure"]:
         lines.append(f"  first failed solve {summary['first_failure']}")
     if summary["overflowed"]:
