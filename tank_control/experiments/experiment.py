@@ -63,6 +63,15 @@ class Choice(Generic[_T]):
     settings: Any
 
 
+def _check_sections(key: str) -> None:
+    """A key at the top that a section has was written without that section's name, or its indent."""
+    models: dict[str, list[type[Settings]]]
+    models = {"safety": [SafetySettings], "simulation": [SimulationSettings], "hardware": [HardwareSettings]}
+    models |= {name: [types.find(each).Settings for each in types.names] for name, types in REGISTRIES.items()}
+    if meant := [f'"{name}.{key}"' for name, kinds in models.items() if any(key in kind.fields() for kind in kinds)]:
+        raise InputError(f"is not a known key here. Did you mean {' or '.join(meant)}?", key=key) from None
+
+
 def _check_other_types(registry: Registry[Any], name: str, unknown: InputError) -> None:
     """A key that only other types have points to a `type` that is wrong or was left out."""
     if owners := [other for other in registry.names if unknown.key in registry.find(other).Settings.fields()]:
@@ -117,7 +126,12 @@ class Experiment:
     def file(self) -> ExperimentFile:
         """The top level."""
         with self.blame(""):
-            file = ExperimentFile.parse(self.document)
+            try:
+                file = ExperimentFile.parse(self.document)
+            except InputError as error:
+                if error.key in self.document and error.key not in ExperimentFile.fields():
+                    _check_sections(error.key)
+                raise
             if file.duration is not None and file.duration / file.period > MAX_STEPS:
                 raise InputError(f"is more than the limit of {MAX_STEPS:g} periods. Shorten it.", key="duration")
         return file

@@ -15,6 +15,7 @@ from tank_control import InputError, load_experiment, load_rig
         ("quanser_single", {"reference": {"type": "prbs", "hold": 1e308}}, "reference.hold: .* beyond the limit"),
         ("quanser_single", {"controller.type": []}, "controller.type: .* not a known type"),
         ("quanser_single", {"controller.horizon": 5}, 'belongs to the type mpc.* here is "manual"'),
+        ("quanser_single", {"rho": 5}, 'Did you mean "controller.rho"'),
         ("quanser_single", {"rig.sensors": "tank1"}, "rig.sensors: .* Put it in brackets"),
         ("refrigerated_truck", {"simulation.initial": 1e308}, "simulation.initial: .* beyond the limit"),
         ("refrigerated_truck", {"simulation.initial": -500}, "simulation.initial: .* absolute zero"),
