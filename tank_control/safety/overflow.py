@@ -13,6 +13,7 @@ from tank_control.arrays import Array, Mask, clip, matvec
 from tank_control.plants.network import reaches
 from tank_control.plants.tanks import TankRig
 from tank_control.safety.guard import Guard
+from tank_control.safety.peaks import PeakBound
 
 _TRIP, _HIGHEST_TRIP, _RELEASE = 0.97, 0.99, 0.92  # shares of the height
 _DISTRUST = 0.25  # the real rig may rise by this share more than its model
@@ -38,7 +39,7 @@ class OverflowGuard(Guard):
         self._rig = rig
         self._gathers = upstream / p.area[:, None]  # the rise of each tank, were a volume anywhere above to end in it
         self._stacked = self._gathers * p.area
-        self._pipes = np.diag(np.diag(rig.coupling)) - rig.coupling
+        self._peak_bound = PeakBound(rig, self._stacked)
         height = p.height[measured]
         self._trip = clip((rig.state_max[measured] + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
         self._trip = np.minimum(self._trip, height - 1.5 * resolution)
@@ -116,6 +117,7 @@ class OverflowGuard(Guard):
         if self.delay:  # what was sent before is still acting, or not yet seen
             levels = rig.advance(levels, np.maximum(inputs, self._applied), self.delay, extra, coarse=_COARSE)
         levels = rig.advance(levels, inputs, self.period, extra, coarse=_COARSE)
+        extra = extra * (rig.drain > 0)  # it stands for a blocked drain; with no drain, noise alone would fill the tank
         for step in range(_COAST_STEPS):
             overflows |= doubtful & (levels[..., measured] >= limit)
             doubtful = doubtful & ~overflows & (self._peak_bound(levels, extra)[..., measured] >= limit)
@@ -124,22 +126,6 @@ class OverflowGuard(Guard):
             # Later steps are longer, for the slow tanks of a rig that also has fast ones.
             levels = rig.advance(levels, rig.input_min, rig.substep * _COARSE * (1 + step // 3), extra, coarse=_COARSE)
         return overflows | doubtful
-
-    def _peak_bound(self, levels: Array, extra: Array) -> Array:
-        """A level that no tank can pass with the pumps off.
-
-        A tank cannot get more than all the water above it. Nor can it rise past the level at which its own
-        outflow matches the most that its neighbours can give, and the second bound tightens theirs in turn.
-        """
-        rig, p = self._rig, self._rig.parameters
-        peak, k = matvec(self._stacked, levels), np.diag(rig.coupling)
-        for _ in range(min(len(rig.states), 4)):
-            inflow = matvec(rig.routing, rig.drain * np.sqrt(peak + p.head)) + matvec(self._pipes, peak) + extra
-            # The root of k h + drain sqrt(h) = inflow, in the form that also holds for k = 0.
-            root = 2 * inflow / np.maximum(rig.drain + np.sqrt(rig.drain**2 + 4 * k * inflow), 1e-100)
-            catches_spill = matvec(p.spills, np.where(peak >= p.height, 1.0, 0.0)) > 0
-            peak = np.where(catches_spill, peak, np.minimum(peak, np.maximum(levels, root**2)))
-        return peak
 
     def unguarded(self) -> list[str]:
         rig = self._rig

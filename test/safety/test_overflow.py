@@ -113,3 +113,13 @@ def test_a_request_that_would_overflow_an_empty_tank_in_one_period_is_reduced_an
     result = simulate(document, small)
     assert result.summary["safety_steps"]["guarded"] and not result.summary["overflowed"]
     assert abs(result.error[-1, 0]) < 5e-4
+
+
+def test_piped_tanks_with_no_drain_can_be_filled_nearly_to_the_top_and_no_further():
+    tank = {"area": 1.5e-3, "outlet": 0, "height": 0.3}
+    rig = {
+        "tanks": {"a": tank, "b": tank}, "pumps": {"pump": {"gain": 3.3e-6, "max": 5, "feeds": "a"}},
+        "pipes": [{"between": ["a", "b"], "conductance": 3e-4}], "controlled": {"b": 0.1},
+    }  # fmt: skip
+    result = at_full_power(rig, **{"duration": 80, "simulation.noise": "0.5 mm"})
+    assert result.true[-1].min() > 0.26 and result.true.max() < 0.3
