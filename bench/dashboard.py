@@ -26,6 +26,8 @@ ALLOWANCE = 0.002  # of the steps: what the late share varies by between windows
 
 def idle():
     os.setsid()
+    with contextlib.suppress(OSError):  # Linux may share time between sessions before it looks at priorities
+        Path("/proc/self/autogroup").write_text("19")
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 

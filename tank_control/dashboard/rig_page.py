@@ -1,5 +1,7 @@
 """The page of one rig."""
 
+import asyncio
+import contextlib
 import re
 
 from nicegui import ui
@@ -13,6 +15,7 @@ from tank_control.dashboard.tuning import Tuning
 from tank_control.dashboard.wording import describe_state
 from tank_control.plants.rig import Rig
 
+_PATIENCE = 30.0  # s
 _KEY = "Solid: measured. Hatched, with ≈: estimated. Orange: set point. Dotted red: limits. Red number: a leak."
 _UNDESCRIBED = "No node has described this rig yet. It is drawn once its estimator, reference or controller runs."
 
@@ -69,7 +72,8 @@ class RigPage:
         self._controls.refresh(feed)
         self._tuning.refresh(feed)
 
-    def _plot(self) -> None:
+    async def _plot(self) -> None:
+        """Send the plots, and wait until the browser has them: a slow one gets fewer, and no queue grows."""
         feed = self._feed()
         if self._rig is None or feed.rig is not self._rig:
             return
@@ -79,6 +83,9 @@ class RigPage:
             if options is not None:
                 # Sent as a call: as a property, every point would be wrapped for change tracking on both sides.
                 chart.run_chart_method("setOption", options, {"replaceMerge": ["series", "yAxis"]})
+        await asyncio.sleep(0)  # the calls above are queued by tasks of their own
+        with contextlib.suppress(TimeoutError):
+            await ui.run_javascript("0", timeout=_PATIENCE)
 
     def _download(self) -> None:
         if (feed := self._feed()).rig is not None:
