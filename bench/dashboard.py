@@ -21,13 +21,17 @@ from support import processes as test_processes
 from support.browser import Browser, start_dashboard
 
 RIGS, BROWSERS, WINDOWS = 32, 5, 3
-ALLOWANCE = 0.002  # of the steps: what the late share varies by between windows
+
+
+def lower_session(pid, niceness):
+    """Linux may share time between sessions before it looks at the priorities within them."""
+    with contextlib.suppress(OSError):
+        Path(f"/proc/{pid}/autogroup").write_text(str(niceness))
 
 
 def idle():
     os.setsid()
-    with contextlib.suppress(OSError):  # Linux may share time between sessions before it looks at priorities
-        Path("/proc/self/autogroup").write_text("19")
+    lower_session("self", 19)
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
@@ -57,6 +61,7 @@ def main(folder, stack):
     test_processes.wait_until(lambda: spin(executor, 0.5) or len(plants()) == RIGS, "the rigs", 300)
     alone = phase("No dashboard", [])
     server, address = start_dashboard(processes)
+    lower_session(server.pid, os.getpriority(os.PRIO_PROCESS, server.pid))  # as when it is started with the lab
     browsers = [stack.enter_context(Browser(folder, preexec_fn=idle)) for _ in range(BROWSERS)]
     for number, browser in enumerate(browsers):
         browser.get(f"{address}/rig?name=rig{number}" if number else f"{address}/lab")
@@ -66,7 +71,7 @@ def main(folder, stack):
     stack.callback(os.killpg, browsers[-1].service.process.pid, signal.SIGCONT)
     stalled, growth = phase("One of them stalled", [server.pid]), megabytes([server.pid]) / before
     print(f"The server's memory after the stall is {growth:.2f} times that before it.")
-    return int(max(watched, stalled) > alone + ALLOWANCE or growth > 1.1)
+    return int(max(watched, stalled) > alone or growth > 1.1)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from _relays import Relays
 from tank_control.nodes.console import ConsoleNode
 from tank_control.nodes.process import new_executor, ros
 
-COUNTS, AT_LEAST, LATE = (1, 8, 32, 100), 32, 0.01
+COUNTS, AT_LEAST, GOAL, LATE = (1, 8, 32), 32, 100, 0.01
 PERIOD, SETTLE, WINDOW, PATIENCE = 0.1, 3.0, 20.0, 300.0  # s
 
 
@@ -116,7 +116,7 @@ def main(counts):
             )
         # A plant that skipped samples would hide its late commands.
         failed |= count <= AT_LEAST and (real["late"] >= LATE or real["rate"] * PERIOD < 0.9 * count)
-    print(f"{AT_LEAST} rigs with under {LATE:.0%} late are required, and the goal is {COUNTS[-1]}.")
+    print(f"{AT_LEAST} rigs with under {LATE:.0%} late are required, and the goal is {GOAL}.")
     return int(failed)
 
 

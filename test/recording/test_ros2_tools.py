@@ -91,7 +91,7 @@ def test_bags_of_ros2_bag_record_replay_and_export(tankctl, tmp_path, flags, mon
     assert ("-d" in flags.split()) == (len(list((tmp_path / "bag").iterdir())) > 2)
     from_the_start, in_mid_run = (verify(bag, bag.runs_of(probe.namespace)) for probe in (late, early))
     assert from_the_start.mismatches == [] and from_the_start.verified > 240 and from_the_start.tolerance == 0
-    assert in_mid_run.outcome == "nothing verified"
+    assert in_mid_run.outcome == "match in part" and in_mid_run.mismatches == []
     assert tankctl("replay", bag.path, "--namespace", early.namespace, "--set", "controller.lambda=9")[0] == 0
     assert tankctl("export", bag.path, "--out", tmp_path / "out")[0] == 0
     assert len(list((tmp_path / "out").glob("*/run.csv"))) == 2
