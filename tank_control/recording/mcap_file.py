@@ -62,6 +62,7 @@ class McapFile:
             if opcode == 0 or length > LARGEST_RECORD:  # zeros are what a power cut leaves
                 break
             if opcode not in (Opcode.CHUNK, Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL):
+                self._bad_chunks += Opcode.DATA_END < opcode < 0x80  # unassigned: what it was is lost
                 file.seek(length, io.SEEK_CUR)
                 continue
             body = file.read(min(length, size))

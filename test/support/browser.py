@@ -40,10 +40,10 @@ class Browser(webdriver.Chrome):
         self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
 
     def until(self, condition, what):
-        """Wait for `condition`, through elements that are not there yet or are being replaced."""
+        """Wait for `condition`, through elements and data that are not there yet or are being replaced."""
 
         def met():
-            with contextlib.suppress(WebDriverException):
+            with contextlib.suppress(WebDriverException, LookupError, TypeError):
                 return condition()
 
         return wait_until(met, what)

@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from support.mpc import SOLVERS, decide, mpc
 from support.reference_values import LAB
-from tank_control import load_experiment, simulate
+from tank_control import DisturbanceKind, load_experiment, simulate
 from tank_control.controllers.mpc.solvers.primal_dual import ContinuousPrimalDual
 from tank_control.signals import Status
 from tank_control.simulation.offline import OfflineLoop
@@ -93,7 +95,7 @@ def test_start_forgets_the_warm_start(solver):
     controller = mpc(solver=solver)
     first = decide(controller, **BOUND).input
     decide(controller, **CASES["pump_bound"])
-    controller.start(None, None)
+    controller.start(SimpleNamespace(disturbance_kind=DisturbanceKind.OUTPUT), None)
     np.testing.assert_array_equal(decide(controller, **BOUND).input, first)
 
 
