@@ -11,7 +11,7 @@ from tank_control.nodes.diagnostics import INTERVAL
 from tank_control.nodes.process import new_executor, ros
 from tank_control.nodes.reports import RigReport
 
-_SETTLED = 1.5  # s with no new node, after which discovery is taken to be complete
+_SETTLED = 3.2  # s with no new node that end discovery; a process that missed us announces itself every 3 s
 _LOOK = 0.1  # s
 
 
