@@ -1,4 +1,5 @@
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -63,7 +64,13 @@ def test_an_emulated_sensor_is_calibrated_and_sigterm_stops_the_pump_and_keeps_t
     emulator.stdin.write(b"left = 0\n")
     answer(emulator, "held at 0.")
     answer(calibration, "Ctrl-C stops it:", "")
-    for _ in range(100_000):
+    while True:
+        if select.select([calibration.stdout], [], [], 0)[0]:
+            said = os.read(calibration.stdout.fileno(), 4096).decode()
+            print(said)
+            assert said, "It ended before the pump ran."
+            if "stops it:" in said:  # its reading was from before the tank was emptied
+                calibration.stdin.write(b"\n")
         emulator.stdin.write(b"\n")
         answer(emulator, "into_left ")
         if emulator.stdout.readline() != b"0 V\n":
