@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tank_control.errors import InputError, suggest
+from tank_control.experiments.experiment import AUTO
 from tank_control.experiments.lab import COMPUTING, PLANTS
 
 OWNERS = {
@@ -40,5 +41,7 @@ def route(changes: Mapping[str, Any], plant: str) -> dict[str, dict[str, Any]]:
             raise InputError(f"is for the {owners_of(key)[0]}, but this rig's plant is the {plant}.", key=key)
         for node in owners:
             routed[node][key] = value
-    # The controller is the likeliest to refuse, and then nothing should have changed.
-    return dict(sorted(routed.items(), key=lambda item: item[0] != "controller"))
+    # The controller is the likeliest to refuse, and then nothing should have changed. But it judges a new type by the
+    # running estimator, so one that is to follow it must do so first.
+    first = "estimator" if changes.get("estimator.type") == AUTO else "controller"
+    return dict(sorted(routed.items(), key=lambda item: (item[0] != first, item[0] != "controller")))

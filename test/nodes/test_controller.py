@@ -47,8 +47,8 @@ def test_a_controller_that_the_chosen_estimator_cannot_serve_is_refused_until_th
     result = probe.set("controller", {"controller.type": "emc_a"})
     assert not result.successful and "First set estimator.type to auto" in result.reason
     assert probe.set("estimator", {"estimator.type": "auto"}).successful
-    probe.next("estimate", lambda estimate: estimate.revision == 1)
-    assert probe.set("controller", {"controller.type": "emc_a"}).successful
+    # The controller hears of that over `settings`, which may reach it later than the answer reaches the probe.
+    probe.until(lambda: probe.set("controller", {"controller.type": "emc_a"}).successful)
     assert probe.next("command", lambda command: command.revision == 1).status == Command.OK
 
 
