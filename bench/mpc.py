@@ -30,6 +30,7 @@ with warnings.catch_warnings():
 HORIZON, STEPS, PASSES = 30, 300, 5
 SET_POINTS = {10: [0.17, 0.17], 100: [0.08, 0.09], 200: [0.20, 0.16]}
 AGREEMENT = {"do-mpc": 1e-3, "cvxpy with OSQP": 5e-2, "bare DAQP": 1e-6, "ours with OSQP": 1e-3}  # V
+FLOORS = {"our step": 60, "whole step": 25}  # times the speed of do-mpc, at the median
 CM = 100.0
 
 
@@ -212,7 +213,9 @@ def compare():
         gap = f", within {gaps[name]:.0e} V of ours" if name in gaps else ""
         ratios = np.percentile(times["do-mpc"], [50, 99]) / np.percentile(spent, [50, 99])
         show(name, spent, f"{ratios[0]:.1f} times do-mpc's speed ({ratios[1]:.1f} at p99){gap}")
-    return [name for name, gap in gaps.items() if not gap < AGREEMENT[name]]
+    speeds = {name: np.median(times["do-mpc"]) / np.median(times[name]) for name in FLOORS}
+    faults = [f"The answers of {name} differ from ours." for name, gap in gaps.items() if not gap < AGREEMENT[name]]
+    return faults + [f"{name}: below {floor} times." for name, floor in FLOORS.items() if speeds[name] < floor]
 
 
 def grow():
@@ -226,6 +229,6 @@ def grow():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # about how do-mpc calls it
     with threadpool_limits(1):
-        disagreeing = compare()
+        faults = compare()
         grow()
-    sys.exit(f"The answers of {', '.join(disagreeing)} differ from ours." if disagreeing else 0)
+    sys.exit("\n".join(faults) or 0)

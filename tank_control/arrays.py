@@ -26,6 +26,12 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return columns[..., 0]
 
 
+def as_index(indices: Indices) -> Indices | slice:
+    """The same as a slice where they are neighbours in order, which picks them without a copy."""
+    first = int(indices[0])
+    return slice(first, first + len(indices)) if (np.diff(indices) == 1).all() else indices
+
+
 def clip(values: Array, lowest: Array | float, highest: Array | float) -> Array:
     """`np.clip`, at a third of its cost on short vectors."""
     return np.minimum(np.maximum(values, lowest), highest)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
@@ -68,6 +68,15 @@ class Rig(ABC):
     def unit(self, unit: str, index: int = 0) -> str:
         """The unit that `level`, `difference`, `flow` or `input` stands for; any other is itself."""
         return self.input_units[index] if unit == "input" else self.units.get(unit, unit)
+
+    def has_parts_of(self, other: "Rig") -> bool:
+        """Whether it is of the same kind, with the same tanks, pumps, sensors and outputs in the same order."""
+        return type(self) is type(other) and all(self.names(axis) == other.names(axis) for axis in get_args(Axis))
+
+    @property
+    def input_range(self) -> Array:
+        """How far each input can move with effect."""
+        return self.input_max - self.effective_min
 
     def as_dict(self) -> dict[str, Any]:
         """The rig as a file would give it, in SI units."""
@@ -188,7 +197,7 @@ class Rig(ABC):
         """The slowest time constant or, where nothing drains, the time that filling takes, in s."""
         A, B = self.jacobians(self.nearest_point.state)
         speeds = np.abs(np.linalg.eigvals(A))
-        filling = float((np.abs(B) @ (self.input_max - self.effective_min) / self.span).max())
+        filling = float((np.abs(B) @ self.input_range / self.span).max())
         speeds = speeds[speeds > 1e-9 * max(speeds.max(), filling)]
         return 1 / float(speeds.min()) if len(speeds) else 1 / filling
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from tank_control.arrays import Array, Mask
+from tank_control.arrays import Array, Mask, all_finite
 from tank_control.plants.rig import Rig
 
 
@@ -20,12 +20,16 @@ class Guard(ABC):
         self.delay = 0.0
         self.tripped: Mask = np.zeros(len(rig.sensors), dtype=bool)  # one a sensor
         self._reach = reach[rig.sensor_index]
-        self._failed_for: Array = np.zeros(len(rig.sensors))
-        self._blind: Mask = self.tripped
+        self._failed_for: Array | None = None  # how long each sensor has failed; None while none has
+        self._blind = self._none = self.tripped
 
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         """Take in a sample, `elapsed` seconds after the one before."""
-        self._failed_for = np.where(np.isfinite(values), 0.0, self._failed_for + (elapsed or self.period))
+        if all_finite(values):
+            self._failed_for, self._blind = None, self._none
+            return
+        before = 0.0 if self._failed_for is None else self._failed_for
+        self._failed_for = np.where(np.isfinite(values), 0.0, before + (elapsed or self.period))
         self._blind = self._failed_for >= self.timeout * (1 - 1e-9)
 
     def cut(self, inputs: Array) -> Mask | None:

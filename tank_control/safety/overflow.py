@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tank_control.arrays import Array, Mask, clip, matvec
+from tank_control.arrays import Array, Mask, as_index, clip, matvec
 from tank_control.plants.network import reaches
 from tank_control.plants.tanks import TankRig
 from tank_control.safety.guard import Guard
@@ -44,47 +44,55 @@ class OverflowGuard(Guard):
         self._trip = clip((rig.state_max[measured] + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
         self._trip = np.minimum(self._trip, height - 1.5 * resolution)
         self._release = self._trip - (_TRIP - _RELEASE) * height
-        self._fastest_rise = (self._gathers @ rig.supply @ (rig.input_max - rig.effective_min))[measured]
+        self._fastest_rise = (self._gathers @ rig.supply @ rig.input_range)[measured]
+        self._measured, self._picks = as_index(measured), np.eye(len(rig.states))[measured]
+        # From the levels to what each measured tank would hold with all the water above it, that rise distrusted.
+        self._with_distrust = (1 + _DISTRUST) * self._stacked[measured] - _DISTRUST * self._picks
         self._levels = rig.nearest_point.state
         self._applied: Array = np.zeros(len(rig.inputs))
-        self._unexplained: Array = np.zeros(len(rig.states))
+        self._unexplained: Array = np.zeros(len(measured))  # the usual rise beyond the model's, in m/s
         self._smoothing = period / max(3 * period, 0.1 * rig.time_scale)
-        self._surprise: Array = np.zeros(len(measured))  # the largest recent rise beyond the model's, in one step
-        self._fading = math.exp(-period / rig.time_scale)
+        self._surprise: Array = np.zeros(len(measured))  # the largest recent one, in one step
+        self._fading, self._most_surprise = math.exp(-period / rig.time_scale), _MOST_SURPRISE * self._trip
+        self._by_unexplained = _UNLEARNT * self._stacked[np.ix_(measured, measured)]
         self._judged: Array | None = None  # the request that `tripped` answers, for this sample
         self._reduced: Array | None = None  # and what may be sent in its place
 
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         super().observe(values, applied, elapsed)
-        rig, measured = self._rig, self._rig.sensor_index
-        levels = self._levels
+        rig, levels = self._rig, self._levels
         if levels.ndim != values.ndim:
             levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
-        levels = (
-            rig.advance(levels, applied, min(elapsed, 100 * self.period), coarse=_COARSE) if elapsed else levels.copy()
-        )
-        error = np.zeros(levels.shape)
-        error[..., measured] = np.where(np.isfinite(values), values - levels.take(measured, -1), 0.0)
+        span = min(elapsed, 100 * self.period)
+        levels = rig.advance(levels, applied, span, coarse=_COARSE) if elapsed else levels.copy(order="F")
+        gap = values - levels[..., self._measured]
+        if self._failed_for is not None:
+            gap = np.where(np.isfinite(values), gap, 0.0)
         if elapsed:
-            self._unexplained = self._unexplained + self._smoothing * (
-                error * rig.capacity / elapsed - self._unexplained
-            )
-            self._surprise = clip(error.take(measured, -1), self._fading * self._surprise, _MOST_SURPRISE * self._trip)
-        self._levels, self._applied, self._judged = clip(levels + error, 0.0, rig.ceiling), applied, None
+            self._unexplained = (1 - self._smoothing) * self._unexplained + self._smoothing / elapsed * gap
+            self._surprise = clip(gap, self._fading * self._surprise, self._most_surprise)
+        levels[..., self._measured] += gap
+        self._levels, self._applied, self._judged = clip(levels, 0.0, rig.ceiling), applied, None
 
     def _outlook(self) -> tuple[Array, Array, Array]:
         """The measured tanks' levels, the extra inflow to expect, and the levels that the model must stay under."""
-        now = self._levels.take(self._rig.sensor_index, -1)
+        now = self._levels[..., self._measured]
         limit = now + (self._trip - self._surprise - now) / (1 + _DISTRUST)
-        return now, _UNLEARNT * np.maximum(self._unexplained, 0.0), limit
+        return now, _UNLEARNT * self._rig.capacity * matvec(self._picks.T, np.maximum(self._unexplained, 0.0)), limit
+
+    def _doubtful(self) -> Mask:
+        """The tanks that could pass their limit with every pump at full power, and no water draining away."""
+        rise = self._fastest_rise + matvec(self._by_unexplained, np.maximum(self._unexplained, 0.0))
+        worst = matvec(self._with_distrust, self._levels) + (1 + _DISTRUST) * (self.period + self.delay) * rise
+        return worst + self._surprise >= self._trip
 
     def _in_danger(self, inputs: Array) -> Mask:
         if self._judged is not None and np.array_equal(inputs, self._judged):
             return self.tripped
-        self._judged, measured, horizon = inputs, self._rig.sensor_index, self.period + self.delay
-        self._reduced, (now, extra, limit) = None, self._outlook()
-        worst = matvec(self._stacked, self._levels + horizon * extra / self._rig.capacity).take(measured, -1)
-        doubtful = worst + horizon * self._fastest_rise >= limit
+        self._judged, self._reduced, doubtful = inputs, None, self._doubtful()
+        if self._failed_for is None and not np.count_nonzero(doubtful | self.tripped):
+            return doubtful
+        now, extra, limit = self._outlook()
         danger = self._blind | (now > np.where(self.tripped, self._release, self._trip))
         return danger | self._would_overflow(inputs, extra, limit, doubtful & ~danger)
 
@@ -109,7 +117,7 @@ class OverflowGuard(Guard):
 
     def _would_overflow(self, inputs: Array, extra: Array, limit: Array, doubtful: Mask) -> Mask:
         """Settle the `doubtful` tanks by running the model ahead, and then on with the pumps off."""
-        rig, measured = self._rig, self._rig.sensor_index
+        rig, measured = self._rig, self._measured
         overflows = np.zeros(doubtful.shape, dtype=bool)
         if not np.count_nonzero(doubtful):
             return overflows
