@@ -27,7 +27,7 @@ _COMPARISONS = {
 # Limits for settings that state none of their own: far beyond any use, and they keep every product finite.
 _LARGEST = {"level": 1e6, "difference": 1e6, "degC": 1e6, "s": 1e15}
 _SHORTEST_TIME = 1e-12
-_ABSOLUTE_ZERO = -273.15
+ABSOLUTE_ZERO = -273.15
 
 
 class Layout(Protocol):
@@ -84,7 +84,7 @@ class Quantity:
             raise InputError(f"is {number:.10g} {unit}, beyond the limit of {largest:g} {unit}. Check its unit.")
         if unit == "s" and ("gt", 0) in self.bounds and number < _SHORTEST_TIME:
             raise InputError(f"is {number:.10g} s, below the limit of {_SHORTEST_TIME:g} s. Check its unit.")
-        if unit == "degC" and number < _ABSOLUTE_ZERO:
+        if unit == "degC" and number < ABSOLUTE_ZERO:
             raise InputError(f"is {number:.10g} degC, below absolute zero. Raise it.")
 
 

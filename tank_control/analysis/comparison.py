@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import level_unit, literal, new_figure, save
+from tank_control.analysis.figures import literal, new_figure, save
 from tank_control.analysis.metrics import metrics
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
@@ -22,6 +22,7 @@ from tank_control.progress import Progress
 from tank_control.results.palette import COLOURS, colour
 from tank_control.results.result import Result
 from tank_control.results.sample import Sample
+from tank_control.results.shown_units import error_scale, level_scale
 from tank_control.settings import plain
 from tank_control.simulation.offline import OfflineLoop, require_duration
 from tank_control.terminal import aligned
@@ -65,7 +66,7 @@ class Comparison:
         curves: dict[tuple[str, str], list[tuple[int, Result, float]]] = {}
         for at, result in enumerate(self.results.values()):
             rig = result.experiment.rig
-            scale, unit = level_unit(rig)
+            scale, unit = level_scale(rig)
             for name in rig.outputs:
                 curves.setdefault((f"true.{name}", unit), []).append((at, result, scale))
             for name, unit in zip(rig.inputs, rig.input_units, strict=True):
@@ -141,7 +142,7 @@ def _text(cell: str) -> str:
 
 def _cells(result: Result, figures: dict[str, Any]) -> Sequence[str]:
     rig = result.experiment.rig
-    scale, unit = (1e3, "mm") if rig.unit("difference") == "m" else (1.0, rig.unit("difference"))
+    scale, unit = error_scale(rig.unit("difference"))
 
     def shown(value: float | None, factor: float = scale, form: str = f"{{:.2f}} {unit}") -> str:
         return "-" if value is None else form.format(value * factor)

@@ -99,7 +99,7 @@ def _load(subject: Any, changes: Mapping[str, Any]) -> tuple[Experiment, bool]:
 
 
 def _rig_figures(rig: Rig, model: LinearModel) -> dict[str, Any]:
-    poles, zeros, ranges = np.linalg.eigvals(model.A), structure.zeros(model), rig.input_max - rig.effective_min
+    poles, zeros, ranges = np.linalg.eigvals(model.A), structure.zeros(model), rig.input_range
     poles = np.sort_complex(np.where(np.abs(poles) > 1e-9 * structure.speed(model), poles, 0.0))
     independent = structure.steady_gains(model.A, model.B, model.C, ranges) is not None
     with np.errstate(divide="ignore"):

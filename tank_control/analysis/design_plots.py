@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tank_control.analysis.design import Design
-from tank_control.analysis.figures import legend, level_unit, literal, new_figure
+from tank_control.analysis.figures import legend, literal, new_figure
 from tank_control.analysis.reachable import outline
 from tank_control.arrays import Array
 from tank_control.results.palette import colour
+from tank_control.results.shown_units import difference_scale, level_scale
 
 _MOST_PANELS = 6
 _POINTS = 400
@@ -28,12 +29,12 @@ def step_plot(design: Design) -> Figure:
     rig, loop = design.rig, design.loop
     shown = rig.outputs[:_MOST_PANELS]
     figure, axes = _figure(design, len(shown), "linear step responses")
-    scale, unit = level_unit(rig)
+    scale, unit = difference_scale(rig)
     interval = 6 * rig.time_scale / _POINTS
     model = design.model.sampled(interval)
     states = [np.zeros(model.B.shape)]
     for _ in range(_POINTS):
-        states.append(model.A @ states[-1] + model.B * (rig.input_max - rig.effective_min) / 10)
+        states.append(model.A @ states[-1] + model.B * rig.input_range / 10)
     columns = [(np.arange(len(states)) * interval, scale * model.C @ np.array(states), rig.inputs)]
     axes[0, 0].set_title("Open loop: a tenth of each input's range", fontsize="medium")
     if loop:
@@ -45,7 +46,7 @@ def step_plot(design: Design) -> Figure:
         for row, name in enumerate(shown):
             for at, source in enumerate(sources):
                 axes[row, column].plot(time, response[:, row, at], color=colour(at), label=literal(f"from {source}"))
-            axes[row, column].set_ylabel(literal(name if column else f"{name} ({unit.replace('°C', 'K')})"))
+            axes[row, column].set_ylabel(literal(name if column else f"{name} ({unit})"))
         legend(axes[0, column])
         axes[-1, column].set_xlabel("Time (s)")
     return figure
@@ -108,7 +109,7 @@ def reachable_plot(design: Design) -> Figure:
     """The set itself for two controlled levels; otherwise the range of each."""
     rig, reachable = design.rig, design["reachable"]
     figure, axes = _figure(design, 1, "set points that can be held", with_loop=False)
-    panel, (scale, unit) = axes[0, 0], level_unit(rig)
+    panel, (scale, unit) = axes[0, 0], level_scale(rig)
     point, names = scale * design.model.state[rig.output_index], [literal(name) for name in rig.outputs]
     fill = {"facecolor": colour(5) + "66", "edgecolor": colour(0), "label": "reachable"}
     if len(names) == 2:

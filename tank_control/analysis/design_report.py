@@ -1,6 +1,5 @@
 """The folder that `tankctl design --out` writes."""
 
-import json
 from html import escape
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from tank_control.analysis import design_plots
 from tank_control.analysis.design import Design
 from tank_control.analysis.design_text import sections
 from tank_control.analysis.figures import save
-from tank_control.analysis.output import make_folder, write_text
+from tank_control.files.writing import make_folder, write_json, write_text
 
 _PLOTS = {
     "step": ("Step responses", design_plots.step_plot),
@@ -25,7 +24,7 @@ _STYLE = (
 def write_report(design: Design, folder: Path) -> Path:
     """Write design.json, four plots and report.html, and return the last."""
     make_folder(folder)
-    write_text(folder / "design.json", json.dumps(design.figures, indent=2) + "\n")
+    write_json(folder / "design.json", design.figures)
     title = escape(f"Design of {design['name']}")
     page = ['<!doctype html><html lang="en"><meta charset="utf-8">', f"<title>{title}</title><style>{_STYLE}</style>"]
     page += [f"<h1>{title}</h1>", *(f"<p><b>Warning:</b> {escape(text)}</p>" for text in design["warnings"])]

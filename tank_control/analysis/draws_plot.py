@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import legend, level_unit, literal, new_figure
+from tank_control.analysis.figures import legend, literal, new_figure
 from tank_control.results.palette import colour
+from tank_control.results.shown_units import error_scale, level_label, level_scale
 from tank_control.simulation.draw_results import DrawResults
 
 
 def draw_envelope(results: DrawResults) -> Figure:
     """Levels, errors and inputs over time. Light: all draws. Dark: the middle 80 %. Line: the median."""
     experiment, envelope, summary = results.experiment, results.envelope, results.summary
-    rig, (scale, unit) = experiment.rig, level_unit(experiment.rig)
+    rig, (scale, _) = experiment.rig, level_scale(experiment.rig)
     n, m, p = len(rig.states), len(rig.inputs), len(rig.outputs)
     hidden = [at for at in range(n) if at not in rig.output_index]
     input_units = list(dict.fromkeys(rig.input_units))
@@ -31,19 +32,19 @@ def draw_envelope(results: DrawResults) -> Figure:
         panel.fill_between(time, low, high, alpha=0.3, **style)
         panel.plot(time, median, color=shade, linewidth=1, label=literal(name))
 
-    error_scale, error_unit = (1e3, "mm") if summary["unit"] == "m" else (1.0, summary["unit"])
+    error_factor, error_unit = error_scale(summary["unit"])
     for at, tank in enumerate(rig.output_index):
         spread(levels, tank, scale, colour(tank), rig.states[tank])
-        spread(errors, n + m + p + at, error_scale, colour(tank), rig.states[tank])
+        spread(errors, n + m + p + at, error_factor, colour(tank), rig.states[tank])
         reference = scale * np.median(envelope.paths[:, n + m + at], axis=1)
         levels.step(time, reference, "--", where="post", color="0.2", linewidth=0.7, label=None if at else "set point")
-    band = summary["band"] * error_scale
+    band = summary["band"] * error_factor
     errors.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(band)))
     errors.yaxis.set_major_formatter("{x:g}")
     for sign in (1, -1):
         errors.axhline(sign * band, color="0.2", linestyle=":", linewidth=0.8, label="band" if sign > 0 else None)
     errors.set_ylabel(f"Error ({error_unit})")
-    quantity = f"{'Temperature' if unit == '°C' else 'Level'} ({unit})"
+    quantity = level_label(rig)
     levels.set_ylabel(quantity)
     for tank in hidden:
         spread(rest[0], tank, scale, colour(tank), rig.states[tank])

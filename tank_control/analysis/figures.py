@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from tank_control.errors import RunError
+from tank_control.files.writing import writing
 from tank_control.plants.rig import Rig
 
 
@@ -42,7 +42,5 @@ def legend(panel: Any) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure, in the format that the name ends in."""
-    try:
+    with writing(path):
         figure.savefig(path)
-    except OSError as error:
-        raise RunError(f"{path} cannot be written: {error.strerror}.") from None

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import legend, level_unit, literal, new_figure, save
+from tank_control.analysis.figures import legend, literal, new_figure, save
 from tank_control.arrays import Array
 from tank_control.results.palette import colour
 from tank_control.results.result import Result
 from tank_control.results.sample import Columns
+from tank_control.results.shown_units import level_label, level_scale
 
 
 def plot(result: Result, path: str | Path | None = None) -> Figure:
@@ -25,7 +26,7 @@ def draw_run(columns: Columns, rows: Array, title: str) -> Figure:
     groups = [names for names in (rig.outputs, [name for name in rig.states if name not in rig.outputs]) if names]
     input_units = list(dict.fromkeys(rig.input_units))
     figure, axes = new_figure(len(groups) + len(input_units), title=title)
-    scale, unit = level_unit(rig)
+    scale, _ = level_scale(rig)
     column = dict(zip(columns.names, rows.T, strict=True))
     for panel, names in zip(axes[:, 0], groups, strict=False):
         for name in names:
@@ -46,7 +47,7 @@ def draw_run(columns: Columns, rows: Array, title: str) -> Figure:
                     "label": literal(f"{name}, set point"),
                 }
                 panel.plot(time, scale * column[f"reference.{name}"], "--", **style)
-        panel.set_ylabel(f"{'Temperature' if unit == '°C' else 'Level'} ({unit})")
+        panel.set_ylabel(level_label(rig))
     for at, name in enumerate(rig.inputs):
         panel = axes[len(groups) + input_units.index(rig.input_units[at]), 0]
         panel.step(time, column[f"input.{name}"], where="post", color=colour(at), linewidth=1.1, label=literal(name))

@@ -71,18 +71,17 @@ def _target(experiment: Experiment, out: Path | None) -> Path:
     """The file to write, checked before any work is done."""
     source = Path(experiment.source)
     is_shipped = source.resolve().is_relative_to(shipped_folder())
-    if out is None and is_shipped:
+    in_place = out is None or (out.exists() and out.samefile(source))
+    if in_place and is_shipped:
         raise InputError(
             f"{experiment.name} is shipped, and stays as it is. Name a file of your own: --out my_rig.yaml."
         )
-    if out is not None and not (out.exists() and out.samefile(source)):
+    if out is not None and not in_place:
         if os.path.lexists(out):
             raise InputError("exists already. Calibrate that file itself, or choose another name.", source=str(out))
         if not is_shipped and out.resolve().parent != source.parent.resolve():
             cause = f"must be beside {source}, so that the files which it names are still found."
             raise InputError(cause, source=str(out))
-    elif is_shipped:
-        return _target(experiment, None)
     target = out or source
     if not os.access(target.resolve().parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise InputError("cannot be written. Check that its folder exists, and the permissions.", source=str(target))

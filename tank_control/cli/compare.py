@@ -2,11 +2,14 @@
 
 import argparse
 import json
+import logging
 import sys
 from typing import Any
 
 from tank_control.cli import options
 from tank_control.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +45,7 @@ def _sweep(flags: list[str]) -> dict[str, list[Any]]:
 
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.analysis.comparison import compare
-    from tank_control.analysis.output import make_folder, write_text
+    from tank_control.files.writing import make_folder, write_text
 
     changes, sweep, folder = options.changes_of(arguments), _sweep(arguments.sweep), arguments.out
     if folder is not None:
@@ -51,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(json.dumps(comparison.metrics) if arguments.json else comparison)
     for label, result in comparison.results.items():
         if failure := result.summary["first_failure"]:
-            print(f"warning: {label}: first failed solve {failure}", file=sys.stderr)
+            _log.warning("%s: first failed solve %s", label, failure)
     if folder is not None:
         write_text(folder / "compare.csv", comparison.as_csv())
         comparison.plot(folder / "compare.png")

@@ -14,7 +14,7 @@ from tank_control.errors import InputError
 from tank_control.experiments.loading import load_experiment
 from tank_control.hardware.emulator import Emulator
 from tank_control.hardware.exits import orderly_exit
-from tank_control.hardware.terminal import Terminal
+from tank_control.hardware.pseudo_terminal import PseudoTerminal
 from tank_control.plants.rig import Rig
 
 _KEYS = 'Enter shows the levels; "TANK = LEVEL" holds a level, "open" lets all go, and "reset" resets the device.'
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     with (
         contextlib.suppress(KeyboardInterrupt),
         orderly_exit(),
-        contextlib.closing(Terminal(arguments.link)) as terminal,
+        contextlib.closing(PseudoTerminal(arguments.link)) as terminal,
     ):
         print(terminal.path, flush=True)
         command = _host_command(arguments, emulator, terminal.path)

@@ -4,10 +4,11 @@ import argparse
 import shutil
 import textwrap
 from collections.abc import Iterable
+from typing import Final
 
 from tank_control.errors import InputError, suggest
 
-_FILES = ("rigs", "experiments", "labs")
+_FILES: Final = ("rigs", "experiments", "labs")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     topics = dict.fromkeys([*_FILES, *(name for entry in entries for name in (entry.section, entry.type) if name)])
     if topic is not None and topic not in topics and (topic := topic.removesuffix("s")) not in topics:
         raise InputError(f'"{arguments.topic}" is not a topic. {suggest(arguments.topic, topics)}')
-    for kind in ("rigs", "experiments", "labs"):
+    for kind in _FILES:
         if topic in (None, kind):
             files = shipped(kind).items()
             _show(f"Shipped {kind}", ((name, str(read_document(path).get("description", ""))) for name, path in files))

@@ -7,19 +7,11 @@ from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
-from tank_control.experiments.experiment import REGISTRIES
-from tank_control.experiments.hardware_settings import HardwareSettings
-from tank_control.experiments.simulation_settings import SimulationSettings
+from tank_control.experiments.experiment import REGISTRIES, SECTIONS
 from tank_control.files.documents import dump_yaml
-from tank_control.safety.supervisor import SafetySettings
 from tank_control.settings import Quantity, Settings, quantity_of
 
 _RIG_UNITS = {"level": "m or degC", "difference": "m or K", "flow": "m^3/s or W", "input": "the pump's unit"}
-SECTIONS: dict[str, type[Settings]] = {
-    "safety": SafetySettings,
-    "simulation": SimulationSettings,
-    "hardware": HardwareSettings,
-}
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,11 @@ from tank_control.settings import Settings, setting
 AUTO = "auto"  # the estimator that the controller needs
 DEFAULT_TYPES = {"estimator": AUTO, "controller": "manual", "reference": "constant"}
 REGISTRIES: dict[str, Registry[Any]] = {"estimator": ESTIMATORS, "controller": CONTROLLERS, "reference": REFERENCES}
+SECTIONS: dict[str, type[Settings]] = {
+    "safety": SafetySettings,
+    "simulation": SimulationSettings,
+    "hardware": HardwareSettings,
+}
 MAX_STEPS = 10**12
 MAX_DELAY_STEPS = 10_000
 
@@ -65,8 +70,7 @@ class Choice(Generic[_T]):
 
 def _check_sections(key: str) -> None:
     """A key at the top that a section has was written without that section's name, or its indent."""
-    models: dict[str, list[type[Settings]]]
-    models = {"safety": [SafetySettings], "simulation": [SimulationSettings], "hardware": [HardwareSettings]}
+    models = {name: [model] for name, model in SECTIONS.items()}
     models |= {name: [types.find(each).Settings for each in types.names] for name, types in REGISTRIES.items()}
     if meant := [f'"{name}.{key}"' for name, kinds in models.items() if any(key in kind.fields() for kind in kinds)]:
         raise InputError(f"is not a known key here. Did you mean {' or '.join(meant)}?", key=key) from None

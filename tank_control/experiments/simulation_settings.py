@@ -7,7 +7,13 @@ from pydantic import ValidationInfo, field_validator, model_validator
 from tank_control.errors import InputError
 from tank_control.experiments.metrics_settings import MetricsSettings
 from tank_control.plants.layout import check_known
-from tank_control.settings import Numbers, Settings, setting
+from tank_control.settings import Axis, Numbers, Settings, setting
+
+
+def _known(name: str, axis: Axis, info: ValidationInfo) -> str:
+    if info.context is not None:
+        check_known([name], info.context.names(axis), "")
+    return name
 
 
 class Spell(Settings):
@@ -32,9 +38,7 @@ class Disturbance(Spell):
     @field_validator("into")
     @classmethod
     def _exists(cls, name: str, info: ValidationInfo) -> str:
-        if info.context is not None:
-            check_known([name], info.context.names("state"), "")
-        return name
+        return _known(name, "state", info)
 
 
 class SensorFailure(Spell):
@@ -45,9 +49,7 @@ class SensorFailure(Spell):
     @field_validator("sensor")
     @classmethod
     def _exists(cls, name: str, info: ValidationInfo) -> str:
-        if info.context is not None:
-            check_known([name], info.context.names("sensor"), "")
-        return name
+        return _known(name, "sensor", info)
 
 
 class Delay(Settings):

@@ -42,6 +42,6 @@ def input_weights(rig: Rig) -> Array:
     An input counts as 0.144 of the rise that it would give in `design_time`.
     """
     rise = np.abs(rig.jacobians(rig.nearest_point.state)[1]).sum(axis=0) * design_time(rig)
-    least = 1e-3 * rig.span.min() / (rig.input_max - rig.effective_min)  # for a pump that feeds nothing
+    least = 1e-3 * rig.span.min() / rig.input_range  # for a pump that feeds nothing
     weights: Array = (0.144 * np.maximum(rise, least)) ** 2
     return weights

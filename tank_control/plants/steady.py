@@ -6,6 +6,7 @@ import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
 from tank_control.errors import InputError
+from tank_control.plants.scaled_balance import ScaledBalance
 
 if TYPE_CHECKING:
     from tank_control.plants.rig import Rig
@@ -17,36 +18,18 @@ _DAMPING = 1e-4
 _SPARE_MARGINS = (0.1, 0.02)  # spare pumps are kept off their limits where that is possible
 
 
-class Balance:
-    """Net inflow = 0, in z = (the state's coordinates, the inputs), both scaled to about one.
-
-    For tanks the coordinates are square roots of levels, so that without pipes the balance is linear.
-    """
+class Balance(ScaledBalance):
+    """Net inflow = 0, with each tank's row scaled to about one."""
 
     def __init__(self, rig: "Rig", inflow: Array | None) -> None:
-        self._rig = rig
-        self._n = n = len(rig.states)
-        self._inflow = np.zeros(n) if inflow is None else inflow
-        bottom = np.where(np.isfinite(rig.floor), rig.floor, rig.set_point.mean() - rig.span / 2)
-        size = (rig.coordinates(bottom + rig.span) - rig.coordinates(bottom)).max()
-        self._scale = np.concatenate([np.full(n, size), rig.input_max - rig.effective_min])
-        self._start = self._pack(bottom + rig.span / 2, (rig.input_max + rig.effective_min) / 2)
-        self._rows = np.ones(n)
-        rows = np.abs(self._residual(self._start)[1]).sum(axis=1)
+        super().__init__(rig)
+        self._inflow = np.zeros(self._n) if inflow is None else inflow
+        rows = np.abs(self._net_inflow(self._middle)[1]).sum(axis=1)
         self._rows = np.where(rows > 0, rows, rig.capacity * rig.span)
 
-    def _pack(self, state: Array, inputs: Array) -> Array:
-        z: Array = np.concatenate([self._rig.coordinates(state), inputs]) / self._scale
-        return z
-
-    def _unpack(self, z: Array) -> tuple[Array, Array]:
-        values = z * self._scale
-        return self._rig.levels(values[: self._n]), values[self._n :]
-
     def _residual(self, z: Array) -> tuple[Array, Array]:
-        values = z * self._scale
-        net, by_state, by_input = self._rig.net_inflow(values[: self._n], values[self._n :])
-        return (net + self._inflow) / self._rows, np.hstack([by_state, by_input]) * self._scale / self._rows[:, None]
+        net, jacobian = self._net_inflow(z)
+        return (net + self._inflow) / self._rows, jacobian / self._rows[:, None]
 
     def _newton(self, z: Array, free: Mask) -> Array | None:
         """The balance solved for the `free` entries by shortest steps, ignoring limits."""
@@ -66,14 +49,14 @@ class Balance:
 
     def settle(self, inputs: Array) -> Array | None:
         """The levels at which `inputs` balance."""
-        start = np.concatenate([self._start[: self._n], inputs / self._scale[self._n :]])
+        start = np.concatenate([self._middle[: self._n], inputs / self._scale[self._n :]])
         z = self._newton(start, np.arange(len(start)) < self._n)
         return None if z is None else self._unpack(z)[0]
 
     def nearest(self, outputs: Array, lowest: Array, highest: Array, margin: float) -> tuple[Array, Array, str]:
         """The steady state and input nearest to `outputs`, and why they miss them, if they do."""
         rig, index = self._rig, self._rig.output_index
-        start = self._start.copy()
+        start = self._middle.copy()
         target = rig.coordinates(outputs, index) / self._scale[index]
         start[index] = target = clip(target, start[index] - _FARTHEST, start[index] + _FARTHEST)
         free = np.ones(len(start), dtype=bool)
@@ -81,7 +64,7 @@ class Balance:
         unlimited = self._newton(start, free)
         spare = len(rig.inputs) > len(index)
         for extra in (*_SPARE_MARGINS, 0.0) if spare else (0.0,):
-            reserve = max(margin, extra) * (rig.input_max - rig.effective_min)
+            reserve = max(margin, extra) * rig.input_range
             input_low, input_high = rig.effective_min + reserve, rig.input_max - reserve
             low, high = self._pack(lowest, input_low), self._pack(highest, input_high)
             if extra:  # and hidden tanks neither empty nor at their limit
@@ -128,7 +111,7 @@ class Balance:
         if np.abs(residual).max() < 100 * _TOLERANCE:
             return z
         # A pipe's flow is flat in the roots of nearly empty tanks, which stalls the search close to its end.
-        settled = self._newton(np.concatenate([self._start[: self._n], z[self._n :]]), np.arange(len(z)) < self._n)
+        settled = self._newton(np.concatenate([self._middle[: self._n], z[self._n :]]), np.arange(len(z)) < self._n)
         return settled if settled is not None and np.abs(settled - clip(settled, low, high)).max() < 1e-5 else None
 
     def _reason(self, z: Array | None, lowest: Array, highest: Array, input_low: Array, input_high: Array) -> str:
@@ -136,7 +119,7 @@ class Balance:
         rig = self._rig
         if z is None:
             # Nothing depends on the level of a tank with no drain and no pipe, so what flows in stays there.
-            by_state = self._residual(self._start)[1][:, : self._n]
+            by_state = self._residual(self._middle)[1][:, : self._n]
             if filled := [name for at, name in enumerate(rig.states) if by_state[at].any() and not by_state[at, at]]:
                 return f"{', '.join(filled)} would fill for ever, having no drain"
             why = "there are too few" if len(rig.inputs) < len(rig.outputs) else "the steady-state gain is singular"

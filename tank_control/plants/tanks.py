@@ -63,7 +63,7 @@ class TankRig(Rig):
         """Keeps the error under 0.01 mm, and under 0.1 mm where a tank runs dry or fills."""
         area, height = self.capacity, self.ceiling
         emptying = self.drain / area
-        most_in = self.supply @ (self.input_max - self.effective_min) + self.routing @ (self.drain * np.sqrt(height))
+        most_in = self.supply @ self.input_range + self.routing @ (self.drain * np.sqrt(height))
         filling = most_in / area
         speeds = (
             emptying / 0.0125,  # the last step of emptying errs by a part of (emptying dt)^2

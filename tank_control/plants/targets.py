@@ -1,6 +1,6 @@
 """Steady states for a controller's every step: the same answer as `Rig.project`, in microseconds.
 
-In z = (the levels' coordinates, the inputs), a rig with no pipes balances on a plane. So the steady state is a
+In the variables of `ScaledBalance`, a rig with no pipes balances on a plane. So the steady state is a
 linear map of the set points and the inflow or, where that breaks a limit, the answer to a tiny QP. With
 pipes, the plane is a tangent, which Newton's method moves until it touches at the answer.
 """
@@ -11,10 +11,12 @@ import numpy as np
 from tank_control.arrays import Array, clip, matvec
 from tank_control.plants.linear import Equilibrium
 from tank_control.plants.rig import Rig
+from tank_control.plants.scaled_balance import ScaledBalance
 
 _TOLERANCE = 1e-10  # of a scaled variable
 _SPARE_WEIGHT = 1e-7  # draws what the set points leave open to the middle of its range
 _NEWTON_STEPS = 30
+_ENDLESS = 1e20  # stands for no limit
 
 
 class _Plane:
@@ -40,39 +42,22 @@ class _Plane:
         self.offset = self.origin - self.by_output @ outputs @ self.origin
 
 
-class Targets:
+class Targets(ScaledBalance):
     """The steady states with levels between `lowest` and `highest`. It keeps nothing from one call to the next."""
 
     def __init__(self, rig: Rig, lowest: Array, highest: Array) -> None:
-        self._rig, self._n = rig, len(rig.states)
-        bottom = np.where(np.isfinite(rig.floor), rig.floor, rig.set_point.mean() - rig.span / 2)
-        size = (rig.coordinates(bottom + rig.span) - rig.coordinates(bottom)).max()
-        self._scale = np.concatenate([np.full(self._n, size), rig.input_max - rig.effective_min])
-        self._low = self._pack(np.maximum(lowest, rig.floor), rig.effective_min)
-        self._high = self._pack(np.minimum(highest, rig.ceiling), rig.input_max)
-        self._middle = self._pack(bottom + rig.span / 2, (rig.input_max + rig.effective_min) / 2)
+        super().__init__(rig)
+        self._low = np.maximum(self._pack(np.maximum(lowest, rig.floor), rig.effective_min), -_ENDLESS)
+        self._high = np.minimum(self._pack(np.minimum(highest, rig.ceiling), rig.input_max), _ENDLESS)
         self._outputs = np.eye(len(self._scale))[rig.output_index]
         self._plane = self._tangent(self._middle)
-        self._curved = not np.array_equal(self._balance(self._middle)[1], self._balance(self._middle + 0.25)[1])
+        self._curved = not np.array_equal(self._net_inflow(self._middle)[1], self._net_inflow(self._middle + 0.25)[1])
         self.independent = self._plane.rank == len(rig.outputs)  # the inputs can set each output
         holding = self._plane.holding * self._scale[:, None]
         self.input_by_inflow: Array = holding[self._n :]  # what an inflow does to the inputs that hold the outputs
 
-    def _pack(self, state: Array, inputs: Array) -> Array:
-        z: Array = np.concatenate([self._rig.coordinates(state), inputs]) / self._scale
-        return np.clip(z, -1e20, 1e20)
-
-    def _unpack(self, z: Array) -> Equilibrium:
-        values = z * self._scale
-        return Equilibrium(self._rig.levels(values[..., : self._n]), values[..., self._n :])
-
-    def _balance(self, z: Array) -> tuple[Array, Array]:
-        values = z * self._scale
-        net, by_state, by_input = self._rig.net_inflow(values[: self._n], values[self._n :])
-        return net, np.hstack([by_state, by_input]) * self._scale
-
     def _tangent(self, z: Array) -> _Plane:
-        return _Plane(*self._balance(z), z, self._middle, self._outputs)
+        return _Plane(*self._net_inflow(z), z, self._middle, self._outputs)
 
     def _aim(self, set_points: Array) -> Array:
         aim: Array = self._rig.coordinates(set_points, self._rig.output_index) / self._scale[0]
@@ -82,10 +67,10 @@ class Targets:
         """The steady state with no inflow and no limits. `set_points` may be a batch."""
         aim = self._aim(set_points)
         if not self._curved:
-            return self._unpack(self._plane.offset + matvec(self._plane.by_output, aim))
+            return Equilibrium(*self._unpack(self._plane.offset + matvec(self._plane.by_output, aim)))
         distinct, which = np.unique(aim.reshape(-1, aim.shape[-1]), axis=0, return_inverse=True)
         rows = np.array([self._solve(row, np.zeros(self._n), False) for row in distinct])
-        return self._unpack(rows[which.reshape(aim.shape[:-1])])
+        return Equilibrium(*self._unpack(rows[which.reshape(aim.shape[:-1])]))
 
     def nearest(self, set_points: Array, inflow: Array) -> Array:
         """The levels, then the inputs, of the steady state within the limits that is nearest to `set_points`.

@@ -4,9 +4,8 @@ from pydantic import model_validator
 
 from tank_control.errors import InputError
 from tank_control.plants.layout import RigFile, Shares, check_links, check_shares
-from tank_control.settings import Settings, setting
+from tank_control.settings import ABSOLUTE_ZERO, Settings, setting
 
-_ABSOLUTE_ZERO = -273.15
 _HOTTEST = 1e4
 _LARGEST = 1e15
 
@@ -53,9 +52,9 @@ class ThermalFile(RigFile):
     zones: dict[str, Zone] = setting(..., "The zones by name, in vector order.")
     coolers: dict[str, Cooler] = setting(..., "The coolers by name, in vector order.")
     walls: list[Wall] = setting([], "Walls between zones.")
-    ambient: float = setting(20.0, "The temperature outside.", unit="degC", gt=_ABSOLUTE_ZERO, le=_HOTTEST)
+    ambient: float = setting(20.0, "The temperature outside.", unit="degC", gt=ABSOLUTE_ZERO, le=_HOTTEST)
     controlled: dict[str, float] = setting(
-        ..., "The outputs, with their operating temperatures.", unit="degC", gt=_ABSOLUTE_ZERO, le=_HOTTEST
+        ..., "The outputs, with their operating temperatures.", unit="degC", gt=ABSOLUTE_ZERO, le=_HOTTEST
     )
 
     @model_validator(mode="after")

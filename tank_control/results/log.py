@@ -1,7 +1,7 @@
 """A run as it goes: its summary and trace, and its `run.csv` and `summary.json` if it has a folder."""
 
 import csv
-import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
+from tank_control.files.writing import make_folder, write_json
 from tank_control.results.sample import Columns, Sample
 from tank_control.results.summary import Summary
 from tank_control.results.trace import Trace
@@ -21,13 +22,10 @@ _BLOCK = 1024  # rows
 
 def prepare_folder(folder: Path) -> None:
     """Make an `--out` folder. It may hold an earlier simulation, which can be run again, but no measured run."""
-    try:
-        if (folder / "run.csv").exists() and not _holds_simulation(folder):
-            cause = "holds a run.csv that may be a recording, and that is never overwritten. Choose another folder."
-            raise InputError(cause, source=str(folder))
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made a folder: {error.strerror}. Choose another.", source=str(folder)) from None
+    make_folder(folder)
+    if os.path.exists(folder / "run.csv") and not _holds_simulation(folder):  # noqa: PTH110 (never raises)
+        cause = "holds a run.csv that may be a recording, and that is never overwritten. Choose another folder."
+        raise InputError(cause, source=str(folder))
 
 
 def _holds_simulation(folder: Path) -> bool:
@@ -86,7 +84,7 @@ class RunLog:
         if self._file and self.folder:
             with self._writing():
                 self._file.close()
-                (self.folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+                write_json(self.folder / "summary.json", summary)
         self._file = None
         return summary
 

@@ -11,6 +11,7 @@ from tank_control.arrays import Array
 from tank_control.experiments.experiment import Experiment
 from tank_control.files.documents import FORMAT
 from tank_control.results.sample import Columns, Sample
+from tank_control.results.shown_units import error_scale
 from tank_control.signals import SafetyState, Status
 
 
@@ -97,7 +98,7 @@ def _named(names: Sequence[str], values: Iterable[float]) -> dict[str, float | N
 
 def describe(summary: dict[str, Any]) -> str:
     """A summary as a few lines of text."""
-    scale, unit = (1e3, "mm") if summary["unit"] == "m" else (1.0, summary["unit"])
+    scale, unit = error_scale(summary["unit"])
     parts = [
         f"{name} {kind}" for kind in ("controller", "estimator") if (name := summary["settings"].get(f"{kind}.type"))
     ]

@@ -7,7 +7,7 @@ from support.desk import QUICK_RIG, PymodbusDesk, Settling, worn_water
 from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
 from support.uno import SUPPLY, Uno
 from tank_control.files.documents import dump_yaml
-from tank_control.hardware.terminal import Terminal
+from tank_control.hardware.pseudo_terminal import PseudoTerminal
 
 
 def start_loop(processes, folder, hardware):
@@ -20,7 +20,7 @@ def start_loop(processes, folder, hardware):
 
 
 def test_the_compiled_firmware_closes_the_loop_and_stops_the_pumps_after_kill_9(uno_build, tmp_path):
-    board, water, terminal, start = Uno(uno_build), worn_water(), Terminal(), time.monotonic()
+    board, water, terminal, start = Uno(uno_build), worn_water(), PseudoTerminal(), time.monotonic()
 
     def run_until(condition):
         while not condition():
@@ -38,7 +38,7 @@ def test_the_compiled_firmware_closes_the_loop_and_stops_the_pumps_after_kill_9(
         settled = Settling(water)
         run_until(lambda: (settled() and min(board.duties[:2]) > 0.3) or host.poll() is not None)
         assert host.poll() is None
-        host.kill()
+        host.end(signal.SIGKILL)
         killed_at = board.time
         run_until(lambda: not any(board.duties) or board.time > killed_at + 2)
     terminal.close()
@@ -54,8 +54,8 @@ def test_pymodbus_own_server_closes_the_loop_with_signed_registers(tmp_path):
             "pumps": {"into_left": {"channel": 20, "scale": 1e-3}, "into_right": {"channel": 21, "scale": 1e-3}},
         }  # fmt: skip
         host = start_loop(processes, tmp_path, hardware)
-        wait_until(Settling(desk.water), "the set point")
-        assert "the pumps will stay on if the link or this PC fails" in host.output()
-        assert min(desk.millivolts) > 3000
+        host.says("the pumps will stay on if the link or this PC fails")
+        settled = Settling(desk.water)
+        wait_until(lambda: settled() and min(desk.millivolts) > 3000, "the set point")
         assert host.end(signal.SIGTERM) in (0, 130)
-        assert desk.millivolts == [0, 0]
+        wait_until(lambda: desk.millivolts == [0, 0], "the server to take the host's last write")

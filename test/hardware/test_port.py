@@ -4,10 +4,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from support.processes import wait_until
 from tank_control.errors import InputError
 from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.hardware.port import PortError, SerialPort
-from tank_control.hardware.terminal import Terminal
+from tank_control.hardware.pseudo_terminal import PseudoTerminal
 
 
 def port_at(path):
@@ -21,7 +22,7 @@ def one_port(monkeypatch):
 
 @pytest.fixture
 def terminal(tmp_path):
-    terminal = Terminal(tmp_path / "port")
+    terminal = PseudoTerminal(tmp_path / "port")
     yield terminal
     terminal.close()
 
@@ -66,9 +67,15 @@ def test_every_byte_crosses_unchanged(terminal):
     port = port_at(terminal.path)
     port.open()
     port.write(bytes(range(256)))
-    terminal.write(terminal.read(10))
-    port.wait(port.now() + 10)
-    assert port.read() == bytes(range(256))
+    echoed = bytearray()
+
+    def complete():  # the kernel may pass them on in pieces
+        terminal.write(terminal.read())
+        echoed.extend(port.read())
+        return len(echoed) >= 256
+
+    wait_until(complete, "the echo")
+    assert echoed == bytes(range(256))
     port.close()
 
 
@@ -83,7 +90,7 @@ def test_a_device_that_takes_nothing_never_blocks_the_host(terminal):
 
 @pytest.mark.parametrize("use", [SerialPort.read, lambda port: port.write(b"x")])
 def test_unplugging_is_one_kind_of_error_whatever_the_call(use):
-    terminal = Terminal()
+    terminal = PseudoTerminal()
     port = port_at(terminal.path)
     port.open()
     terminal.close()
@@ -96,14 +103,14 @@ def test_a_terminals_link_never_replaces_a_file_or_a_live_link(terminal, tmp_pat
     (tmp_path / "notes").write_text("mine")
     for name in ("notes", "port"):
         with pytest.raises(InputError, match="exists already"):
-            Terminal(tmp_path / name)
+            PseudoTerminal(tmp_path / name)
     assert (tmp_path / "notes").read_text() == "mine"
 
 
 def test_a_link_that_a_killed_emulator_left_is_replaced(tmp_path):
     link = tmp_path / "port"
     link.symlink_to("/dev/pts/999999")
-    terminal = Terminal(link)
+    terminal = PseudoTerminal(link)
     assert link.exists()
     terminal.close()
     assert not link.is_symlink()

@@ -8,7 +8,7 @@ from pymodbus.server import ModbusSerialServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from support.bench_rig import BenchRig
-from tank_control.hardware.terminal import Terminal
+from tank_control.hardware.pseudo_terminal import PseudoTerminal
 from tank_control.plants.loading import load_rig
 
 _TANK = {"area": "3 cm^2", "outlet": "0.2 cm^2", "height": "30 cm"}
@@ -55,7 +55,7 @@ class Desk(_Background):
 
     def __init__(self, device, link):
         self.device, self.water, self.plugged = device, worn_water(), True
-        self._link, self._terminal = link, Terminal(link)
+        self._link, self._terminal = link, PseudoTerminal(link)
 
     @property
     def pumping(self):
@@ -64,7 +64,7 @@ class Desk(_Background):
     def _run(self):
         while not self._done:
             if self.plugged != bool(self._terminal):
-                self._terminal = Terminal(self._link) if self.plugged else self._terminal.close()
+                self._terminal = PseudoTerminal(self._link) if self.plugged else self._terminal.close()
             request = self._terminal.read(0.02) if self._terminal else time.sleep(0.02)
             self.water.serve(self.device, time.monotonic() - self._start)
             if request:
@@ -81,7 +81,7 @@ class PymodbusDesk(_Background):
 
     def __init__(self):
         self.water, self.millivolts = worn_water(), [0, 0]
-        self._near, self._far = Terminal(), Terminal()
+        self._near, self._far = PseudoTerminal(), PseudoTerminal()
         self.path = self._near.path
 
     def _run(self):

@@ -3,10 +3,7 @@
 import codecs
 import contextlib
 import io
-import os
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +15,7 @@ from ruamel.yaml.error import YAMLError
 from tank_control.errors import InputError, RunError
 from tank_control.files.documents import MAX_BYTES, dump_yaml, parse_yaml, read_document
 from tank_control.files.text import decode, encoding_of, read_bytes
+from tank_control.files.writing import replace_file
 
 # From the key to the last indented line below it; comments and blank lines in between belong to it.
 _SECTION = re.compile(
@@ -33,7 +31,7 @@ def save_hardware(path: Path, changes: Mapping[str, Any]) -> None:
         document = read_document(path)
         wanted = {**document, "hardware": merged(document.get("hardware"), changes)}
         edited = next(edit for edit in _edits(text, changes, wanted) if _reads_as(edit, wanted))
-        _replace(path.resolve(), _encode(edited, data))
+        replace_file(path, _encode(edited, data))
     except (OSError, InputError, StopIteration) as error:
         cause = getattr(error, "strerror", None) or str(error).rstrip(".") or "its layout cannot be edited safely"
         raise RunError(
@@ -100,16 +98,3 @@ def _encode(text: str, like: bytes) -> bytes:
         return text.encode(encoding)
     except UnicodeEncodeError:
         return codecs.BOM_UTF8 + text.encode()
-
-
-def _replace(path: Path, data: bytes) -> None:
-    handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(handle)
-        shutil.copymode(path, name)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)

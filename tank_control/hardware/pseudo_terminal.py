@@ -9,7 +9,7 @@ from pathlib import Path
 from tank_control.errors import InputError
 
 
-class Terminal:
+class PseudoTerminal:
     """A pty that the host opens as `path`. With a `link`, that is a name which stays the same from run to run."""
 
     def __init__(self, link: Path | None = None) -> None:
