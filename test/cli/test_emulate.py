@@ -15,7 +15,8 @@ from tank_control.hardware.wiring import Wiring
 def test_pymodbus_own_client_fills_an_emulated_tank(tmp_path):
     link = tmp_path / "port"
     with Processes(tmp_path) as processes:
-        emulator = processes.tankctl("emulate", "quanser_modbus", "--link", link)
+        shut = "simulation.true_rig.tanks.tank1.outlet=0"  # so that the water stays until it is seen
+        emulator = processes.tankctl("emulate", "quanser_modbus", "--link", link, "--set", shut)
         emulator.says(f"hardware.port={link}")
         with ModbusSerialClient(str(link), timeout=10) as client:
             assert client.read_input_registers(0, count=2).registers == [1000, 1000]  # empty: 4 cm / 0.04 mm

@@ -13,6 +13,7 @@ from tank_control.msg import Measurement
 from tank_control.nodes.discovery import choose_range
 
 RIGS = "one: {experiment: quanser_pi, set: {duration: null, safety.timeout: 30}}, two: {experiment: truck_lqr}"
+PATIENT = ["--timeout", "50"]  # which only a command that fails uses up
 
 
 @pytest.fixture(scope="module")
@@ -27,11 +28,12 @@ def lab(tmp_path_factory):
         for namespace in ("/two", "/one"):
             with Probe(namespace) as probe:
                 probe.until(lambda probe=probe: "error" in probe.figures["controller"])
+                probe.until(lambda probe=probe: "latency" in probe.figures["simulator"])
         yield str(folder / "room.yaml")
 
 
 def test_status_shows_every_rig_in_one_table(lab, capsys):
-    assert main(["status"]) == 0
+    assert main(["status", *PATIENT]) == 0
     where, heads, one, two, *_ = capsys.readouterr().out.splitlines()
     assert where.startswith("Looking on this machine only")
     assert re.split(r"\s\s+", heads) == ["rig", "state", "time", "controller", "error", "latency", "missed steps"]
@@ -41,24 +43,24 @@ def test_status_shows_every_rig_in_one_table(lab, capsys):
 
 def test_stop_all_stops_those_that_are_there_and_names_the_one_that_is_not(lab, capsys):
     with Probe("/one") as probe:
-        assert main(["stop", "--all", "--lab", lab, "--timeout", "3"]) == 1
+        assert main(["stop", "--all", "--lab", lab, "--timeout", "8"]) == 1
         out, error = capsys.readouterr()
         assert "/one: stopped\n/two: stopped" in out and "/absent: the stop was NOT confirmed" in error
         assert not any(probe.next("measurement", lambda sample: sample.safety == Measurement.STOPPED).applied)
-        assert main(["resume", "one", "--namespace", "/two"]) == 0
+        assert main(["resume", "one", "--namespace", "/two", *PATIENT]) == 0
         probe.next("measurement", lambda sample: sample.safety == Measurement.RUNNING)
 
 
 def test_among_several_rigs_one_must_be_chosen(lab, capsys):
-    assert main(["resume"]) == 2
+    assert main(["resume", *PATIENT]) == 2
     assert "there are 2 rigs: /one, /two" in capsys.readouterr().err
 
 
 def test_set_takes_each_key_to_its_node_and_gives_the_reason_for_a_refusal(lab, capsys):
     with Probe("/one") as probe:
-        assert main(["set", "--namespace", "one", "setpoint=[9 cm, 13 cm]", "controller.lambda=-1"]) == 2
+        assert main(["set", "--namespace", "one", "setpoint=[9 cm, 13 cm]", "controller.lambda=-1", *PATIENT]) == 2
         assert "controller.lambda: is -1 s" in capsys.readouterr().err
-        assert main(["set", "--namespace", "one", "setpoint=[11 cm, 13 cm]", "safety.timeout=40"]) == 0
+        assert main(["set", "--namespace", "one", "setpoint=[11 cm, 13 cm]", "safety.timeout=40", *PATIENT]) == 0
         assert "taken by the controller and the reference and the simulator" in capsys.readouterr().out
         reference = probe.next("reference", lambda reference: reference.revision)
         assert (list(reference.value), reference.revision) == ([0.11, 0.13], 1)

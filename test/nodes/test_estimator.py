@@ -19,6 +19,7 @@ def test_an_automatic_estimator_follows_a_switch_also_after_its_own_restart(prob
 
 def test_it_follows_a_new_controller_only_once_the_old_one_is_silent(probe):
     nodes = probe.host_loop("quanser_mpc")
+    probe.until(lambda: nodes["estimator"]._controller)  # or it might hear of the second one first
     second = probe.host("controller", experiment="quanser_mpc", **{"controller.type": "pi"})
     first = probe.next("command", lambda command: command.sender == second.sender)
     probe.next("estimate", lambda estimate: estimate.step > first.step + 30)

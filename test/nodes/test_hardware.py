@@ -73,7 +73,8 @@ def test_it_activates_itself_and_stop_holds_until_resume(probe, desk, experiment
 
 def test_told_not_to_start_it_runs_the_pumps_only_while_active(probe, desk, experiment, tmp_path):
     desk.device.outputs[0] = 999  # left on by an earlier program
-    probe.host("hardware", experiment=experiment, autostart=False, **{"hardware.port": str(tmp_path / "absent")})
+    absent = {"hardware.port": str(tmp_path / "absent")}
+    node = probe.host("hardware", experiment=experiment, autostart=False, **absent)
     probe.says("hardware", "unconfigured")
     assert not transit(probe, "activate")
     assert not transit(probe, "configure")
@@ -86,7 +87,7 @@ def test_told_not_to_start_it_runs_the_pumps_only_while_active(probe, desk, expe
     for way_back in ([], ["cleanup", "configure"], ["shutdown"]):
         assert transit(probe, "activate")
         probe.until(lambda: desk.pumping)
-        runs.append(probe.next("measurement").run)
+        runs.append(probe.next("measurement", lambda sample: sample.run == node.run).run)
         assert transit(probe, "deactivate")
         assert not desk.pumping
         assert all(transit(probe, name.replace("shutdown", "inactive_shutdown")) for name in way_back)

@@ -14,7 +14,8 @@ from tank_control import Controller
 
 class Crashing(Controller):
     def step(self, estimate, reference):
-        if estimate.step == 3:
+        if estimate.step >= 3 and not (crashed := pathlib.Path(__file__).with_name("crashed")).exists():
+            crashed.touch()
             raise ZeroDivisionError("a slip")
         return estimate.applied
 
@@ -51,7 +52,7 @@ def test_a_crash_a_hung_solver_and_bad_settings_leave_the_other_rig_of_the_proce
     lab = processes.tankctl("up", tmp_path / "lab.yaml", "--processes", 1)
     lab.says(f"{crashing}/controller failed, and is started again: ZeroDivisionError")
     with Probe(crashing) as crashed, Probe(hanging) as hung:
-        assert crashed.next("command", lambda command: command.since > 3).step > 3
+        assert crashed.next("command", lambda command: command.since >= 3).step >= 3
         assert crashed.next("estimate").since == 0
         hung.next("measurement", lambda sample: sample.safety == Measurement.TIMED_OUT)
         assert hung.call("stop").success

@@ -110,11 +110,14 @@ def test_the_settings_of_every_message_have_been_announced_with_the_step_from_wh
     probe.next("command", lambda command: command.revision == 1)
     probe.set("controller", {"controller.horizon": 7})
     probe.next("command", lambda command: command.revision == 2)
-    announced = {(each.sender, each.run, each.revision): each for each in probe.seen["settings"]}
-    for topic in ("estimate", "reference", "command"):
-        for message in probe.seen[topic]:
-            assert announced[message.sender, message.run, message.revision].step == message.since
-    last = probe.seen["command"][-1]
-    newest = announced[last.sender, last.run, 2]
+    messages = [message for topic in ("estimate", "reference", "command") for message in probe.seen[topic]]
+    starts = {(each.sender, each.run, each.revision): each.since for each in messages}
+    assert all(starts[each.sender, each.run, each.revision] == each.since for each in messages)
+
+    def announced():
+        return {(each.sender, each.run, each.revision): each for each in probe.seen["settings"]}
+
+    probe.until(lambda: starts.items() <= {key: each.step for key, each in announced().items()}.items())
+    newest = announced()[messages[-1].sender, messages[-1].run, 2]
     assert json.loads(newest.resolved)["controller.horizon"] == 7
     assert json.loads(newest.experiment)["controller"] == {"type": "mpc", "horizon": 7}

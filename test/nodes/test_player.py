@@ -10,6 +10,7 @@ from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
 from tank_control.nodes import roll_call
 from tank_control.nodes.replay_plan import plan_replay
+from tank_control.recording.bag import Bag
 from tank_control.recording.definitions import Announcement
 from tank_control.signals import Command
 
@@ -26,7 +27,10 @@ def play(tmp_path, bag, **options):
     with Probe(specs[0].namespace) as probe:
         player, *_ = [probe.host(spec.executable, **spec.parameters | listeners) for spec in specs]
         probe.until(lambda: player.finished)
-        probe.until(lambda: probe.seen["command"][-1].step == probe.seen["measurement"][-1].step)
+        last = Bag(bag).runs[0].last
+        probe.until(
+            lambda: all(last in {each.step for each in probe.seen[name]} for name in ("command", "measurement"))
+        )
         return {each.step: each for each in probe.seen["command"]}, probe.seen["measurement"]
 
 

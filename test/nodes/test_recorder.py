@@ -1,6 +1,7 @@
 import json
 import resource
 import signal
+from collections import Counter
 
 import pytest
 from rosbags.highlevel import AnyReader
@@ -18,6 +19,7 @@ from tank_control.recording.storage import Storage
 from tank_control.recording.verify import verify
 
 COMPUTING = ["estimator", "reference", "controller"]
+TOPIC_OF = {"estimator": "estimate", "reference": "reference", "controller": "command"}
 EVERYBODY = "estimator,reference,controller,simulator"
 ENDLESS = {"experiment": "quanser_pi", "period": 1.0, "duration": 1e6, "simulation.noise": 5e-4}
 
@@ -39,6 +41,13 @@ def end(probe, node):
 def steps_on(probe, count):
     step = probe.next("command").step
     probe.next("command", lambda command: command.step >= step + count)
+
+
+def wait_for_the_bag(probe, folder):
+    """Until it has, of every topic, as many messages as the probe has seen so far."""
+    seen = Counter({f"{probe.namespace}/{topic}": len(messages) for topic, messages in probe.seen.items()})
+    while not seen <= Counter(topic.name for topic, _, _ in Storage(folder).entries(Findings())):
+        steps_on(probe, 10)
 
 
 def test_a_run_at_full_speed_has_every_message_and_exports_as_simulate_writes_it(tmp_path, capsys):
@@ -64,7 +73,9 @@ def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit
         events = [
             lambda: probe.set("controller", {"controller.lambda": 30}),
             lambda: probe.publish("setpoint", msg.Setpoint(value=[0.11, 0.13]), listeners=2),
+            lambda: probe.until(lambda: nodes["reference"].stage.last.revision),
             lambda: probe.set("controller", {"controller.type": "mpc"}),
+            lambda: probe.next("command", lambda command: command.revision == 2),
             lambda: probe.call("stop"),
             lambda: probe.call("resume"),
         ]
@@ -74,11 +85,13 @@ def test_real_restarts_retuning_switches_set_points_and_stops_replay_bit_for_bit
         for name in COMPUTING:
             steps_on(probe, 4)
             end(probe, nodes[name])
-            probe.host(name, **ENDLESS)
+            sender = probe.host(name, **ENDLESS).sender
+            probe.next(TOPIC_OF[name], lambda message, sender=sender: message.sender == sender)
         steps_on(probe, 8)
         end(probe, nodes["simulator"])
         probe.host("simulator", speed=50, **ENDLESS)
         probe.next("command", lambda command: command.run != nodes["simulator"].run and command.step > 4)
+        wait_for_the_bag(probe, tmp_path)
     bag = Bag(tmp_path)
     verdict = verify(bag)
     assert (verdict.mismatches, verdict.tolerance, len(bag.runs)) == ([], 0.0, 2)
@@ -102,6 +115,20 @@ def test_after_kill_9_all_that_the_recorder_had_reported_is_there(tmp_path):
     assert kept >= int(probe.figures["recorder"]["messages"])
     assert main(["recover", str(tmp_path / "bag")]) == 0
     assert main(["replay", str(tmp_path / "bag")]) == main(["replay", str(tmp_path / "bag_recovered")]) == 0
+
+
+def test_a_recorder_that_was_frozen_says_how_much_it_has_lost(tmp_path):
+    with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
+        recorder = processes.node("recorder", probe.namespace, folder=tmp_path / "bag", wait_for=EVERYBODY)
+        probe.until(lambda: "recorder" in probe.health)
+        host_loop(probe, "max", "recorder")
+        probe.until(lambda: int(probe.figures["recorder"]["messages"]) > 50)
+        recorder.send_signal(signal.SIGSTOP)
+        steps_on(probe, 1500)
+        recorder.send_signal(signal.SIGCONT)
+        probe.says("recorder", "messages are lost")
+        assert recorder.end() == 0 and "messages did not reach the bag" in recorder.output()
+    assert verify(Bag(tmp_path / "bag")).mismatches == []
 
 
 def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):

@@ -1,5 +1,7 @@
 """The simulator node, and through it what both plants share."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,19 @@ def test_step_0_waits_for_the_nodes_that_were_asked_for(probe):
     assert probe.next("command").step == 0
 
 
+def test_the_loop_closes_whatever_the_order_in_which_its_nodes_start(probe):
+    for order in itertools.permutations(["simulator", "estimator", "reference", "controller"]):
+        nodes = {}
+        for name in order:
+            nodes[name] = probe.host(name, experiment="quanser_pi", duration=None, speed=10)
+            if "simulator" in nodes:  # so that each later node finds the run under way
+                probe.next("measurement", lambda sample, plant=nodes["simulator"]: sample.run == plant.run)
+        probe.until(lambda nodes=nodes: nodes["simulator"].supervisor.sender == nodes["controller"].sender)
+        assert nodes["controller"].stage.last.status == Command.OK, order
+        for node in nodes.values():
+            probe.drop(node)
+
+
 def test_a_node_that_never_comes_is_given_up_on(probe, monkeypatch):
     monkeypatch.setattr("tank_control.nodes.roll_call.PATIENCE", 0.1)
     probe.host("simulator", experiment="quanser_mpc", speed=100, wait_for=["controller", "recorder"])
@@ -51,9 +66,8 @@ def test_a_node_that_never_comes_is_given_up_on(probe, monkeypatch):
 def test_at_max_it_waits_for_a_controller_and_goes_on_with_one_that_returns(probe):
     nodes = probe.host_loop("quanser_mpc")
     probe.drop(nodes["controller"])
-    samples = probe.seen["measurement"]
-    probe.until(lambda: len(samples) > 2 and samples[-1] == samples[-3])
-    waiting = samples[-1].step
+    samples, waiting = probe.seen["measurement"], nodes["controller"].stage.last.step + 1
+    probe.until(lambda: sum(sample.step == waiting for sample in samples) > 2)
     returned = probe.host("controller", experiment="quanser_mpc")
     assert probe.next("command", lambda command: command.sender == returned.sender).step == waiting
     probe.next("measurement", lambda sample: sample.step > waiting + 50)
@@ -86,6 +100,7 @@ def test_two_plants_in_one_namespace_are_reported_and_the_first_stays_under_cont
     probe.host("simulator", experiment="quanser_mpc", speed=20)
     probe.says("simulator", "two plants")
     probe.says("estimator", "two plants")
+    probe.next("command", lambda command, now=first.measurement.step: command.run == first.run and command.step > now)
     assert {probe.next("command").run for _ in range(10)} == {first.run}
     assert "may not have" in probe.until(lambda: not (reply := probe.call("stop")).success and reply).message
 

@@ -81,14 +81,14 @@ def test_the_loop_holds_under_loss_stops_in_a_partition_resumes_and_replays(tmp_
             network.drop(host, None)
 
         network.plug("server", False)
-        cut = coming(TIMEOUT + 15)
-        off = next(at for at, sample in enumerate(cut) if sample["safety"] == SafetyState.TIMED_OUT)
-        assert sum(sample["applied"] == cut[off - 1]["applied"] for sample in samples()) <= TIMEOUT
-        assert not np.any([sample["applied"] for sample in cut[off:]])
+        wait_until(lambda: samples()[-1]["safety"] == SafetyState.TIMED_OUT, "the pumps to stop")
+        assert not np.any([sample["applied"] for sample in coming(15)])
+        inputs = [sample["applied"] for sample in samples() if any(sample["applied"])]
+        assert inputs.count(inputs[-1]) <= TIMEOUT  # the last command
         network.plug("server", True)
         wait_until(settled, "control to resume")
 
-        stop = tankctl("desk", "stop", "--all", "--lab", tmp_path / "lab.yaml")
+        stop = tankctl("desk", "stop", "--all", "--lab", tmp_path / "lab.yaml", "--timeout", 50)
         assert stop.finish() == 0 and "/rig: stopped" in stop.output()
         assert [lab.end() for lab in labs] == [0, 0, 0]
 

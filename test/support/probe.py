@@ -1,4 +1,8 @@
-"""A plain rclpy node that watches and prods one rig from a test, and can host nodes of the package."""
+"""A plain rclpy node that watches and prods one rig from a test, and can host nodes of the package.
+
+Only one publisher's messages on one topic keep their order. That the probe has seen a message says nothing of what
+it, or any other node, has seen of another topic: wait for the very thing that the next line needs.
+"""
 
 import time
 from collections import defaultdict
@@ -42,7 +46,7 @@ class Probe:
         self.node = rclpy.create_node("probe", namespace=namespace, context=self.context)
         self.executor, self._hosted = new_executor(self.context), []
         self.seen, self.health, self.figures = defaultdict(list), {}, defaultdict(dict)
-        self._publishers, self._clients = {}, {}
+        self._publishers, self._clients, self._statuses = {}, {}, defaultdict(list)
         for topic in topics:
             kind = TYPES[topic]
             self.node.create_subscription(kind, topic, self.seen[topic].append, qos_of(topic))
@@ -54,6 +58,7 @@ class Probe:
             if status.hardware_id == self.namespace:
                 values = {pair.key: pair.value for pair in status.values}
                 self.health[values["node"]], self.figures[values["node"]] = status, values
+                self._statuses[values["node"]].append(status)
 
     def host(self, executable, **parameters):
         """Run one of the package's nodes on this executor."""
@@ -97,8 +102,10 @@ class Probe:
         return self.until(found)
 
     def says(self, node, text):
-        """The diagnostic status of `node`, once `text` is in its message."""
-        return self.until(lambda: node in self.health and text in self.health[node].message and self.health[node])
+        """The latest or a later diagnostic status of `node` with `text` in its message, even if only one has it."""
+        statuses = self._statuses[node]
+        latest = max(len(statuses) - 1, 0)
+        return self.until(lambda: next((status for status in statuses[latest:] if text in status.message), None))
 
     def publish(self, topic, message, listeners=1):
         """Publish, once so many nodes besides this one listen."""
