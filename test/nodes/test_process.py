@@ -1,11 +1,28 @@
 """One process a node."""
 
+import itertools
+import os
 import signal
+import sys
+import time
+
+import pytest
 
 from tank_control.msg import Measurement
 
 COMPUTING = ("estimator", "reference", "controller")
 TIMEOUT = 8  # s of plant time, and steps
+
+
+def assert_pumps_stop(probe, death):
+    """A command may still be on its way for one timeout, and then shows in `applied` for one more."""
+    first = probe.next("measurement", lambda each: each.header.stamp.sec + each.header.stamp.nanosec * 1e-9 > death)
+    samples = probe.seen["measurement"]
+    probe.until(lambda: samples[-1].step > first.step + 2 * TIMEOUT)
+    assert (samples[-1].safety, list(samples[-1].applied)) == (Measurement.TIMED_OUT, [0, 0])
+    stretches = [(applied, len(list(same))) for applied, same in itertools.groupby(each.applied for each in samples)]
+    last_command, held = stretches[-2]
+    assert held <= TIMEOUT or set(last_command) <= {0, 22}  # at the pumps' limits, several commands can be equal
 
 
 def test_the_loop_survives_a_late_start_and_the_death_of_each_node_and_ends_cleanly(probe, processes):
@@ -23,10 +40,7 @@ def test_the_loop_survives_a_late_start_and_the_death_of_each_node_and_ends_clea
     for name in COMPUTING:
         nodes[name].kill()
         nodes[name].wait()
-        off = probe.next("measurement", lambda sample: sample.safety == Measurement.TIMED_OUT)
-        # The last command shows in `applied` for the timeout, however late it came.
-        held = [sample for sample in probe.seen["measurement"][-100:] if sample.step < off.step]
-        assert list(off.applied) == [0, 0] and sum(sample.applied == held[-1].applied for sample in held) <= TIMEOUT
+        assert_pumps_stop(probe, time.time())
         nodes[name] = start(name)
         under_control()
         nodes[name].says("with the settings of its file")
@@ -42,6 +56,20 @@ def test_the_loop_survives_a_late_start_and_the_death_of_each_node_and_ends_clea
         node.send_signal(signal.SIGINT)  # as `ros2 launch` does
     assert [node.finish() for node in nodes.values()] == [0] * 4
     assert not any("Traceback" in node.output() for node in nodes.values())
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("as_module", [True, False], ids=["module", "executable"])
+def test_a_signal_during_the_imports_ends_a_node_quietly(processes, tmp_path, as_module, number):
+    (tmp_path / "numpy.py").write_text("import time\nprint('importing', flush=True)\nwhile True: time.sleep(0.01)")
+    executable = tmp_path / "lib/tank_control/controller"
+    executable.parent.mkdir(parents=True)
+    executable.write_text("from tank_control.nodes.controller import main")
+    program = ["-m", "tank_control.nodes.controller"] if as_module else [executable]
+    slow = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    node = processes.start(sys.executable, *program, "--ros-args", env=slow)
+    node.says("importing")
+    assert (node.end(number), node.output()) == (0, "importing\n")
 
 
 def test_a_node_with_bad_settings_exits_with_2_and_the_mend(processes):
