@@ -1,35 +1,44 @@
 """A plan as the actions of `ros2 launch`: one process a node. Only the launch files import it."""
 
-from collections.abc import Sequence
+import atexit
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from launch.actions import LogInfo, Shutdown, TimerAction
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown, TimerAction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from tank_control.errors import InputError, suggest
-from tank_control.experiments.experiment import ExperimentFile
 from tank_control.experiments.lab import PLANTS
-from tank_control.experiments.overrides import parse_assignments
+from tank_control.nodes.launch_arguments import Arguments
 from tank_control.nodes.plan import NodeSpec, restartable
+
+DASHBOARD = ("false", "Serve the web page too")
 
 _PAUSE = 2.0  # s before a restart
 
 
-def overrides(context: Any) -> dict[str, Any]:
-    """The launch arguments that name settings, such as `controller.horizon:=20`."""
-    sections, given = ExperimentFile.fields(), context.launch_configurations
-    for key in given:
-        section, dot, _ = key.partition(".")
-        if dot and section not in sections and (mend := suggest(section, sections)).startswith("Did"):
-            raise InputError(f"is not a known key. {mend}", key=key)
-    return parse_assignments(f"{key}={text}" for key, text in given.items() if key.partition(".")[0] in sections)
+def description(start: Callable[[Arguments], list[Any]], **declared: tuple[str | None, str]) -> LaunchDescription:
+    """A launch of what `start` gives. Each argument is declared with its default, None if required, and meaning."""
+
+    def begin(context: Any) -> list[Any]:
+        given = Arguments(context.launch_configurations, declared)
+        return [*(LogInfo(msg=doubt) for doubt in given.doubts), *start(given)]
+
+    arguments = [
+        DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in declared.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=begin)])
 
 
-def is_on(context: Any, name: str) -> bool:
-    """Whether the launch argument `name` is true."""
-    return str(context.launch_configurations[name]).lower() in ("true", "1")
+def scratch_folder() -> Path:
+    """A folder that lasts as long as the launch."""
+    folder = tempfile.mkdtemp(prefix="tankctl-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def _node(spec: NodeSpec, on_exit: Any = None) -> Node:
@@ -60,6 +69,6 @@ def revived(spec: NodeSpec, markers: Path) -> Node:
     return _node(restartable(spec, markers), again)
 
 
-def dashboard() -> Node:
-    """The web page's server."""
-    return Node(package="tank_control", executable="dashboard", output="screen")
+def dashboard(given: Arguments) -> list[Node]:
+    """The web page's server, if it was asked for."""
+    return [Node(package="tank_control", executable="dashboard", output="screen")] if given.is_on("dashboard") else []

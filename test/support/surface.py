@@ -76,7 +76,7 @@ def _ros():
         fields = [" ".join(line.partition("#")[0].split()) for line in path.read_text().splitlines()]
         yield f"message {path.stem}: {'; '.join(filter(None, fields))}"  # one line: a bag breaks on any change
     for path in (ROOT / "launch").glob("*.launch.py"):
-        names = re.findall(r'^ +(?:DeclareLaunchArgument)?\(\s*"(\w+)",', path.read_text(), re.MULTILINE)
+        names = re.findall(r"^ +(\w+)=(?:\(|launching\.)", path.read_text(), re.MULTILINE)
         yield from (f"launch {path.name} {name}" for name in names)
 
 
