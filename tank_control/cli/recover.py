@@ -18,7 +18,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     storage = Storage(arguments.bag)
     old = storage.path.resolve()
-    folder = arguments.out or old.with_name(f"{old.name if old.is_dir() else old.name.split('.')[0]}_recovered")
+    name = old.name if old.is_dir() else Path(old.name.removesuffix(".zstd")).stem
+    folder = arguments.out or old.with_name(f"{name}_recovered")
     count, findings = recover(storage, folder)
     for fault in [*findings.cut, *findings.damaged] or [f"Every data file of {storage.path} was whole"]:
         print(f"{printable(fault)}.")

@@ -13,6 +13,7 @@ from tank_control.cli import options
 from tank_control.errors import InputError
 from tank_control.nodes.discovery import choose_range
 from tank_control.progress import Progress
+from tank_control.terminal import report_error
 
 if TYPE_CHECKING:
     from tank_control.results.log import RunLog
@@ -124,7 +125,7 @@ def _run_lab(arguments: argparse.Namespace) -> int:
     lab, changes = load_lab(arguments.experiment), options.changes_of(arguments)
     specs, faults = plan_lab(lab, arguments.host, changes, speed=arguments.speed, record=arguments.record)
     for fault in faults:
-        print(f"error: {fault}", file=sys.stderr)
+        report_error(fault)
     if specs:
         from tank_control.nodes.lab_processes import DEFAULT_PROCESSES, run_lab
         from tank_control.nodes.process import Ending

@@ -19,6 +19,7 @@ from tank_control.nodes.lane import Backoff, create_node, node_class
 from tank_control.nodes.plan import NodeSpec, restartable
 from tank_control.nodes.process import POLL, Ending
 from tank_control.nodes.stage_node import preload
+from tank_control.terminal import report_error
 
 # With the range LOCALHOST, Fast DDS looks for only 32 processes, and each one costs every other memory.
 DEFAULT_PROCESSES = 8
@@ -70,7 +71,7 @@ class _Worker:
                 create=lambda spec: create_node(restartable(spec, markers)), revive=True,
             )  # fmt: skip
         except (InputError, RunError) as error:  # a node's last word, such as a recorder's on a full disk
-            print(f"error: {error}", file=sys.stderr)
+            report_error(error)
             sys.exit(_FAILED)
         sys.exit(_INTERRUPTED if ending.asked else _OVER)
 

@@ -36,6 +36,11 @@ def test_a_cut_bag_exports_and_replays_and_says_that_it_is_cut(tankctl, killed, 
     assert status == 0 and "cut short" in err and len((tmp_path / "out/run.csv").read_text().splitlines()) == 30
 
 
+def test_a_data_file_with_dots_in_its_name_keeps_them(tankctl, killed, tmp_path):
+    assert tankctl("recover", (killed[0] / "bag_0.mcap").rename(tmp_path / "3.5.trial.mcap"))[0] == 0
+    assert (tmp_path / "3.5.trial_recovered/metadata.yaml").exists()
+
+
 def test_no_bag_is_overwritten(tankctl, killed, tmp_path, messages):
     for out in (killed[0], write(tmp_path / "other", messages)):
         before = {path: path.read_bytes() for path in out.iterdir()}
