@@ -31,9 +31,12 @@ class Stage(ABC, Generic[_Answer]):
     def _design(self, experiment: Experiment) -> Any:
         """The part that `experiment` asks for, or an `InputError`."""
 
-    def retune(self, experiment: Experiment) -> None:
-        """Begin afresh with `experiment` at the next step. If it is refused, nothing changes."""
-        self.part = self._design(experiment)
+    def retune(self, experiment: Experiment, part: Any = None) -> None:
+        """Begin afresh with `experiment` at the next step. If it is refused, nothing changes.
+
+        `part` is that of a new stage for `experiment`, where one was made ahead.
+        """
+        self.part = self._design(experiment) if part is None else part
         self.experiment = experiment
         self.revision += 1
 

@@ -9,6 +9,7 @@ from tank_control.experiments.experiment import Experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.join import Join
 from tank_control.msg import Settings
+from tank_control.nodes.designer import Designer
 from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.messages import NANOSECONDS
 from tank_control.nodes.parameters import Described, describe_section
@@ -32,6 +33,7 @@ class ControllerNode(StageNode[ControllerStage]):
         self._stamp, self._status = 0, Status.OK
         self._estimator_follows = False
         self._catch_up = self.create_timer(_CATCH_UP, self._answer, autostart=False)
+        self._designer = Designer(self, lambda experiment: ControllerStage(experiment).part)
         self.open()
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
         listen(self, "estimate", lambda estimate, stamp: self._on_pair(self._join.add_estimate(estimate), stamp))
@@ -64,12 +66,13 @@ class ControllerNode(StageNode[ControllerStage]):
 
     def redesign(self, experiment: Experiment) -> None:
         experiment.safety, experiment.needs  # noqa: B018 (each is checked when it is first used)
+        controller = self._designer.take(experiment)
         if self._pair is not None and not self._estimator_follows:
             estimate = self._pair[0]
-            if refusal := experiment.build("controller").refusal(estimate.disturbance_kind, estimate.extra_kind):
+            if refusal := controller.refusal(estimate.disturbance_kind, estimate.extra_kind):
                 cause = f"does not suit the running estimator: {refusal}. First set estimator.type to auto."
                 raise InputError(f'"{experiment.controller.name}" {cause}', key="controller.type")
-        self.stage.retune(experiment)
+        self.stage.retune(experiment, controller)
 
     def describe(self) -> dict[str, Described]:
         safety = describe_section("safety", self.experiment.safety)

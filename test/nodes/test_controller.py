@@ -82,7 +82,7 @@ def test_a_repeated_step_gets_the_same_answer_and_a_new_run_a_new_start(probe):
 
 def test_nonsense_from_another_program_is_reported_and_does_no_harm(probe):
     for node in ("estimator", "reference", "controller"):
-        probe.host(node, experiment="quanser_pi")
+        probe.host(node, experiment="quanser_pi", **{"safety.timeout": 600})  # after which it would only be waiting
     probe.publish("measurement", Measurement(values=[0.1]), listeners=2)
     probe.says("estimator", "has 1 values, but the rig has 2 sensors")
     probe.publish("estimate", Estimate(step=1, state=[np.nan] * 4, applied=[5.0, 9.0]))
