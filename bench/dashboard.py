@@ -4,21 +4,17 @@ The browsers run at idle priority, since in a lab they are on other PCs. One sho
 """
 
 import contextlib
-import json
 import os
 import signal
 import sys
 import tempfile
 from pathlib import Path
 
-from rigs import PERIOD, measure, megabytes, spin
-
-from tank_control.nodes.console import ConsoleNode
-from tank_control.nodes.process import new_executor, ros
+from _lab import megabytes, running_lab
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
-from support import processes as test_processes
 from support.browser import Browser, start_dashboard
+from support.processes import Processes
 
 RIGS, BROWSERS, WINDOWS = 32, 5, 3
 
@@ -36,29 +32,15 @@ def idle():
 
 
 def main(folder, stack):
-    entry = {"experiment": "quanser_mpc", "set": {"period": PERIOD, "duration": None}}
-    (folder / "lab.yaml").write_text(json.dumps({"rigs": {f"rig{number}": entry for number in range(RIGS)}}))
-    stack.enter_context(ros())
-    executor, console = new_executor(), ConsoleNode()
-    executor.add_node(console)
-    stack.callback(executor.shutdown)
-    processes = stack.enter_context(test_processes.Processes(folder))
-    processes.tankctl("up", folder / "lab.yaml")
-
-    def plants():
-        return [rig.plant for rig in console.rigs().values() if rig.plant and rig.plant.number("step")]
-
-    def counts():
-        return [sum(plant.number(key) for plant in plants()) for key in ("steps", "missed_steps")]
+    lab, processes = stack.enter_context(running_lab(RIGS)), stack.enter_context(Processes(folder))
 
     def phase(name, pids):
-        rows = [measure(executor, pids, counts) for _ in range(WINDOWS)]
-        late, cores = (sum(row[key] for row in rows) / WINDOWS for key in ("late", "cores"))
-        memory = " ".join(f"{row['memory']:.0f}" for row in rows)
-        print(f"{name:20} {late:7.2%} late" + (f"; server {cores:.2f} cores, MB {memory}" if pids else ""), flush=True)
+        rows = [lab.measure(pids) for _ in range(WINDOWS)]
+        late, steps, cores = (sum(row[key] for row in rows) for key in ("late", "steps", "cores"))
+        server = f"; server {cores / WINDOWS:.2f} cores, MB " + " ".join(f"{row['memory']:.0f}" for row in rows)
+        print(f"{name:20} {late:4.0f} of {steps:.0f} steps late{server if pids else ''}", flush=True)
         return late
 
-    test_processes.wait_until(lambda: spin(executor, 0.5) or len(plants()) == RIGS, "the rigs", 300)
     alone = phase("No dashboard", [])
     server, address = start_dashboard(processes)
     lower_session(server.pid, os.getpriority(os.PRIO_PROCESS, server.pid))  # as when it is started with the lab
