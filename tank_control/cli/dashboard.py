@@ -7,7 +7,9 @@ from tank_control.dashboard.server import HOST, PORT, serve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--port", type=int, default=PORT, metavar="N", help=f"0 takes a free one (default: {PORT})")
+    parser.add_argument(
+        "--port", type=int, metavar="N", help=f"0 takes any free one (default: the first free one from {PORT})"
+    )
     parser.add_argument(
         "--host", default=HOST, metavar="ADDRESS",
         help=f"where it listens; off loopback, changing anything needs the token that it prints (default: {HOST})",

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from tank_control.arrays import Array
 from tank_control.dashboard.feed import Feed
 from tank_control.dashboard.wording import flow_scale, input_scale, level_scale
@@ -11,17 +13,15 @@ from tank_control.signals import DisturbanceKind
 
 Options = dict[str, Any]
 
+_FINEST = 0.02  # of a quantity's range: an axis ticks no finer than the power of ten below, or a rig at rest looks wild
+
 
 def _series(name: str, at: int, times: Array, values: Array, line: str = "solid", **more: Any) -> Options:
-    points = [
-        [round(time, 4), float(f"{value:.5g}") if math.isfinite(value) else None]
-        for time, value in zip(times.tolist(), values.tolist(), strict=True)
-    ]
     style = {"type": line, "width": 2 if line == "solid" else 1.5} | more.pop("lineStyle", {})
     return {
         "type": "line",
         "name": name,
-        "data": points,
+        "data": np.column_stack([times, values]),
         "color": colour(at),
         "symbol": "none",
         "lineStyle": style,
@@ -29,11 +29,21 @@ def _series(name: str, at: int, times: Array, values: Array, line: str = "solid"
     }
 
 
-def _chart(units: list[str], series: list[Options], span: tuple[float, float]) -> Options:
+def _points(data: Array, tick: float) -> list[list[float | None]]:
+    """Times and values with no more digits than an axis with this finest `tick` can use, and None for a gap."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounded = np.column_stack([data[:, 0].round(4), data[:, 1].round(2 - round(math.log10(tick)))])
+    points = rounded.astype(object)
+    points[~np.isfinite(rounded)] = None
+    return list(points.tolist())
+
+
+def _chart(axes: dict[str, float], series: list[Options], span: tuple[float, float]) -> Options:
+    """`axes` has each vertical axis's name, and the range of its quantity."""
+    ticks = [10.0 ** math.floor(math.log10(_FINEST * size or 1)) for size in axes.values()]
     return {
         "animation": False,
-        "grid": {"left": 52, "right": 44 if len(units) > 1 else 16, "top": 54, "bottom": 38},
-        "legend": {"type": "scroll", "top": 0, "itemWidth": 20, "itemHeight": 14, "itemStyle": {"opacity": 0}},
+        "grid": {"left": 52, "right": 44 if len(axes) > 1 else 16, "top": 28, "bottom": 38},
         "tooltip": {"trigger": "axis", "renderMode": "richText", "confine": True},  # drawn, so names are never HTML
         "xAxis": {
             "type": "value", "name": "Time (s)", "nameLocation": "middle", "nameGap": 24,
@@ -41,11 +51,11 @@ def _chart(units: list[str], series: list[Options], span: tuple[float, float]) -
             "axisLabel": {"showMinLabel": False, "showMaxLabel": False, "hideOverlap": True},
         },
         "yAxis": [
-            {"type": "value", "name": unit, "scale": True, "splitNumber": 4, "nameGap": 10, "offset": 40 * (at // 2),
-             "nameTextStyle": {"align": "center" if at else "left"}}
-            for at, unit in enumerate(units)
+            {"type": "value", "name": name, "scale": True, "splitNumber": 4, "nameGap": 10, "offset": 40 * (at // 2),
+             "minInterval": ticks[at], "nameTextStyle": {"align": "center" if at else "left"}}
+            for at, name in enumerate(axes)
         ],
-        "series": series,
+        "series": [line | {"data": _points(line["data"], ticks[line.get("yAxisIndex", 0)])} for line in series],
     }  # fmt: skip
 
 
@@ -56,7 +66,8 @@ def charts(feed: Feed) -> dict[str, Options | None]:
     column, times, (scale, unit) = dict(zip(header, rows.T, strict=True)), rows[:, 0], level_scale(rig)
     start, end = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
     end = max(end, start + 2 * rig.time_scale)
-    span = start, end + 0.15 * (end - start)  # with room for the predicted path
+    foreseen = float(np.nan_to_num(predicted[0][-1])) if predicted is not None else end
+    span = start, end + min(max(foreseen - end, 0.05 * (end - start)), end - start)  # with room for the predicted path
 
     levels = []
     for at, name in enumerate(rig.states):
@@ -73,9 +84,11 @@ def charts(feed: Feed) -> dict[str, Options | None]:
             levels.append(_series(f"{name} predicted", at, predicted[0], scale * predicted[1][:, at], lineStyle=faint))
 
     scales = [input_scale(rig, at) for at in range(len(rig.inputs))]
-    units = list(dict.fromkeys(unit for _, unit in scales))
+    ranges = {
+        shown: factor * float(size) for (factor, shown), size in zip(scales, rig.input_max - rig.input_min, strict=True)
+    }
     inputs = [
-        _series(name, at, times, factor * column[f"input.{name}"], step="end", yAxisIndex=units.index(shown))
+        _series(name, at, times, factor * column[f"input.{name}"], step="end", yAxisIndex=list(ranges).index(shown))
         for at, (name, (factor, shown)) in enumerate(zip(rig.inputs, scales, strict=True))
     ]
 
@@ -84,9 +97,13 @@ def charts(feed: Feed) -> dict[str, Options | None]:
     disturbances = [
         _series(name, rig.states.index(name), times, factor * column[f"disturbance.{name}"]) for name in names
     ]
-    what = "inflow" if kind == DisturbanceKind.INFLOW else "offset"
+    what, size = (
+        ("inflow", rig.capacity * rig.span / rig.time_scale) if kind == DisturbanceKind.INFLOW else ("offset", rig.span)
+    )
+    level_axis = {f"{'Level' if unit == 'cm' else 'Temperature'} ({unit})": scale * float(rig.span.min())}
+    disturbance_axis = {f"Disturbance: estimated {what} ({shown})": factor * float(size.min())}
     return {
-        "levels": _chart([f"{'Level' if unit == 'cm' else 'Temperature'} ({unit})"], levels, span),
-        "inputs": _chart([f"Input ({unit})" for unit in units], inputs, span),
-        "disturbance": _chart([f"Disturbance: estimated {what} ({shown})"], disturbances, span) if names else None,
+        "levels": _chart(level_axis, levels, span),
+        "inputs": _chart({f"Input ({unit})": size for unit, size in ranges.items()}, inputs, span),
+        "disturbance": _chart(disturbance_axis, disturbances, span) if names else None,
     }

@@ -17,7 +17,8 @@ from tank_control.plants.thermal import ThermalRig
 from tank_control.results.palette import colour
 
 _WIDTH, _HEIGHT = 96, 120  # of a tank
-_COLUMN, _ROW = 190, 194
+_TANK_COLUMN, _ZONE_COLUMN, _ROW = 190, 150, 194
+_LEAST = 0.66  # the smallest scale that is legible; a rig that needs less scrolls
 _LEFT, _TOP, _LANE = 56, 34, 9
 _DRAIN, _GAUGE = 74, 16  # from a tank's left wall; the width of a zone's thermometer
 _HEAT = colour(4)
@@ -74,13 +75,12 @@ class Drawing:
             assert isinstance(rig, ThermalRig)
             self._below, self._links, self._feeds = [-1] * len(rig.states), rig.walls, rig.parameters.cools
             self._low, self._high = rig.nearest_point.state - rig.span, rig.nearest_point.state + rig.span
-        grid = places(self._below)
+        grid, self._column = places(self._below), _TANK_COLUMN if self._water else _ZONE_COLUMN
         rows, columns = (max(place[axis] for place in grid) + 1 for axis in (1, 0))
-        self._corners = [(_LEFT + column * _COLUMN, _TOP + (rows - 1 - row) * _ROW) for column, row in grid]
+        self._corners = [(_LEFT + column * self._column, _TOP + (rows - 1 - row) * _ROW) for column, row in grid]
         self._floor = _TOP + rows * _ROW - 24
         self._pumps_at = self._floor + _LANE * len(rig.inputs) + 24
-        self._size = max(columns, len(rig.inputs), 1.6) * _COLUMN + 16, self._pumps_at + 24
-        self._least = 0.75 if self._size[0] > 4 * _COLUMN else 0.0  # a wide rig scrolls, so that it stays legible
+        self._size = max(columns, len(rig.inputs), 1.2) * self._column + 16, self._pumps_at + 24
 
     def svg(self, now: dict[str, Array], leaks: Array | None) -> str:
         """The rig with the values of `Feed.now`."""
@@ -97,7 +97,7 @@ class Drawing:
         width, height = self._size
         return (
             f'<svg viewBox="0 0 {width:g} {height}" class="rig" role="img" '
-            f'style="min-width:{self._least * width:g}px;max-width:{1.15 * width:g}px" '
+            f'style="min-width:{_LEAST * width:g}px;max-width:{1.15 * width:g}px" '
             f'aria-label="The rig and its levels">{_HATCH}{"".join(parts)}</svg>'
         )
 
@@ -158,7 +158,7 @@ class Drawing:
         for pair in self._links:
             first, second = sorted(pair, key=lambda at: self._corners[at])
             (x, y), (to_x, to_y) = self._corners[first], self._corners[second]
-            if to_y == y and to_x - x == _COLUMN:
+            if to_y == y and to_x - x == self._column:
                 way = f" {y + _HEIGHT - 8}H{to_x}"
             else:  # from right wall to right wall, in a lane of its own and clear of the labels
                 lane, detours = 8 * (detours % 3), detours + 1
@@ -171,7 +171,7 @@ class Drawing:
         return parts
 
     def _pump(self, at: int, value: float) -> str:
-        rig, x, y = self._rig, _LEFT - 14 - _LANE * (at % 4) + at * _COLUMN, self._pumps_at
+        rig, x, y = self._rig, _LEFT - 14 - _LANE * (at % 4) + at * self._column, self._pumps_at
         running = abs(value) > 0 and (value < 0 or value > rig.effective_min[at])
         lane, parts = self._floor + _LANE * at, []
         for tank in np.flatnonzero(self._feeds[:, at]):

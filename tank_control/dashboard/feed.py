@@ -33,12 +33,12 @@ class Feed:
         self.resolved: dict[str, dict[str, Any]] = {}
         self.rig: Rig | None = None
         self.problem = ""
-        self.version = 0  # rises with each change
         self._latest: dict[type[Signal], Any] = {}
         self._heard_at: dict[type[Signal], float] = {}  # on the monotonic clock
         self._history = OrderedDict[int, Sample]()
         self._stride = 1
-        self._table: tuple[int, list[str], Array] | None = None
+        self._rows: dict[int, list[float]] = {}  # of `table`, by step; each is kept until its sample changes
+        self._rows_for: object = None  # the rig and the disturbance that they were made for
 
     def take_settings(self, node: str, experiment: str, resolved: str) -> None:
         """Take in a `Settings` message. Nothing that it names is imported or opened."""
@@ -51,7 +51,7 @@ class Feed:
         except (InputError, ValueError, TypeError) as error:
             self.problem = f"The {node}'s settings cannot be read: {error}"
             return
-        self.problem, self.version = "", self.version + 1
+        self.problem = ""
         self.experiments.pop({"simulator": "hardware", "hardware": "simulator"}.get(node, ""), None)
         self.experiments[node], self.resolved[node] = read, values
         # Another rig has taken the namespace: what the old one's nodes said no longer holds.
@@ -62,22 +62,24 @@ class Feed:
 
     def take_signal(self, signal: Signal) -> None:
         """Take in a message of the loop."""
-        self.version += 1
         if isinstance(signal, Measurement):
             self._take_measurement(signal)
         self._latest[type(signal)], self._heard_at[type(signal)] = signal, time.monotonic()
         sample = self._history.get(signal.step)
         if sample is not None and sample.measurement.run == signal.run:
             setattr(sample, type(signal).__name__.lower(), signal)
+            self._rows.pop(signal.step, None)
 
     def _take_measurement(self, measurement: Measurement) -> None:
         last: Measurement | None = self._latest.get(Measurement)
         # Another program's plant may start again under the same run.
         if last is not None and (last.run != measurement.run or measurement.step < last.step):
             self._history.clear()
+            self._rows.clear()
             self._latest.clear()
         if (before := self._history.get(measurement.step - 1)) is not None:
             before.acted = measurement.applied
+            self._rows.pop(measurement.step - 1, None)
         if not self._history or measurement.step >= next(reversed(self._history)) + self._stride:
             self._history[measurement.step] = sample = Sample(measurement)
             for early in self._latest.values():  # topics are read in turn, so a step's answers can come first
@@ -126,17 +128,18 @@ class Feed:
     def table(self) -> tuple[list[str], Array]:
         """The history, with the columns of `run.csv` and then `disturbance.TANK`."""
         assert self.rig is not None
-        if self._table is None or self._table[0] != self.version:
-            columns, (kind, names) = Columns(self.rig, simulated=False), self.disturbed()
+        columns, (kind, names) = Columns(self.rig, simulated=False), self.disturbed()
+        if self._rows_for != (self.rig, kind):
+            self._rows, self._rows_for = {}, (self.rig, kind)
 
-            def disturbance(estimate: Estimate | None) -> list[float]:
-                fits = estimate and estimate.disturbance_kind == kind and len(estimate.disturbance) == len(names)
-                return list(estimate.disturbance) if estimate and fits else [np.nan] * len(names)
+        def row(sample: Sample) -> list[float]:
+            estimate = sample.estimate
+            fits = estimate and estimate.disturbance_kind == kind and len(estimate.disturbance) == len(names)
+            return columns.row(sample) + (estimate.disturbance.tolist() if estimate and fits else [np.nan] * len(names))
 
-            header = [*columns.names, *(f"disturbance.{name}" for name in names)]
-            rows = [columns.row(sample) + disturbance(sample.estimate) for sample in self._history.values()]
-            self._table = self.version, header, np.array(rows).reshape(-1, len(header))
-        return self._table[1:]
+        header = [*columns.names, *(f"disturbance.{name}" for name in names)]
+        self._rows = {step: self._rows.get(step) or row(sample) for step, sample in self._history.items()}
+        return header, np.array(list(self._rows.values())).reshape(-1, len(header))
 
     def as_csv(self) -> str:
         """`table` as CSV. A name always has its group in front, so no cell can be a spreadsheet's formula."""

@@ -76,9 +76,10 @@ def bar(visitor: Visitor, title: str, namespaces: Callable[[], Sequence[str]], *
     with ui.header().classes("bar"):
         row, outcome = ui.element("div").classes("bar-row"), Toned("outcome", "stop")
         with row:
-            if one_rig:
-                ui.link("All rigs", "/lab")
-            ui.label(title).classes("title").props("role=heading aria-level=1")
+            with ui.element("div").classes("bar-title" + " own-row" * one_rig):
+                if one_rig:
+                    ui.link("All rigs", "/lab")
+                ui.label(title).classes("title").props("role=heading aria-level=1")
             badge = Toned("badge", "state")
             with ui.element("div").classes("bar-buttons"):
                 if one_rig:

@@ -29,7 +29,7 @@ class Tile:
             self._error.set_text("No controller")
         else:
             error, in_metres = controller.number("error"), controller.values.get("unit") == "m"
-            size = "unknown" if error is None else f"{error * 1e3:.1f} mm" if in_metres else f"{error:.2f} K"
+            size = "unknown" if error is None else f"{error * 1e3:.1f}\xa0mm" if in_metres else f"{error:.2f}\xa0K"
             self._error.set_text(f"{controller.values.get('type', 'Controller')}, error {size}")
         self._problem.set_text(next(iter(room.problems(self._namespace)), ""))
 

@@ -11,6 +11,7 @@ from tank_control.dashboard.controls import Controls
 from tank_control.dashboard.drawing import Drawing
 from tank_control.dashboard.feed import Feed, layout
 from tank_control.dashboard.frame import REFRESH, Toned, Visitor, bar, card
+from tank_control.dashboard.plot import Plot
 from tank_control.dashboard.tuning import Tuning
 from tank_control.dashboard.wording import describe_state
 from tank_control.plants.rig import Rig
@@ -42,9 +43,7 @@ class RigPage:
                 self._controls = Controls(self._visitor, self._namespace, rig)
             with ui.element("div").classes("column-of-cards"):
                 with card("History").classes("live"):
-                    self._charts = {
-                        name: ui.echart({}).classes(f"chart {name}") for name in ("levels", "inputs", "disturbance")
-                    }
+                    self._plots = {name: Plot(name) for name in ("levels", "inputs", "disturbance")}
                     ui.button("Download CSV", on_click=self._download).props("no-caps outline")
                 self._tuning = Tuning(self._visitor, self._namespace)
 
@@ -78,11 +77,7 @@ class RigPage:
         if self._rig is None or feed.rig is not self._rig:
             return
         for name, options in charts(feed).items():
-            chart = self._charts[name]
-            chart.set_visibility(options is not None)
-            if options is not None:
-                # Sent as a call: as a property, every point would be wrapped for change tracking on both sides.
-                chart.run_chart_method("setOption", options, {"replaceMerge": ["series", "yAxis"]})
+            self._plots[name].show(options)
         await asyncio.sleep(0)  # the calls above are queued by tasks of their own
         with contextlib.suppress(TimeoutError):
             await ui.run_javascript("0", timeout=_PATIENCE)

@@ -12,8 +12,8 @@ from tank_control.nodes.reports import NO_PLANT, RigReport
 from tank_control.nodes.watch import WatchNode
 
 _log = logging.getLogger(__name__)
-_TICK, _BUDGET = 0.05, 0.02  # s between looks at ROS, and the most that one takes
-_SURVEY = 0.5  # s between looks at the graph
+_TICK, _BUDGET = 0.1, 0.04  # s between looks at ROS, and the most that one takes
+_SURVEY = 0.5  # s between looks at what the rigs have reported
 _FEW = 4  # so few rigs are all listened to, and so have a history when their page opens
 _LINGER = 120.0  # s for which a rig is listened to after its last page closed
 

@@ -1,5 +1,6 @@
 """The dashboard's process: a web server with one ROS node in it."""
 
+import errno
 import importlib.util
 import os
 import socket
@@ -13,17 +14,21 @@ from tank_control.terminal import report_error
 
 HOST, PORT = "127.0.0.1", 8080
 
+_USUAL_PORTS = (*range(PORT, PORT + 100), 0)
 
-def _listen(host: str, port: int) -> socket.socket:
-    if not 0 <= port <= 65535:
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    """Listen on `port`, or with none on the first of the usual ones that is free."""
+    if port is not None and not 0 <= port <= 65535:
         raise InputError(f"is {port}, but must be from 1 to 65535, or 0 for any free one.", key="port")
-    try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, UnicodeError, TypeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise RunError(
-            f"The dashboard cannot listen on {host}, port {port}: {cause}. Try another --port or --host."
-        ) from None
+    for number in _USUAL_PORTS if port is None else [port]:
+        try:
+            return socket.create_server((host, number), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except (OSError, UnicodeError, TypeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            if getattr(error, "errno", None) != errno.EADDRINUSE:
+                break
+    raise RunError(f"The dashboard cannot listen on {host}, port {number}: {cause}. Try another --port or --host.")
 
 
 def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
@@ -39,7 +44,7 @@ def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
 
 def serve(
     host: str = HOST,
-    port: int = PORT,
+    port: int | None = None,
     *,
     names: Sequence[str] = (),
     listed: Sequence[str] = (),
@@ -48,6 +53,8 @@ def serve(
     """Serve until a signal ends it. `names` are further names of this server, and `listed` the rigs of a lab file."""
     if importlib.util.find_spec("nicegui") is None:
         raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
+    from rclpy.parameter import Parameter
+
     from tank_control.dashboard.access import Access
     from tank_control.dashboard.pages import application
     from tank_control.dashboard.room import Room
@@ -59,14 +66,17 @@ def serve(
     with Ending() as ending, ros(ros_arguments):
         node = WatchNode()
         try:
-            host, port = node.declare_parameter("host", host).value, node.declare_parameter("port", port).value
-            with _listen(host, port) as listener:
+            host = node.declare_parameter("host", host).value
+            asked = node.declare_parameter("port", Parameter.Type.INTEGER if port is None else port).value
+            with _listen(host, asked) as listener:
                 address, port = listener.getsockname()[:2]
                 everywhere = address in ("0.0.0.0", "::")
                 access = Access(address, port, [*names, *([] if everywhere else [host])])
                 app = application(Room(node, listed, where), access)
                 shown = socket.gethostname() if everywhere else f"[{host}]" if ":" in host else host
-                print(f"{where}\nThe dashboard is at http://{shown}:{port}/", flush=True)
+                moved = f" (port {PORT} is taken)" if asked is None and port != PORT else ""
+                wipe = "\r\x1b[K" * sys.stdout.isatty()  # the progress line of `tankctl up`
+                print(f"{wipe}{where}\nThe dashboard is at http://{shown}:{port}/{moved}", flush=True)
                 if access.token:
                     print(f"To change anything, open http://{shown}:{port}/?token={access.token}", flush=True)
                 _run(app, listener, lambda: ending.asked)

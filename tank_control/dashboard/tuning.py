@@ -22,57 +22,68 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
+def _as_field(value: Any, row: Row | None) -> tuple[Any, Any]:
+    """The kind of element for a setting, and what it shows."""
+    if isinstance(value, bool):
+        return ui.checkbox, value
+    if row and value in row.choices:
+        return ui.select, value
+    return ui.input, "" if value is None else dump_yaml(_rounded(value), inline=True)
+
+
 class Tuning:
     """One card. It offers the built-in types alone, and never imports one that a rig names."""
 
     def __init__(self, visitor: Visitor, namespace: str) -> None:
         self._visitor, self._namespace = visitor, namespace
         self._shown: dict[str, Any] | None = None
-        self._fields: dict[str, tuple[Any, Any]] = {}  # by key: the element, and the value that it was made with
+        self._shape: object = None  # the type, and the kind of each field
+        self._fields: dict[str, Any] = {}
+        self._values: dict[str, Any] = {}  # the rig's, as the fields show them
         with card("Controller").classes("wide"):
             with ui.element("div").classes("fields"):
                 self._type = ui.select(list(CONTROLLERS.names), label="Type").props("dense outlined").classes("type")
                 ui.button("Switch", on_click=self._switch).props("no-caps unelevated")
-            self._outcome, self._purpose = Toned("outcome", "controller"), Toned("hint", "type")
-            self._form = ui.element("div").classes("form")
+            self._purpose, self._form = Toned("hint", "type"), ui.element("div").classes("form")
+            self._outcome = Toned("outcome sticky", "controller")  # in view from either end of a long form
 
     def refresh(self, feed: Feed) -> None:
-        """Make the form anew when the controller's settings have changed."""
+        """Follow the controller's settings. The fields stay where they can, and so does the keyboard's focus."""
         resolved = feed.resolved.get("controller", {})
         settings = {key.removeprefix(_SECTION): value for key, value in resolved.items() if key.startswith(_SECTION)}
         if settings == self._shown:
             return
         self._shown, name = settings, str(settings.get("type", ""))
         kind = CONTROLLERS.find(name) if name in CONTROLLERS.names else None
-        self._type.value = name if kind else None
-        self._purpose.say(
-            f"{name}: {purpose_of(kind) if kind else 'a controller of your own.'}" if name else "None reports."
-        )
         rows = {row.key: row for row in rows_of(kind.Settings)} if kind else {}
+        wanted = {key: _as_field(settings.get(key), rows.get(key)) for key in rows or settings if key != "type"}
+        self._values = {key: value for key, (_, value) in wanted.items()}
+        if (shape := (name, {key: element for key, (element, _) in wanted.items()})) != self._shape:
+            self._shape, self._type.value = shape, name if kind else None
+            purpose = purpose_of(kind) if kind else "a controller of your own."
+            self._purpose.say(f"{name}: {purpose}" if name else "None reports.")
+            self._build(shape[1], rows, feed.rig)
+        for key, field in self._fields.items():
+            field.value = self._values[key]
+
+    def _build(self, elements: dict[str, Any], rows: dict[str, Row], rig: Rig | None) -> None:
         self._form.clear()
         with self._form:
-            keys = [key for key in rows or settings if key != "type"]
-            self._fields = {key: self._field(key, settings.get(key), rows.get(key), feed.rig) for key in keys}
-            if keys:
+            self._fields = {key: self._field(key, element, rows.get(key), rig) for key, element in elements.items()}
+            if elements:
                 with ui.element("div").classes("form-end"):
-                    typed = [field for field, _ in self._fields.values() if isinstance(field, ui.input)]
+                    typed = [field for field in self._fields.values() if isinstance(field, ui.input)]
                     submit("Apply", typed, self._apply)
                     ui.label("An empty field is derived from the rig again.").classes("hint")
 
-    def _field(self, key: str, value: Any, row: Row | None, rig: Rig | None) -> tuple[Any, Any]:
-        field: Any
+    def _field(self, key: str, element: Any, row: Row | None, rig: Rig | None) -> Any:
         with ui.element("div"):
-            if isinstance(value, bool):
-                field = ui.checkbox(key, value=value).props("dense")
-            elif row and value in row.choices:
-                field = ui.select(list(row.choices), label=key, value=value).props("dense outlined")
-            else:
-                text = "" if value is None else dump_yaml(_rounded(value), inline=True)
-                field = ui.input(key, value=text).props("dense outlined")
+            field = element(list(row.choices), label=key) if row and element is ui.select else element(key)
+            field.props("dense" if element is ui.checkbox else "dense outlined")
             if row:
                 unit = unit_text(rig, row.quantity.unit) if rig and row.quantity else ""
                 ui.label(f"{row.description}{unit and f' In {unit}.'}").classes("hint")
-        return field, field.value
+        return field
 
     async def _switch(self) -> None:
         if self._type.value in CONTROLLERS.names:
@@ -80,9 +91,9 @@ class Tuning:
 
     async def _apply(self) -> None:
         changes = {}
-        for key, (field, before) in self._fields.items():
+        for key, field in self._fields.items():
             try:
-                if field.value != before:
+                if field.value != self._values[key]:
                     changes[_SECTION + key] = (
                         parse_yaml(field.value or "") if isinstance(field, ui.input) else field.value
                     )

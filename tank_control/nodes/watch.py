@@ -1,5 +1,6 @@
 """The dashboard's node: a console that also listens to the loops of chosen rigs."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,16 @@ from tank_control.signals import Signal
 
 # Best effort, so that no publisher ever waits for this reader or sends anything twice for it.
 _ONLOOKER_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
+_GRAPH_AGE = 2.0  # s for which a list of the graph is kept; a rig's diagnostics announce it sooner
+
+
+def _deliver(subscription: Any) -> bool:
+    """Pass on one message, and say whether there was one."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    if taken is not None:
+        subscription.callback(taken[0])
+    return taken is not None
 
 
 class WatchNode(ConsoleNode):
@@ -24,6 +35,13 @@ class WatchNode(ConsoleNode):
         self._spinner = SingleThreadedExecutor(context=self.context)
         self._spinner.add_node(self)
         self._watched: dict[str, list[Any]] = {}
+        self._graph: tuple[float, list[str]] | None = None
+
+    def namespaces(self) -> list[str]:
+        """Those of a moment ago, since listing a large graph is slow."""
+        if self._graph is None or time.monotonic() - self._graph[0] > _GRAPH_AGE:
+            self._graph = time.monotonic(), super().namespaces()
+        return self._graph[1]
 
     def watch(
         self, namespace: str, on_signal: Callable[[Signal], None], on_settings: Callable[[str, str, str], None]
@@ -47,16 +65,13 @@ class WatchNode(ConsoleNode):
 
     def catch_up(self, budget: float) -> None:
         """Handle what has arrived, for at most `budget` seconds. What a flood leaves over is dropped by DDS."""
-        deadline, busy = time.monotonic() + budget, False
-        while time.monotonic() < deadline:
-            try:
+        deadline, busy = time.monotonic() + budget, list(self.subscriptions)
+        # Not through the executor, which builds a wait set for each round: that costs more than the messages do.
+        while busy and time.monotonic() < deadline:
+            busy = [subscription for subscription in busy if _deliver(subscription)]
+        with contextlib.suppress(TimeoutException):  # ends one round of whatever is ready: timers, and answers
+            while True:
                 handler, _, _ = self._spinner.wait_for_ready_callbacks(timeout_sec=0)
-            except TimeoutException:  # ends each round of one message a subscription
-                if not busy:
-                    return
-                busy = False
-            else:
-                busy = True
                 handler()
                 handler.result()
 

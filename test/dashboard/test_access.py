@@ -2,7 +2,7 @@ import http.client
 
 import pytest
 
-from support.browser import start_dashboard
+from support.browser import port_of, start_dashboard
 from support.processes import Processes
 from tank_control.dashboard.access import Access
 
@@ -58,6 +58,13 @@ def test_a_busy_port_is_named(served):
     processes, port = served
     second = processes.tankctl("dashboard", "--port", port)
     assert second.finish() == 1 and f"port {port}: Address already in use" in second.output()
+
+
+def test_with_no_port_given_each_dashboard_takes_a_free_one(served):
+    servers = [served[0].tankctl("dashboard") for _ in range(2)]
+    first, second = sorted((port_of(server), server.output()) for server in servers)
+    assert 8080 <= first[0] < second[0] and "(port 8080 is taken)" in second[1]
+    assert status(second[0], "/", {}) == 200
 
 
 def test_only_off_loopback_does_a_change_need_the_token():

@@ -50,6 +50,26 @@ def test_the_history_is_bounded_and_a_new_run_clears_it():
     assert len(feed.table()[1]) == 1
 
 
+def test_a_row_that_has_been_shown_still_takes_what_arrives_late_and_a_new_run_replaces_it():
+    feed, sample = fed({"rig": "quanser_single"}, 1)
+
+    def column_after(signal, name):
+        feed.take_signal(signal)
+        header, rows = feed.table()
+        return rows[:, header.index(name)].tolist()
+
+    assert np.isnan(column_after(replace(sample.measurement, step=1), "reference.tank1")[1])
+    assert column_after(replace(sample.reference, step=1, value=np.array([0.2])), "reference.tank1")[1] == 0.2
+    assert column_after(replace(sample.measurement, step=2, applied=np.array([7.0])), "input.pump1")[1] == 7
+    assert column_after(replace(sample.measurement, run=9, values=np.array([0.03])), "measured.tank1") == [0.03]
+
+
+def test_a_plot_has_room_for_the_predicted_path_and_does_not_zoom_in_on_a_rig_at_rest():
+    levels = charts(fed("quanser_mpc", 40)[0])["levels"]
+    assert levels["xAxis"]["max"] == 39 + 10  # the last sample, and ten steps of a second
+    assert levels["yAxis"][0]["minInterval"] == 0.1  # cm
+
+
 def test_messages_that_do_not_fit_the_rig_show_as_unknown():
     feed, sample = fed("quanser_mpc", 3)
     feed.take_signal(replace(sample.measurement, step=3, values=np.array([np.inf]), applied=np.zeros(5)))

@@ -11,6 +11,8 @@ from support.processes import Processes, fresh_namespace, wait_until
 from tank_control import load_rig
 from tank_control.files.documents import dump_yaml
 
+pytestmark = pytest.mark.timeout(600)  # each wait has a limit of its own
+
 
 @pytest.fixture(scope="module")
 def downloads(tmp_path_factory):
@@ -47,12 +49,20 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
     browser.get(f"{address}/rig?name={namespace}")
     browser.says("state", "Running")
     browser.says("type", "pi:")
-    assert browser.text_of("svg .reading").count("≈") == 2
+    browser.until(lambda: browser.text_of("svg .reading").count("≈") == 2, "the two estimated levels")
+    browser.filled("tank1", "tank2", "pump1", "pump2")
 
     browser.enter("lambda", "-3")
     browser.says("controller", "Refused: controller.lambda: is -3 s")
     browser.enter("lambda", "4 s")
     browser.says("controller", "Done")
+    browser.until(lambda: "4.0" in browser.field("lambda").get_property("value"), "the value in use")
+    assert browser.switch_to.active_element == browser.field("lambda")
+
+    for pressed, hidden in (("false", True), ("true", False)):
+        browser.press("tank3 (estimated)")
+        browser.shows(f".legend [aria-pressed={pressed}]", "tank3")
+        browser.until(lambda hidden=hidden: hidden != bool(browser.series("levels")["tank3 (estimated)"]), "the line")
 
     browser.choose("Type", "mpc")
     browser.press("Switch")
@@ -60,6 +70,11 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
     browser.enter("tank1", "13")
     browser.until(lambda: abs(level(browser, "tank1") - 13) < 0.2, "the level to follow")
     browser.until(lambda: browser.series("levels")["tank1 predicted"], "the predicted path")
+
+    browser.press("Download CSV")
+    saved = downloads / f"{namespace[1:]}.csv"
+    rows = csv.DictReader(wait_until(lambda: saved.exists() and saved.read_text(), "the download").splitlines())
+    assert "0.13" in {row["reference.tank1"] for row in rows}
 
     browser.enter("Flow", "2")
     browser.shows("svg .leak", "-2.0 mL/s")
@@ -81,19 +96,13 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
     browser.says("type", "manual:")
     browser.shows("svg .note", "3.5 V")
 
-    browser.press("Download CSV")
-    saved = downloads / f"{namespace[1:]}.csv"
-    wait_until(saved.exists, "the download")
-    rows = list(csv.DictReader(saved.read_text().splitlines()))
-    assert "0.13" in {row["reference.tank1"] for row in rows}
-
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
     assert loaded and all(url.startswith(address) for url in loaded)
     assert browser.get_log("browser") == []
 
     rig.end(signal.SIGKILL)
     browser.says("state", "Plant silent")
-    assert browser.execute_script("return getComputedStyle(document.querySelector('.live')).opacity") == "0.5"
+    browser.holds("getComputedStyle(document.querySelector('.live')).opacity == 0.5", "the old data to fade")
     browser.press("Stop")
     browser.says("stop", "Stop NOT confirmed")
 
@@ -101,7 +110,7 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
 def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, processes, tmp_path):
     server, address = start_dashboard(processes, "--host", "0.0.0.0")
     browser.get(f"{address}/lab")
-    browser.shows("body", "tankctl up quanser_mpc")
+    browser.shows(".command", "tankctl up quanser_mpc")
 
     name = "<b id=x>=1</b>"
     rig = dump_yaml(load_rig("quanser_single").as_dict(), inline=True).replace("tank1", f"'{name}'")
@@ -109,11 +118,12 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
     _, odd = start_rig(processes, tmp_path / "odd.yaml")
     start_rig(processes, "truck_lqr", "--set", "period=1")
     browser.until(lambda: browser.text_of(".tile .badge").split() == ["Running"] * 2, "both tiles")
-    browser.shows(".tile", " K")
+    browser.shows(".tile", "\xa0K")
+    assert not browser.text_of(".command")
 
     browser.press("Stop all")
     browser.says("stop", "enter the token")
-    browser.enter("Token", re.search(r"token=(\S+)", server.output())[1])
+    browser.enter("Token", wait_until(lambda: re.search(r"token=(\S+)\n", server.output()), "the token")[1])
     browser.until(lambda: "Token" not in browser.text_of(".q-field"), "the page to unlock")
     browser.until(lambda: browser.text_of(".tile .badge").split() == ["Running"] * 2, "both to be running still")
     browser.press("Stop all")
@@ -122,8 +132,7 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
     browser.get(f"{address}/rig?name={odd}")
     browser.shows("svg", name)
     browser.resize(360, 640)
-    fits = "return document.documentElement.scrollWidth <= innerWidth"
-    browser.until(lambda: browser.execute_script(fits), "the page to fit a phone")
+    browser.holds("innerWidth == 360 && document.documentElement.scrollWidth <= 360", "the page to fit a phone")
     browser.execute_script("scrollTo(0, 5000)")
     box = browser.execute_script("return document.querySelector('.stop').getBoundingClientRect()")
     assert 0 <= box["top"] < box["bottom"] < 200 and box["right"] <= 360
@@ -133,6 +142,6 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
     assert server.end(signal.SIGTERM) == 0
     browser.shows("#popup[aria-hidden=false]", "Connection lost")
     server, _ = start_dashboard(processes, port=address.rpartition(":")[2])
-    browser.until(lambda: not browser.text_of("#popup[aria-hidden=false]"), "the page to return")
+    browser.holds("document.querySelector('#popup').ariaHidden == 'true'", "the page to return")
     browser.says("state", "Stopped")
     assert server.end(signal.SIGQUIT) == 0  # as for a closed terminal, uvicorn has no handler of its own

@@ -18,11 +18,15 @@ _FLAGS = (
 )  # fmt: skip
 
 
+def port_of(server):
+    """The port that a process says it serves the page on. It listens by then."""
+    return int(wait_until(lambda: re.search(r"is at http://.*:(\d+)/", server.output()), "the dashboard's address")[1])
+
+
 def start_dashboard(processes, *flags, port=0):
     """The server's process, and its address on loopback."""
     server = processes.tankctl("dashboard", "--port", port, *flags)
-    found = wait_until(lambda: re.search(r"is at http://.*:(\d+)/", server.output()), "the dashboard's address")
-    return server, f"http://127.0.0.1:{found[1]}"
+    return server, f"http://127.0.0.1:{port_of(server)}"
 
 
 class Browser(webdriver.Chrome):
@@ -49,8 +53,13 @@ class Browser(webdriver.Chrome):
         return wait_until(met, what)
 
     def text_of(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent).join('\\n')"
-        return self.execute_script(script, selector)
+        """The text of the elements that match, leaving out those that are hidden."""
+        found = "[...document.querySelectorAll(arguments[0])].filter(e => e.checkVisibility())"
+        return self.execute_script(f"return {found}.map(e => e.textContent).join('\\n')", selector)
+
+    def holds(self, expression, what):
+        """Wait for a JavaScript expression to be true."""
+        self.until(lambda: self.execute_script(f"return {expression}"), what)
 
     def shows(self, selector, text):
         self.until(lambda: text in self.text_of(selector), f"{text!r} in {selector}")
@@ -65,18 +74,26 @@ class Browser(webdriver.Chrome):
         self.until(lambda: self.find_element(By.XPATH, path).send_keys(Keys.ENTER) or True, f"the button {text}")
 
     def field(self, label):
-        return self.until(
-            lambda: self.find_element(By.CSS_SELECTOR, f'input[aria-label="{label}"]'), f"the field {label}"
-        )
+        return self.find_element(By.CSS_SELECTOR, f'input[aria-label="{label}"]')
+
+    def filled(self, *labels):
+        """Wait until these fields have the rig's values."""
+        self.until(lambda: all(self.field(label).get_property("value") for label in labels), f"values in {labels}")
 
     def enter(self, label, text):
-        """Replace a field's text, and press Enter."""
-        self.field(label).send_keys(Keys.CONTROL, "a", Keys.NULL, text, Keys.ENTER)
+        """Replace a field's text, and press Enter. A value that was on its way from the rig makes it type again."""
+
+        def typed():
+            (field := self.field(label)).send_keys(Keys.CONTROL, "a", Keys.NULL, text)
+            return field.get_property("value") == text and field
+
+        self.until(typed, f"{text!r} in the field {label}").send_keys(Keys.ENTER)
 
     def choose(self, label, option):
         self.until(lambda: self.execute_script("arguments[0].click()", self.field(label)) or True, label)
         path = f'//*[@role="option"][normalize-space()="{option}"]'
         self.until(lambda: self.find_element(By.XPATH, path).click() or True, f"the option {option}")
+        self.holds("!document.querySelector('.q-menu')", "the menu to close, and give the focus back")
 
     def series(self, chart):
         """The data of one plot, by name, as ECharts has it."""
