@@ -3,10 +3,9 @@
 The rig is the Quanser quadruple tank with every outlet, gain and split 12 % too large or too small, the signs drawn
 for each seed. Its sensors have white noise of 1 mm. Time constants and steady inputs are compared at the set point,
 or the nearest that the true rig can hold.
-Fails if one of those is more than 3 % off with all four tanks measured, if the 95 % intervals cover under 90 % or over
-99 % of the true values, or if reading a row costs twice as much in a long log. With two sensors, the hidden tanks'
-time constants are not known that well in every draw, which their intervals must then admit.
-The number of seeds can be given as an argument.
+Fails if one of those is more than 3 % off, with the rig's own two sensors or with four, if the 95 % intervals of either
+cover under 90 % or over 99 % of the true values, or if reading a row costs twice as much in a long log.
+The number of seeds, and then the first seed, can be given as arguments.
 """
 
 import os
@@ -43,7 +42,7 @@ def relative_error(found, true):
 def recovery(sensors, seeds):
     """The worst error, and the share of all intervals that cover the truth."""
     errors, covered, spurious, began = [], [], 0, time.process_time()
-    for seed in range(seeds):
+    for seed in seeds:
         document = worn(NAME, seed)
         truth, result = load_rig(document), fit_rig(RIG, recorded(document, sensors, seed), hold_out=0)
         found, true = result.rig.nearest_point, truth.nearest_point
@@ -54,11 +53,11 @@ def recovery(sensors, seeds):
         spurious += any(not each.old for each in fitted)
     print(
         f"{len(sensors)} sensors: {np.mean(covered):.1%} of {len(covered)} intervals cover; {spurious} fits with a "
-        f"term that the rig lacks; {(time.process_time() - began) / seeds:.1f} s to record and fit each"
+        f"term that the rig lacks; {(time.process_time() - began) / len(seeds):.1f} s to record and fit each"
     )
     (time_median, input_median), (time_worst, input_worst) = np.median(errors, axis=0), np.max(errors, axis=0)
     print(
-        f"  within 3 % in {np.sum(np.max(errors, axis=1) < 0.03)} of {seeds}; time constants median "
+        f"  within 3 % in {np.sum(np.max(errors, axis=1) < 0.03)} of {len(seeds)}; time constants median "
         f"{time_median:.2%}, worst {time_worst:.2%}; steady inputs {input_median:.2%}, {input_worst:.2%}",
         flush=True,
     )
@@ -83,10 +82,12 @@ def reading(rows):
 
 
 def main():
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 30
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 30
+    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    seeds = range(first, first + count)
     growth = 1 / reading(40_000) * reading(400_000)
     errors, covered = np.transpose([recovery(list(sensors), seeds) for sensors in (RIG.states, RIG.sensors)])
-    return int(errors[0] > 0.03 or not 0.9 <= covered.mean() <= 0.99 or growth.max() > 2)
+    return int(errors.max() > 0.03 or covered.min() < 0.9 or covered.max() > 0.99 or growth.max() > 2)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 format: 1
 description: Pseudo-random set points that move every pump, to record a log for tankctl identify
 rig: quanser_quadruple
-period: 0.05 tau    # tau: the rig's slowest time constant
+period: 0.02 tau    # tau: the rig's slowest time constant
 duration: 40 tau
 controller: {type: mpc}
-reference: {type: prbs, margin: 0.15}
+reference: {type: prbs, swing: 0.75, margin: 0.15}

@@ -22,6 +22,18 @@ def _sequence() -> Array:
     return np.where(bits, 1.0, -1.0)
 
 
+def _can_be_driven_hard(rig: Rig) -> bool:
+    """Whether no input could take a tank that is not controlled out of its limits.
+
+    Large steps saturate the pumps. The factor of two covers gains, splits and outlets that are all 12 % off.
+    """
+    fullest = rig.steady_state(rig.input_max)
+    if fullest is None or not np.isfinite(rig.floor).all():
+        return False
+    safe = (2 * fullest <= rig.state_max) & (rig.state_min <= rig.floor)
+    return bool(np.delete(safe, rig.output_index).all())
+
+
 class PrbsSettings(ReferenceSettings):
     mean: Numbers | None = setting(None, "The middle. Default: the operating point.", unit="level", per="output")
     amplitude: Numbers | None = setting(
@@ -30,6 +42,13 @@ class PrbsSettings(ReferenceSettings):
         unit="difference",
         per="output",
         ge=0,
+    )
+    swing: float | None = setting(
+        None,
+        "Widens the default amplitude to this share of the way to each level's nearer limit, "
+        "if the pumps at full power could not half fill any other tank.",
+        gt=0,
+        le=1,
     )
     hold: float | None = setting(None, "How long each bit lasts. Default: one time constant.", unit="s", gt=0)
     seed: int = setting(0, "Where in the sequence it starts.", ge=0, le=2**32)
@@ -44,6 +63,8 @@ class Prbs(Profile):
         span, at = rig.span[rig.output_index], rig.output_index
         room = np.minimum(rig.state_max[at] - rig.set_point, rig.set_point - rig.state_min[at])
         amplitude = np.clip(room / 2, 0.01 * span, 0.05 * span)
+        if settings.swing and _can_be_driven_hard(rig):
+            amplitude = np.maximum(amplitude, settings.swing * np.minimum(room, rig.set_point - rig.floor[at]))
         hold = period * math.ceil(rig.time_scale / period)
         settings = settings.derive(mean=rig.set_point, amplitude=amplitude, hold=hold)
         super().__init__(rig, settings, period)
