@@ -15,6 +15,8 @@ from tank_control.logs.table import Table
 # In order of preference: a comma or a space may also stand inside a cell.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE = 300
+# Other code pages use these bytes, which Windows-1252 lacks. They are letters, so no number depends on them.
+_FOREIGN = bytes.maketrans(b"\x81\x8d\x8f\x90\x9d", b"\xbf" * 5)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -77,7 +79,8 @@ def _separator(text: str) -> str:
 
 def read_delimited(data: bytes, source: str) -> Table:
     """The table in a text file."""
-    text = decode(data).rstrip("\x1a")
+    encoding = encoding_of(data)
+    text = decode(data.translate(_FOREIGN) if encoding == "cp1252" else data).rstrip("\x1a")
     separator = _separator(text)
     notes = []
     # A logger that is stopped leaves half a line, whose last number may have lost digits.
@@ -90,6 +93,6 @@ def read_delimited(data: bytes, source: str) -> Table:
     if separator == ";" and table.usual_mark is None and "." not in text[-2000:]:
         table.usual_mark = ","
     commas = ", decimal commas" if table.usual_mark == "," and "," in text else ""
-    table.notes[0] = f"{encoding_of(data)} text with {_SEPARATORS[separator]}{commas}; {table.notes[0]}"
+    table.notes[0] = f"{encoding} text with {_SEPARATORS[separator]}{commas}; {table.notes[0]}"
     table.notes += notes
     return table

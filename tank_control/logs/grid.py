@@ -4,12 +4,12 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 
 from tank_control.errors import InputError
-from tank_control.logs.headings import known_unit, plain, unit_of
+from tank_control.logs.headings import known_unit, plain, split_heading, unit_of
 from tank_control.logs.numbers import MISSING, NUMBER, shown_marks
 from tank_control.logs.stamps import kind_of_stamp
 from tank_control.logs.table import Column, Table
@@ -142,7 +142,19 @@ class _Body:
         return ["\n".join(self._chunks.pop(0)) for _ in range(self._width)]
 
 
-def _collect(rows: Iterable[Row], columns: list[int], names: list[str], width: int) -> tuple[_Body, list[str]]:
+def _check_units(line: int, cells: list[str], names: list[str], units: list[str]) -> None:
+    """Refuse headings or a units row that come again with another unit, as where two logs were joined."""
+    only_units = _is_units(cells) and not any(map(is_value, cells))
+    for cell, heading, below in zip(cells, names, chain(units, repeat("")), strict=False):
+        (name, unit), (again, new) = split_heading(heading), split_heading(cell)
+        old, new = unit or below, (only_units and known_unit(cell)) or (new if again == name else "")
+        if old and new and old != new:
+            raise InputError(f'changes the unit of "{name}" from {old} to {new} on line {line}. Split the file there.')
+
+
+def _collect(
+    rows: Iterable[Row], columns: list[int], names: list[str], units: list[str], width: int
+) -> tuple[_Body, list[str]]:
     body, skipped, overlong = _Body(width), array("q"), array("q")
     order: list[int] | None = None
     for line, cells in rows:
@@ -152,6 +164,8 @@ def _collect(rows: Iterable[Row], columns: list[int], names: list[str], width: i
                 body.dropped.append(line)
             if sorted(again := _uncomment(cells)) == sorted(names):  # joined files may order their columns differently
                 order = None if again == names else [again.index(name) for name in names]
+            elif order is None:
+                _check_units(line, again, names, units)
         elif len(cells) > width:
             overlong.append(line)
             body.dropped = body.dropped or [line]
@@ -178,7 +192,7 @@ def table_from_rows(rows: Iterable[Row], source: str) -> Table:
     # A last column of remarks may lack a heading. Numbers without one are the sign of a wrong separator.
     remarks = any(len(cells) > len(names) and _is_word(cells[-1]) for cells in data)
     width = len(names) if names and not remarks else max(map(len, data))
-    body, notes = _collect(chain(sample[start:], tidy), columns, names, width)
+    body, notes = _collect(chain(sample[start:], tidy), columns, names, units, width)
     names, units = (cells + [""] * (width - len(cells)) for cells in (names, units))
     made = [
         Column.headed(names[at] or f"column {at + 1}", content, units[at]) for at, content in enumerate(body.columns())

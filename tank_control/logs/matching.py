@@ -57,6 +57,18 @@ def _closeness(column: Column, name: str, role: Role, alone: bool) -> int:
     return 1 + bonus if alone and (number is None or (number == "1" and _number(own) is None)) else 0
 
 
+def _check_numbering(table: Table, column: Column, name: str, names: Sequence[str]) -> None:
+    """Beside `h0`, `h1` may be the first tank or the second."""
+    zero = tuple("0" if word.isdigit() else word for word in words_of(column.name))
+    if "0" in zero and not any("0" in words_of(other) for other in names):
+        for other in table.columns:
+            if words_of(other.name) == zero:
+                raise InputError(
+                    f'numbers its columns from "{other.heading}", so "{column.heading}" need not be {name}. '
+                    f"Say which is with --map {name}=COLUMN."
+                )
+
+
 def match_columns(
     table: Table, names: Sequence[str], role: Role, taken: Sequence[Column], *, only: str | None = None
 ) -> dict[str, Column]:
@@ -77,6 +89,8 @@ def match_columns(
         if rivals and max(scores[rivals[0]]) == best:
             raise InputError(f'column "{found[0].heading}" could be {rivals[0]} or {name}. Say which with --map.')
         if found and not rivals:
+            if best == 1:
+                _check_numbering(table, found[0], name, names)
             matched[name] = found[0]
     return matched
 

@@ -14,6 +14,7 @@ from tank_control.logs.grid import MAX_CELLS, MAX_COLUMNS
 from tank_control.logs.table import Column, Table
 
 _DEEPEST = 8
+_FEWEST_ROWS = 10
 _MEND = "Save plain vectors, or use writetable: objects such as table, timeseries and iddata cannot be read."
 
 
@@ -61,8 +62,9 @@ def _arrays(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]
     if depth > _DEEPEST:
         return
     if isinstance(value, Mapping):
-        if "values" in value and isinstance(label := value.get("label"), str) and label:
-            yield from _arrays(label, value["values"], depth + 1)
+        if "values" in value and "label" in value:
+            label = value["label"] if isinstance(value["label"], str) else ""
+            yield from _arrays(label or name.replace(".signals", ""), value["values"], depth + 1)
             return
         for key, item in value.items():
             yield from _arrays(f"{name}.{key}" if name else key, item, depth + 1)
@@ -73,29 +75,43 @@ def _arrays(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]
         yield name, array.astype(float)
 
 
+def _end(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
 def read_matlab(data: bytes, source: str) -> Table:
-    """The longest variables as columns. Column 2 of the matrix `h` is `h2`."""
+    """The longest variables that belong together, as columns. Column 2 of the matrix `h` is `h2`."""
     arrays = dict(_arrays("", _load(data)))
-    lengths = Counter(max(array.shape) for array in arrays.values() if array.size > 1)
+    lengths = Counter[int]()
+    for array in arrays.values():
+        if array.size > 1:
+            lengths[max(array.shape)] += array.size // max(array.shape)
     if not lengths:
         raise InputError(f"holds no vector of numbers. {_MEND}")
-    rows = max(lengths)
-    vectors, others = {}, []
+    # A saved workspace may hold a longer vector that is no part of the log.
+    rows = max(lengths, key=lambda rows: (rows >= _FEWEST_ROWS and lengths[rows] + lengths[rows - 1] > 1, rows))
+    vectors, others, short = dict[str, Array](), [], []
     for name, array in arrays.items():
-        if max(array.shape, default=1) != rows:
+        length = max(array.shape, default=1)
+        matrix = array.reshape(length, -1) if array.ndim < 2 or len(array) == length else array.T
+        if length == rows - 1 >= _FEWEST_ROWS:  # a loop of N inputs leaves N + 1 levels
+            matrix = np.vstack([matrix, np.full(matrix.shape[1], np.nan)])
+            short.append(name)
+        if len(matrix) != rows:
             others.append(f"{name} = {array:g}" if array.ndim == 0 else name)
         elif array.ndim == 1:
-            vectors[name] = array
-        elif min(array.shape) <= MAX_COLUMNS:
-            matrix = array if len(array) == rows else array.T
+            # Each of Simulink's structures has its own copy of the time.
+            times = [vectors[other] for other in vectors if _end(other) == "time"] if _end(name) == "time" else []
+            if not any(np.array_equal(time, array) for time in times):
+                vectors[name] = matrix[:, 0]
+        elif matrix.shape[1] <= MAX_COLUMNS:
             vectors.update({f"{name}{number}": vector for number, vector in enumerate(matrix.T, start=1)})
     # The name of the structure that holds them says nothing, unless two would be the same without it.
-    ends = Counter(name.rpartition(".")[2] for name in vectors)
-    columns = [
-        Column.headed(end if ends[end := name.rpartition(".")[2]] == 1 else name, vector)
-        for name, vector in vectors.items()
-    ]
+    ends = Counter(map(_end, vectors))
+    columns = [Column.headed(_end(name) if ends[_end(name)] == 1 else name, vector) for name, vector in vectors.items()]
     notes = [f"MATLAB file; {rows} rows"]
+    if short:
+        notes.append(f"one row short, so empty in the last: {', '.join(short[:20])}")
     if others:
         notes.append(f"left out for their other length: {', '.join(others[:20])}")
     return Table(source, columns, np.arange(1, rows + 1), notes)

@@ -20,7 +20,7 @@ _MONTHS = {
 }  # fmt: skip
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<first>\d{1,4}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d|60))?(?:[.,:](?P<fraction>\d{1,12}))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|(?-i:[A-Z]{2,3}T))?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
 _DATE = re.compile(
@@ -28,11 +28,17 @@ _DATE = re.compile(
     r"|[^\W\d]{3,9}\.? \d{1,2},? \d{4})"
 )
 _DAYS = re.compile(r"(\d{1,5}) days?")
+_PACKED = re.compile(r"((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)[T_ -]?([0-2]\d)-?([0-5]\d)-?([0-5]\d)(?=[.,Z+-]|$)")
+_YEAR_LAST = re.compile(r"(.+?) +(\d\d?) ([\d:.]+)(?: [A-Z]{3,4})? (\d{4})")  # as C's ctime writes it
 _LONGEST = 60
 
 
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
     """The date part of a cell, and its clock part."""
+    if packed := _PACKED.match(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*packed.groups()) + cell[packed.end() :]
+    elif cell[:1].isalpha() and (ctime := _YEAR_LAST.fullmatch(cell[:_LONGEST])):
+        cell = "{0} {1} {3} {2}".format(*ctime.groups())
     clock = _CLOCK.search(cell) if len(cell) <= _LONGEST else None
     return (cell[: clock.start()].rstrip("T_,- ") if clock else cell[:_LONGEST]), clock
 
@@ -139,3 +145,15 @@ def parse_stamps(cells: list[str], order: str | None, unit: str | None) -> tuple
         added[(steps < -0.9 * turn) & (steps >= -turn)] = turn
     seconds[rows[1:]] += np.cumsum(added)
     return seconds, int(np.count_nonzero(added))
+
+
+def unpacked_clock(values: Array) -> Array | None:
+    """The seconds of numbers such as 143059, 143100, if they are clock times: then they rise more evenly as such."""
+    known = np.isfinite(values)
+    hours, minutes, seconds = values[known] // 10_000, values[known] // 100 % 100, values[known] % 100
+    if not hours.any() or np.any((hours < 0) | (hours > 23) | (minutes > 59) | (seconds >= 60)):
+        return None
+    clock = values.copy()
+    clock[known] = np.unwrap(3600 * hours + 60 * minutes + seconds, period=DAY)
+    as_clock, as_number = (np.abs(np.diff(times[known], 2)).sum() for times in (clock, values))
+    return clock if as_clock < as_number - 1 else None

@@ -9,7 +9,7 @@ from tank_control.arrays import Array, Indices
 from tank_control.errors import InputError, suggest
 from tank_control.logs.headings import key_of, known_unit, unit_of, words_of
 from tank_control.logs.options import LogOptions
-from tank_control.logs.stamps import DAY, kind_of_stamp, parse_stamps
+from tank_control.logs.stamps import DAY, kind_of_stamp, parse_stamps, unpacked_clock
 from tank_control.logs.table import Column, Table
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
@@ -102,6 +102,8 @@ def _column_seconds(table: Table, column: Column, options: LogOptions, time_scal
         if unit not in SECONDS:
             raise InputError(f'"{unit}" is not a unit of time. Name one with --time-unit, or a column with --time.')
         how = f"in {unit}"
+    elif time_scale is not None and (clock := unpacked_clock(values)) is not None:
+        return clock - np.nanmin(clock), "taken to be a clock, as hhmmss (--time-unit changes that)"
     else:
         unit, why = _unit_of_bare_numbers(values, time_scale)
         how = f"taken to be in {unit} ({why}; --time-unit changes that)"

@@ -47,6 +47,8 @@ def rows_of(table, names=("time", "h", "u")):
         GERMAN.replace(";", "\t"),
         GERMAN.replace(";", " "),
         "sep=;\n" + GERMAN,
+        ("Füllstände;;\n\n" + GERMAN).encode("cp850"),
+        ("水位、実験,,\n\n" + PLAIN).encode("shift_jis"),
         ("Füllstände;;\n\n" + GERMAN).encode("cp1252"),
         "".join(",".join(f'"{cell}"' for cell in line.split(";")) + "\n" for line in GERMAN.splitlines()),
         "Run 4, bench 2\n2024-03-01\nPeriod,0.5\n\n" + PLAIN,
@@ -112,6 +114,8 @@ def test_a_stray_word_counts_as_empty_and_is_reported_with_its_line(tmp_path):
         (GERMAN.replace(";", ","), "more cells on line 2 than its 3 headings"),
         ('t,h\n0,"1\n' + "1,2\n" * 30, "quote that is never closed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "is not text"),
+        (PLAIN + PLAIN.replace("cm", "mm"), 'changes the unit of "h" from cm to mm on line 6'),
+        (f"time,h,u\ns,cm,V\n{BODY}time,h,u\nms,cm,V\n{BODY}", 'changes the unit of "time" from s to ms on line 8'),
         (b"PK\x03\x04 broken", "not a workbook"),
         (b"MATLAB 5.0 MAT-file\0\0 broken", "not a MATLAB file"),
     ],
@@ -214,6 +218,21 @@ def test_simulinks_structure_with_time_is_named_by_its_labels(tmp_path):
     data = np.array(ROWS)
     signals = np.array([(data[:, 1:2], "h"), (data[:, 2:], "u")], dtype=[("values", object), ("label", object)])
     savemat(tmp_path / "log.mat", {"ScopeData": {"time": data[:, :1], "signals": signals}}, do_compression=True)
+    assert rows_of(read_table(tmp_path / "log.mat")) == ROWS
+
+
+def test_a_matlab_workspace_may_hold_a_longer_vector_and_inputs_one_row_short(tmp_path):
+    time = np.arange(12.0)
+    savemat(tmp_path / "log.mat", {"t": time, "h": 2 * time, "u": 3 * time[:-1], "grid": np.arange(500.0)})
+    rows = rows_of(read_table(tmp_path / "log.mat"), ("t", "h", "u"))
+    assert rows[:-1] == [(at, 2 * at, 3 * at) for at in range(11)]
+    assert rows[-1][1] == 22 and np.isnan(rows[-1][2])
+
+
+def test_simulinks_structures_with_no_labels_share_one_time_and_give_their_own_names(tmp_path):
+    time, *signals = np.array(ROWS).T
+    logged = [{"time": time, "signals": {"values": values, "label": ""}} for values in signals]
+    savemat(tmp_path / "log.mat", dict(zip("hu", logged, strict=True)))
     assert rows_of(read_table(tmp_path / "log.mat")) == ROWS
 
 
