@@ -65,6 +65,19 @@ def score(name: str, logged: Array, modelled: Array, span: float, variation: flo
     return Score(name, float(np.sqrt(np.mean(error**2))), noise, variation, verdict)
 
 
+def _poor_if_drowned(rig: Rig, scores: list[Score]) -> tuple[Score, ...]:
+    """Any model is within the noise of readings that are little else, so that is no match.
+
+    Where other levels do move, a still one with a rough sensor is given more room.
+    """
+    share = 0.02 if all(each.noise > each.variation for each in scores) else 0.05
+    limits = dict(zip(rig.states, share * rig.span, strict=True))
+    return tuple(
+        replace(each, verdict="poor") if each.noise > max(each.variation, limits[each.name]) else each
+        for each in scores
+    )
+
+
 def _start(rig: Rig, sensors: Sensors, log: Log, stretch: Stretch) -> Array:
     """The starting levels, hidden ones too, that explain `stretch` best."""
     windows = windows_of(replace(log, stretches=(stretch,)), rig)
@@ -92,7 +105,7 @@ def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored:
             scores.append(score(rig.states[at], logged[rows_of, at], modelled[rows_of, at], rig.span[at], variation))
     if not scores:
         raise InputError("has no readings left to judge by. Lower --start-samples or --hold-out.", source=log.source)
-    return Comparison(log, tuple(readings), scored, tuple(scores))
+    return Comparison(log, tuple(readings), scored, _poor_if_drowned(rig, scores))
 
 
 def check_rig(rig: Rig, log: Log, *, start_samples: int | None = None, sensors: Sensors | None = None) -> Comparison:

@@ -37,6 +37,7 @@ def _converted(
             cause = (
                 f"is in {unit}, but {name} is in {wanted}. Give the {wanted} for one {unit} with --scale {name}=FACTOR."
             )
+            cause += f" If it is something else, leave it out with --map {name}=none." * shared
             raise InputError(cause, key=f'column "{column.heading}"') from None
         how.append(f"in {unit}")
     if offset and how:

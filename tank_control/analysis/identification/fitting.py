@@ -127,6 +127,10 @@ def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace
     return compare(rig, sensors, log, start_rows, scored) if np.isfinite(log.levels[scored]).any() else None
 
 
+def _is_cut_off(split: Parameter, value: float) -> bool:
+    return value < split.value / 10 or split.highest - value < (split.highest - split.value) / 10
+
+
 def _warnings(rig: Rig, log: Log, problem: Problem, solution: Solution) -> list[str]:
     notes, deviations = [], solution.information.deviations(solution.free)
     if vague := [each.key for each in itertools.compress(problem.parameters, deviations > 2 * OPEN)]:
@@ -134,6 +138,9 @@ def _warnings(rig: Rig, log: Log, problem: Problem, solution: Solution) -> list[
     moves = zip(problem.parameters, solution.x, strict=False)
     if far := [each.key for each, move in moves if each.step is None and abs(move) > np.log(10)]:
         notes.append(f"Changed more than tenfold: {', '.join(far)}. Check the units, the columns and the areas.")
+    shares = zip(problem.parameters, problem.values(solution.x), strict=False)
+    if cut := [each.key for each, new in shares if each.remainder and _is_cut_off(each, new)]:
+        notes.append(f"One side gets almost nothing: {', '.join(cut)}. Check the sensors and the plumbing.")
     if len(log.stretches) > MAX_WINDOWS:
         notes.append(f"Only the {MAX_WINDOWS} longest of the log's {len(log.stretches)} stretches were fitted.")
     if any(each.of_sensor for each in itertools.compress(problem.parameters, solution.free)):

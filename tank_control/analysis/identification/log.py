@@ -127,11 +127,29 @@ def _pinned_at(stretches: list[Stretch], index: int, rig: Rig) -> float:
     return np.inf
 
 
+def _leave_out_stuck(table: Table, rig: Rig, levels: Array, inputs: Array) -> None:
+    """Blank each level that never changes although the inputs should move it. A fit would explain it, absurdly."""
+    still = np.flatnonzero(np.fmin.reduce(levels) == np.fmax.reduce(levels))
+    if not len(still):
+        return
+    low, high = (rig.steady_state(held) for held in np.nanpercentile(inputs, [10, 90], axis=0))
+    if low is None or high is None:
+        return
+    for at in still:
+        if abs(high[at] - low[at]) > 0.05 * rig.span[at]:
+            cause = f"{rig.states[at]} never changes, although the inputs should move it"
+            levels[:, at] = np.nan
+            if np.isnan(levels).all():
+                raise InputError(f"{cause}. Check its sensor, or name another column with --map.")
+            table.notes.append(f"{cause}: left out, as a stuck sensor")
+
+
 def _build(table: Table, rig: Rig, options: LogOptions) -> Log:
     seconds = read_time(table, options, rig.time_scale)
     columns = _columns(table, rig, options)
     levels = level_values(table, rig, columns, options)
     inputs = input_values(table, rig, columns, options)
+    _leave_out_stuck(table, rig, levels, inputs)
     if unused := [column.heading[:40] for column in table.columns if column not in columns.values()]:
         clock = time_column(table, options)
         if unused := [heading for heading in unused if clock is None or heading != clock.heading[:40]]:

@@ -146,6 +146,19 @@ def test_the_held_out_error_shows_a_rig_that_changed_near_the_end():
     assert result.held_out.verdict == result.verdict == "poor"
 
 
+@pytest.mark.parametrize(("noise", "verdict"), [(NOISE, "good"), (0.01, "poor")])
+def test_readings_that_are_little_but_noise_match_no_model(noise, verdict):
+    columns = columns_of(SINGLE, random_steps(SINGLE, 200, 20, 0, 0), noise=noise)
+    assert check_rig(SINGLE, log_of(SINGLE, columns)).verdict == verdict
+
+
+def test_a_split_that_only_a_dead_sensor_explains_is_named():
+    columns = columns_of(QUADRUPLE, random_steps(QUADRUPLE, 150, 15, 0), noise=NOISE)
+    columns["measured.tank1"] = np.random.default_rng(0).normal(0.1, NOISE, 150)
+    notes = quick_fit(QUADRUPLE, columns, fix=["head", "height", "spills_to", "dead_zone"]).notes
+    assert any("almost nothing" in note and "pump1.feeds.tank1" in note for note in notes)
+
+
 def test_a_validation_log_is_judged_but_changes_nothing():
     columns = columns_of(SINGLE, random_steps(SINGLE, 100, 20, 0), noise=NOISE)
     other = columns_of(

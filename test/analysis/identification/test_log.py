@@ -34,6 +34,22 @@ def test_columns_are_matched_whatever_their_case_and_wording(headings):
     assert first_row(read(RIG, decoys | dict(zip(headings, (10, 14, 6, 7), strict=True)))) == [0.1, 0.14, -1, -1, 6, 7]
 
 
+def test_columns_numbered_from_zero_are_asked_about():
+    columns = {"h0": 0.1, "h1": 0.14, "P1": 6, "P2": 7}
+    with pytest.raises(InputError, match='from "h0".*--map tank1='):
+        read(RIG, columns)
+    assert first_row(read(RIG, columns, map={"tank1": "h0", "tank2": "h1"})) == [0.1, 0.14, -1, -1, 6, 7]
+
+
+def test_a_level_that_never_answers_the_inputs_is_a_stuck_sensor():
+    pump = np.repeat([6.0, 9.0], 10)
+    log = read(RIG, {"h1": 0.1, "h2": 0.14 + TIME / 1000, "P1": pump, "P2": 7})
+    assert log.measured == [1] and any("tank1 never changes" in note for note in log.notes)
+    with pytest.raises(InputError, match="tank1 never changes"):
+        read(SINGLE, {"h1": 0.1, "P1": pump})
+    assert read(RIG, {"h1": 0.1, "h3": 0, "P1": 6 + pump / 100, "P2": 0}).measured == [0, 2]
+
+
 def test_flags_map_scale_and_offset_the_other_columns():
     flags = {"map": {"tank1": "ai0", "pump1": "3"}, "scale": {"": 0.05, "pump1": 0.1}, "offset": {"tank1": -0.01}}
     log = read(SINGLE, {"AI0 (V)": 2, "pwm": 80}, **flags)
