@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from tank_control.arrays import Array, empty, matvec
+from tank_control.arrays import Array, all_finite, empty, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.plants.combined import CombinedLevels
@@ -123,11 +123,11 @@ class Emc(Estimator):
         self.extra_kind = COMBINED if levels else ""
         self.euler_steps = rig.substeps(period, _COARSE)
         self._all_measured = rig.sensors == rig.states
-        self._to_inflow = rig.capacity / period
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         self._h = np.asfortranarray(self.first_state(measured, applied, mid_run))  # faster for a batch
-        self._d = self._s = self._error = np.zeros_like(self._h)
+        self._d = self._s = self._error = self._no_error = np.zeros_like(self._h)
+        self._to_inflow = np.full_like(self._h, self.rig.capacity / self.period)
         if self._combined:
             self._combined.start(self._h)
 
@@ -137,19 +137,19 @@ class Emc(Estimator):
             self._combined.predict(h, e, applied)
         push = self._d + lu * e
         for _ in range(self.euler_steps):
-            h = h + (self.period * self.rig.rates(h, applied) + push) / self.euler_steps
+            rise = self.period * self.rig.rates(h, applied) + push
+            h = h + (rise if self.euler_steps == 1 else rise / self.euler_steps)
         self._h, self._d, self._s = h, self._d + self._s + ld * e, self._s + ls * e
-        self._error = np.zeros_like(h)  # a reading is used once, also when steps are lost
+        self._error = self._no_error  # a reading is used once, also when steps are lost
 
     def correct(self, measured: Array) -> Belief:
-        good = np.isfinite(measured)
-        if self._all_measured and good.all():
+        if self._all_measured and all_finite(measured):
             self._error = measured - self._h
         else:
             self._error = self.with_readings(self._h, measured) - self._h
             # With nothing to correct it, a slope would run the disturbance away.
             self._s = self._s.copy()
-            self._s[..., self.rig.sensor_index] *= good
+            self._s[..., self.rig.sensor_index] *= np.isfinite(measured)
         return Belief(self._h, self._d * self._to_inflow, self._combined.states() if self._combined else empty())
 
     def report(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The random part of a simulation. A draw depends on its number alone, never on the batch that it is in."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from tank_control.arrays import Array, clip
 from tank_control.experiments.simulation_settings import Uncertainty
 from tank_control.plants.rig import Rig
 
-_BLOCK = 256  # steps drawn at a time
+_BLOCK = 250  # steps drawn at a time; a power of two would make the draws collide in the cache
+_GROUP = 32  # draws whose blocks are turned at a time, which keeps them in the cache
 
 
 class Draws:
@@ -31,20 +33,28 @@ class Draws:
         self.outlets: Array = 1 + uncertainty.outlets * outlets
         self.valves: Array = 1 + uncertainty.valves * valves
         self.sensor_scale: Array = 1 + uncertainty.sensor_scale * scales  # one a state
-        self._constant: Array = uncertainty.disturbance * inflows
+        self._constant = self.each(uncertainty.disturbance * inflows, n)
         self._uncertainty, self._period = uncertainty, period
-        self._kicks = self._stream(generators, lambda generator: generator.uniform(-1, 1, (_BLOCK, n)))
+        self._generators = generators
         noisy = (np.random.default_rng([seed, 1]) for seed in seeds)
-        self.noise = self._stream(noisy, lambda generator: generator.standard_normal((_BLOCK, len(rig.sensors))))
+        self.noise = self._stream(noisy, np.random.Generator.standard_normal, len(rig.sensors))
+
+    def each(self, values: Array | float, size: int) -> Array:
+        """`values` for each draw, laid out as the plant's arrays are: numpy is slow to broadcast or to mix layouts."""
+        return np.full((*self.shape, size), values, order="F")
 
     def _stream(
-        self, generators: Sequence[np.random.Generator] | Iterator[np.random.Generator],
-        draw: Callable[[np.random.Generator], Array],
-    ) -> Iterator[Array]:  # fmt: skip
+        self, generators: Iterable[np.random.Generator], draw: Callable[..., Any], size: int
+    ) -> Iterator[Array]:
+        """One array a step, which is good until the next is taken."""
         generators = list(generators)
+        group, block = np.empty((_GROUP, _BLOCK, size)), np.empty((_BLOCK, size, len(generators)))
         while True:
-            # In memory the draws come last, as they do in the plant's arrays.
-            block = np.array([draw(generator) for generator in generators]).transpose(1, 2, 0).copy()
+            for at in range(0, len(generators), _GROUP):
+                members = generators[at : at + _GROUP]
+                for generator, values in zip(members, group, strict=False):
+                    draw(generator, out=values)
+                block[..., at : at + _GROUP] = group[: len(members)].transpose(1, 2, 0)
             yield from block[..., 0] if self._single else block.transpose(0, 2, 1)
 
     def inflows(self) -> Iterator[Array]:
@@ -54,7 +64,11 @@ class Draws:
             yield self._constant
         pole = max(1 - self._period / drift_time, 0.0)
         kick = math.sqrt(3) * (limit / 3) * math.sqrt((1 - pole**2) ** 3 / (1 + pole**2))
-        inflow = speed = np.zeros(self._constant.shape, order="F")
-        for noise in self._kicks:
-            yield clip(inflow, -limit, limit)
-            inflow, speed = pole * inflow + speed, pole * speed + kick * noise
+        size = self._constant.shape[-1]
+        inflow, speed, lowest, highest = (self.each(value, size) for value in (0.0, 0.0, -limit, limit))
+        for share in self._stream(self._generators, np.random.Generator.random, size):
+            yield clip(inflow, lowest, highest)
+            inflow *= pole
+            inflow += speed
+            speed *= pole
+            speed += 2 * kick * (share - 0.5)  # the bits of kick * uniform(-1, 1), in half the time

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from tank_control.arrays import Array, Indices, Mask
+from tank_control.arrays import Array, Indices, Mask, as_index
 from tank_control.experiments.experiment import Experiment
 from tank_control.plants.scales import BENCHMARK_TIME, design_time, input_weights
 from tank_control.plants.targets import Targets
@@ -86,7 +86,9 @@ class Scorer:
         self._reference = np.zeros((self._block, p, draws if experiment.reference.settings.smoothing else 1))
         self._aim = np.zeros((self._block, p))  # of the cost's steady inputs: where the reference is heading
         self._scale = np.ascontiguousarray(plant.draws.sensor_scale.reshape(draws, n).T[rig.output_index])
+        self._controlled = as_index(rig.output_index)
         self._scaled = bool(experiment.simulation.uncertainty.sensor_scale)
+        self._least_input, self._most_input = np.repeat([rig.effective_min, rig.input_max], draws).reshape(2, m, draws)
         self._band, recovery = band_of(experiment), experiment.simulation.metrics.recovery
         self._recovery = in_steps(4 / 3 * design_time(rig) if recovery is None else recovery, period)
         self._stride = max(1, round(5 / BENCHMARK_TIME * design_time(rig) / period))  # between samples of the cost
@@ -121,16 +123,16 @@ class Scorer:
 
     def _score(self, segment: Segment, count: int) -> None:
         """A block, which lies wholly inside or outside a settled window."""
-        rig, steps = self._experiment.rig, np.arange(self._first, self._first + count, dtype=float)[:, None]
+        steps = np.arange(self._first, self._first + count, dtype=float)[:, None]
         state, reference, command = self._state[:count], self._reference[:count], self._command[:count]
         figures = {name: values[self._at] for name, values in self._figures.items()}
-        outputs = state[:, rig.output_index]
+        outputs = state[:, self._controlled]
         error = (outputs * self._scale if self._scaled else outputs) - reference
         size, squares = np.abs(error).max(axis=1), _across(error * error)
         outside = ((size > self._band) * (steps + 1 - segment.start)).max(axis=0)
         np.maximum(figures["settling_time"], outside, out=figures["settling_time"])
 
-        at_limit = ((command <= rig.effective_min[:, None]) | (command >= rig.input_max[:, None])).any(axis=1)
+        at_limit = ((command <= self._least_input) | (command >= self._most_input)).any(axis=1)
         saturated_at = self._saturated_at
         if at_limit.any():
             saturated_at = np.maximum.accumulate(np.where(at_limit, steps, saturated_at))

@@ -13,6 +13,7 @@ from tank_control.experiments.experiment import Experiment
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
 from tank_control.signals import TrueState
+from tank_control.simulation.converter import Converter
 from tank_control.simulation.draws import Draws
 from tank_control.simulation.schedule import Schedule, in_steps
 
@@ -51,15 +52,21 @@ class TruePlant:
         self.step = 0
         self.configure(experiment)
 
-        self._codes, self._rounding = 2.0**settings.bits, 0.5 if settings.rounding == "nearest" else 1e-9
-        low, high = (ends[self._model.sensor_index] for ends in rig.sensor_range)
-        self._sensor_zero, self.resolution = low, (high - low) / self._codes if settings.bits else 0.0
-        self._input_step = (self._model.input_min + self._model.input_max) / self._codes if settings.bits else None
+        self.resolution: Array | float = 0.0
+        self._sensors: Converter | None = None
+        self._pumps: Converter | None = None
+        if settings.bits:
+            low, high = (ends[self._model.sensor_index] for ends in rig.sensor_range)
+            self.resolution = (high - low) / 2.0**settings.bits
+            input_step = (self._model.input_min + self._model.input_max) / 2.0**settings.bits
+            self._sensors, self._pumps = (
+                Converter(draw.each(zero, len(zero)), draw.each(step, len(zero)), settings.bits, settings.rounding)
+                for zero, step in ((low, self.resolution), (np.zeros_like(input_step), input_step))
+            )
 
         with experiment.blame("simulation"):
             state, inputs = self._start(settings.initial)
-        self.state: Array = np.broadcast_to(state, (*draw.shape, len(state))).copy(order="F")
-        self.initial_input: Array = np.broadcast_to(inputs, (*draw.shape, len(inputs))).copy()
+        self.state, self.initial_input = draw.each(state, len(state)), draw.each(inputs, len(inputs))
         # Before time 0 the first values hold. Each line's oldest entry is the one in use.
         sensor_delay, input_delay = (
             in_steps(delay, self.period) for delay in (settings.delay.sensor, settings.delay.input)
@@ -89,12 +96,9 @@ class TruePlant:
                 )
         return clip(state, rig.floor, rig.ceiling), model.nearest_point.input
 
-    def _convert(self, steps: Array) -> Array:
-        return clip(np.floor(steps + self._rounding), 0.0, self._codes - 1)
-
     def quantise(self, inputs: Array) -> Array:
         """`inputs` as the pumps' converters give them."""
-        return inputs if self._input_step is None else self._input_step * self._convert(inputs / self._input_step) + 0.0
+        return self._pumps(inputs) if self._pumps else inputs
 
     def read(self) -> Array:
         """The sensors at this step."""
@@ -103,8 +107,8 @@ class TruePlant:
             values = self._scale * values
         if self._noise is not None:
             values = values + self._noise * next(self.draws.noise)
-        if self._input_step is not None:
-            values = self._sensor_zero + self.resolution * self._convert((values - self._sensor_zero) / self.resolution)
+        if self._sensors:
+            values = self._sensors(values)
         failed = self._schedule.failed(self.step)
         return values if failed is None else np.where(failed, np.nan, values)
 
@@ -121,7 +125,7 @@ class TruePlant:
                 acting = clip(acting, rig.input_min, rig.input_max)
             inflow = self._schedule.inflow(start)
             if random_inflow is not None:
-                inflow = inflow + random_inflow
+                inflow = inflow + random_inflow if np.count_nonzero(inflow) else random_inflow
             if start == step:
                 truth = TrueState(step=step, time=step * self.period, state=self.state, input=acting, inflow=inflow)
             self.state = rig.advance(self.state, acting, (end - start) * self.period, inflow)

@@ -115,6 +115,27 @@ def test_a_member_of_a_batch_has_the_bits_that_it_has_alone(name):
         assert alone.tolist() == together[at].tolist()
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_on_any_network_a_batch_has_the_bits_of_its_members_when_empty_full_or_spilling(seed):
+    document, rng = random_rig(seed), np.random.default_rng(seed)
+    names = list(document["tanks"])
+    document["tanks"][names[0]]["head"] = 0.01 * (seed % 2) * bool(document["tanks"][names[0]]["outlet"])
+    if len(names) > 1:
+        document["tanks"][names[-1]]["spills_to"] = {names[0]: 0.5}
+    document["tanks"] = {name: document["tanks"][name] for name in rng.permutation(names).tolist()}
+    rig = load_rig(document)
+    n, m = len(rig.states), len(rig.inputs)
+    factors = [rng.uniform(0.9, 1.1, (3, size)) for size in (n, n, m)]
+    states = rig.span * rng.uniform(-0.3, 1.3, (2, 3, n)).clip(0, 1)
+    inputs, inflow = rig.input_max * rng.uniform(0, 1, (2, 1, m)), rig.capacity * rng.normal(0, 1e-4, n)
+    batch, time = rig.perturbed(*factors), 3 * rig.substep
+    levels, rates = batch.advance(states, inputs, time, inflow), batch.rates(states, rig.effective_min)
+    for row, at in np.ndindex(2, 3):
+        alone = rig.perturbed(*(factor[at] for factor in factors))
+        assert alone.advance(states[row, at], inputs[row, 0], time, inflow).tolist() == levels[row, at].tolist()
+        assert alone.rates(states[row, at], rig.effective_min).tolist() == rates[row, at].tolist()
+
+
 def test_a_period_that_would_take_endless_substeps_is_refused():
     with pytest.raises(InputError, match="Shorten the period"):
         load_rig("quanser_single").substeps(1e6)

@@ -1,0 +1,24 @@
+"""A converter between analogue values and codes, as at a sensor or a pump."""
+
+import numpy as np
+
+from tank_control.arrays import Array
+
+
+class Converter:
+    """Gives `zero` plus a whole number of `step`s. Both have the shape of the values."""
+
+    def __init__(self, zero: Array, step: Array, bits: int, rounding: str) -> None:
+        self._zero, self._step, self._shifted = zero, step, bool(zero.any())
+        self._first, self._last = np.zeros_like(step), np.full_like(step, 2.0**bits - 1)
+        self._rounding = 0.5 if rounding == "nearest" else 1e-9
+
+    def __call__(self, values: Array) -> Array:
+        codes: Array = (values - self._zero if self._shifted else values) / self._step
+        codes += self._rounding
+        np.floor(codes, out=codes)
+        np.maximum(codes, self._first, out=codes)
+        np.minimum(codes, self._last, out=codes)
+        codes *= self._step
+        codes += self._zero  # which also leaves no negative zero
+        return codes
