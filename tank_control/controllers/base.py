@@ -105,6 +105,10 @@ class Controller(ABC):
         """
         return self.report()
 
+    def instability(self, estimator: Estimator, delay: float) -> str:
+        """A warning if the loop with this estimator and `delay` in s is known to be unstable, or else ""."""
+        return ""
+
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
         """The law for an estimator with this kind of disturbance, for poles and margins; None if it has none."""
         return None

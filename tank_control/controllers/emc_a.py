@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, as_index
 from tank_control.controllers.base import Controller, ControllerSettings
-from tank_control.controllers.emc_tuning import LONGEST_DELAY, Demands, Tuning, safe_bandwidth
+from tank_control.controllers.emc_tuning import LONGEST_DELAY, Demands, Tuning, safe_bandwidth, unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import Emc
@@ -76,6 +76,7 @@ class EmcA(Controller):
         inverse = reach[:, None] * np.linalg.pinv(B[index] * reach)  # from rates of the outputs to inputs
         used = np.abs(inverse) >= 1e-12 * np.abs(inverse).max(axis=1, keepdims=True)
         self._terms = [(pump, tank, float(inverse[pump, tank])) for pump, tank in np.argwhere(used).tolist()]
+        self._controlled = as_index(index)
         hidden = np.setdiff1d(np.arange(len(rig.states)), index)
         self._zeros = np.linalg.eigvals((A - B @ inverse @ A[index])[np.ix_(hidden, hidden)])
         self._check_phase(float(np.abs(A).max()))
@@ -98,7 +99,7 @@ class EmcA(Controller):
         return {"type": "emc", "combined": False}
 
     def step(self, estimate: Estimate, reference: Reference) -> Array:
-        rig, index, levels = self.rig, self.rig.output_index, estimate.state
+        rig, index, levels = self.rig, self._controlled, estimate.state
         unforced = rig.rates(levels, rig.effective_min, estimate.disturbance)[..., index]
         wanted = self.settings.gain / self.period * (reference.value - levels[..., index])
         if reference.rate.size:
@@ -110,6 +111,13 @@ class EmcA(Controller):
 
     def report(self) -> dict[str, Any]:
         return {"K": self.settings.gain, "zero_dynamics": np.sort_complex(self._zeros)}
+
+    def instability(self, estimator: Estimator, delay: float) -> str:
+        steps = delay / self.period
+        if not isinstance(estimator, Emc) or steps > LONGEST_DELAY:
+            return ""
+        radius = Tuning(estimator.settings.eigenvalues, self.settings.gain, self.period).spectral_radius(steps)
+        return unstable(radius, delay, "Lower estimator.eigenvalues or controller.gain.")
 
     def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
         if not isinstance(estimator, Emc):

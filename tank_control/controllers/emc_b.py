@@ -15,7 +15,7 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, Decision
-from tank_control.controllers.emc_tuning import LONGEST_DELAY
+from tank_control.controllers.emc_tuning import LONGEST_DELAY, unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains
@@ -27,7 +27,9 @@ from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
 _FASTEST_PACE = 2.0
-_DAMPING = 1e-6  # of the trace of Br' Br: Br is singular at some levels
+# Shares of the trace of Br' Br. Inverting a direction that is weaker than the second takes so much gain that a period
+# of delay, or a small error in the model, makes the loop unstable.
+_LEAST_DAMPING, _WEAKEST = 1e-6, 0.045
 
 
 class EmcBSettings(ControllerSettings):
@@ -39,6 +41,13 @@ class EmcBSettings(ControllerSettings):
     )
     speed_gain: float | None = setting(
         None, "Kv, on its change in a step. Default: 2 sqrt(Kr), which gives a double pole.", gt=0, le=2
+    )
+    damping: float | None = setting(
+        None,
+        "Draws the input to its steady value where Br is nearly singular, as a share of the trace of Br'Br. "
+        "Default: what brings the weakest direction up to 0.045 at the operating point, and at least 1e-6.",
+        ge=1e-12,
+        le=100,
     )
 
 
@@ -62,6 +71,9 @@ class EmcB(Controller):
                 "the valves' shares add up to one, so the pumps cannot set the levels independently. Change a valve.",
                 key="type",
             )
+        strengths = np.linalg.svd(self._levels.acceleration(rig.nearest_point.state)[0], compute_uv=False) ** 2
+        weakest = float(strengths[-1] / strengths.sum()) if strengths.any() else 0.0
+        self.settings = self.settings.derive(damping=max(round(_WEAKEST - weakest, 3), _LEAST_DAMPING))
         self._goal = lru_cache(maxsize=1)(self._combined_goal)
 
     @classmethod
@@ -86,26 +98,35 @@ class EmcB(Controller):
         # Damping toward the steady input, and not toward zero, leaves no offset where Br is ill-conditioned.
         wanted = wanted - matvec(Br, steady - self._levels.rest)
         transposed = np.ascontiguousarray(np.swapaxes(Br, -1, -2))
-        normal = transposed @ Br
-        normal = normal + _DAMPING * np.trace(normal, axis1=-2, axis2=-1)[..., None, None] * np.eye(pumps)
+        normal = self._damped(transposed @ Br)
         inputs: Array = steady + np.linalg.solve(normal, matvec(transposed, wanted)[..., None])[..., 0]
         return inputs
+
+    def _damped(self, normal: Array) -> Array:
+        trace = np.trace(normal, axis1=-2, axis2=-1)[..., None, None]
+        damped: Array = normal + self.settings.damping * trace * np.eye(normal.shape[-1])
+        return damped
 
     def report(self) -> dict[str, Any]:
         Br, fr = self._levels.acceleration(self.rig.nearest_point.state)
         return {"Kr": self.settings.level_gain, "Kv": self.settings.speed_gain, "F": self._levels.F, "Br": Br, "fr": fr}
 
+    def instability(self, estimator: Estimator, delay: float) -> str:
+        mend = "Raise controller.damping, lower estimator.combined_eigenvalues, or choose nonlinear_mpc."
+        return unstable(self._radius(estimator, delay) or 0.0, delay, mend)
+
     def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
-        report, steps = self.report(), round(delay / self.period)
+        if (radius := self._radius(estimator, delay)) is None:
+            return self.report()
+        warning = self.instability(estimator, delay)
+        return self.report() | {"spectral_radius": radius, "warnings": [warning] if warning else []}
+
+    def _radius(self, estimator: Estimator, delay: float) -> float | None:
+        """The largest magnitude of a pole at the operating point, where that can be worked out."""
+        steps = round(delay / self.period)
         if not isinstance(estimator, Emc) or steps > LONGEST_DELAY:
-            return report
-        radius = float(np.abs(np.linalg.eigvals(self._closed_loop(estimator, steps))).max())
-        mend = "Measure every tank" if len(self.rig.sensors) < len(self.rig.states) else "Shorten the delay"
-        unstable = (
-            f"With a delay of {delay:g} s the loop is unstable at the operating point: a pole has the magnitude "
-            f"{radius:.4g}. {mend}, lower estimator.combined_eigenvalues, or choose nonlinear_mpc."
-        )
-        return report | {"spectral_radius": radius, "warnings": [unstable] if radius >= 1 else []}
+            return None
+        return float(np.abs(np.linalg.eigvals(self._closed_loop(estimator, steps))).max())
 
     def _closed_loop(self, estimator: Emc, delay: int) -> Array:
         """The transition matrix of the linearised plant, both kinds of predictor, the law, and the delay."""
@@ -117,7 +138,7 @@ class EmcB(Controller):
         # Each name holds the rows that pick its states.
         ends = np.cumsum([n] * 4 + [m] * 5)
         x, h, d, s, r, v, dr, sr, xe, sent = np.split(np.eye(ends[-1] + m * delay), ends)
-        q = np.linalg.pinv(Br) @ (-Kr * r - Kv * v - dr - Ar @ h)
+        q = np.linalg.solve(self._damped(Br.T @ Br), Br.T) @ (-Kr * r - Kv * v - dr - Ar @ h)
         sent, seen = np.vstack([q, sent]), model.Cs.T @ model.Cs
         e, predicted = seen @ (x - h), h
         er = F @ (h + e) - r

@@ -93,6 +93,13 @@ class Tuning:
         return float(np.abs(np.linalg.eigvals(loop)).max())
 
 
+def unstable(radius: float, delay: float, mend: str) -> str:
+    """The warning for a loop whose largest pole has this magnitude, or "" if it is stable."""
+    if radius < 1:
+        return ""
+    return f"With a delay of {delay:g} s the loop is unstable: a pole has the magnitude {radius:.4g}. {mend}"
+
+
 def safe_bandwidth(K: float, delay_steps: float, period: float) -> float:
     """The highest bandwidth of three equal eigenvalues at which |V E| stays below 1, in Hz."""
     low, high = 1e-6, 1.0

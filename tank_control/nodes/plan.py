@@ -10,7 +10,7 @@ from tank_control.errors import InputError, suggest
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.lab import COMPUTING, PLANTS, Lab, check_namespace, read_speed
 from tank_control.experiments.loading import load_experiment
-from tank_control.loop.compatibility import check_pair
+from tank_control.loop.compatibility import check_loop
 from tank_control.nodes.values import to_parameter
 from tank_control.recording.writer import refuse_used
 from tank_control.simulation.true_plant import TruePlant
@@ -90,7 +90,7 @@ def _try_out(experiment: Experiment, names: Collection[str]) -> None:
         TruePlant(experiment)
     parts = {name: experiment.build(name) for name in COMPUTING if name in names}
     if "estimator" in parts and "controller" in parts:
-        check_pair(experiment, parts["estimator"], parts["controller"])
+        check_loop(experiment, parts["estimator"], parts["controller"])
 
 
 def plan_lab(

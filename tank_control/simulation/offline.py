@@ -8,7 +8,7 @@ from typing import Any
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import load_experiment
-from tank_control.loop.compatibility import check_pair
+from tank_control.loop.compatibility import check_loop
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.reference_stage import ReferenceStage
@@ -28,7 +28,7 @@ class OfflineLoop:
         self.controller = ControllerStage(experiment)
         self.estimator = EstimatorStage(experiment)
         self.reference = ReferenceStage(experiment)
-        check_pair(experiment, self.estimator.part, self.controller.part)
+        check_loop(experiment, self.estimator.part, self.controller.part)
         self.simulator = Simulator(experiment, draws=draws)
 
     def resolved(self) -> dict[str, Any]:

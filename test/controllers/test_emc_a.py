@@ -69,6 +69,12 @@ def test_design_warns_of_a_tuning_that_breaks_either_test(change, words, capsys)
     assert all(word in text for word in words), text
 
 
+@pytest.mark.parametrize(("delay", "warns"), [(2, False), (4, True)])
+def test_a_run_warns_where_its_delay_makes_the_loop_unstable(delay, warns, caplog):
+    simulate("hdmpc_emc_a_wide", {"duration": 1, "simulation.delay.input": delay})
+    assert ("unstable" in caplog.text) == warns
+
+
 def test_design_passes_the_published_tuning(capsys):
     assert main(["design", "hdmpc_emc_a_wide", "--json"]) == 0
     out, err = capsys.readouterr()

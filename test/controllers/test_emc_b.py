@@ -22,12 +22,20 @@ def test_the_defaults_converge_where_only_the_lower_tanks_are_measured(rig):
     assert np.abs(simulate(stepped(rig, 700)).error[-20:]).max() < 1e-4
 
 
-@pytest.mark.parametrize(("rig", "stable"), [("johansson_nmp", True), ("johansson_mp", False)])
-def test_the_report_foresees_whether_a_delay_upsets_the_loop(rig, stable):
-    experiment = stepped(rig, 500, delay={"sensor": 1, "input": 1})
+@pytest.mark.parametrize(
+    ("rig", "damping", "stable"),
+    [("johansson_mp", None, True), ("quanser_quadruple", None, True), ("johansson_mp", 1e-6, False)],
+)
+def test_report_and_run_foresee_whether_a_delay_upsets_the_loop(rig, damping, stable, caplog):
+    experiment = load_experiment(stepped(rig, 500, delay={"sensor": 1, "input": 1}), {"controller.damping": damping})
     report = experiment.build("controller").report_with(experiment.build("estimator"), 2.0)
     assert (np.abs(simulate(experiment).error[-20:]).max() < 1e-3) == stable
-    assert (report["spectral_radius"] < 1) == stable == (not report["warnings"])
+    assert (report["spectral_radius"] < 1) == stable == (not report["warnings"]) == ("unstable" not in caplog.text)
+
+
+@pytest.mark.parametrize("valves", [(0.3, 0.4), (0.5, 0.6), (0.7, 0.7)])
+def test_the_benchmarks_rig_keeps_the_least_damping(valves):
+    assert load_experiment({"rig": hdmpc(*valves), "controller": "emc_b"}).build("controller").settings.damping == 1e-6
 
 
 @pytest.mark.parametrize(
