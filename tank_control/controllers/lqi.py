@@ -7,11 +7,12 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import LinearLaw
 from tank_control.controllers.integrator import Integrator
-from tank_control.controllers.lags import round_number, strongest_lags, time_on_the_way
+from tank_control.controllers.lags import round_number, strongest_lags
 from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, StateFeedback
 from tank_control.controllers.requirements import keeps_overshoot
 from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.controllers.sealed import arrival_time
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
@@ -49,7 +50,7 @@ class LQI(StateFeedback):
             filling = max(lag.filling for lag in strongest_lags(rig, self.model))
             time = min(rig.time_scale / 4, filling)
             if self._sealed:  # overdamped, since nothing undoes an overshoot
-                time = 2 * (filling + time_on_the_way(rig, self.model))
+                time = 2 * (filling + arrival_time(rig, self.model))
             time = max(round_number(time), 5 * period)
             gentler = ((USUAL_RHO / factor**2, USUAL_RHO / factor**3 / time**2) for factor in SLOWER)
             rho, eta = trial.first_sound(gentler, lambda weights: self._law(*self._solve(*weights)))[0]

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from tank_control.arrays import Array, empty
+from tank_control.arrays import Array, empty, matvec
 from tank_control.estimators.linear_filters import LinearFilter
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings as _Settings
@@ -65,12 +66,27 @@ class Estimator(ABC):
         return None
 
     def first_state(self, measured: Array, applied: Array, mid_run: bool) -> Array:
-        """A state to start from: the readings, and for the rest the operating point or what `applied` holds."""
+        """A state to start from: the readings, and for the rest the operating point or what `applied` holds.
+
+        A hidden tank that shares trapped water with a measured one starts level with it.
+        """
         rig = self.rig
         guess = rig.nearest_point.state
         if mid_run and applied.ndim == 1 and (steady := rig.steady_state(applied)) is not None:
             guess = np.clip(steady, rig.floor, rig.ceiling)
+        if (free := self._free_levels) is not None:
+            gap = measured - guess[rig.sensor_index]
+            guess = np.clip(guess + matvec(free, np.where(np.isfinite(gap), gap, 0.0)), rig.floor, rig.ceiling)
         return self.with_readings(guess, measured)
+
+    @cached_property
+    def _free_levels(self) -> Array | None:
+        """Water with no way out can stand at any level: how each level goes with the readings there, if any does."""
+        rig = self.rig
+        _, speeds, directions = np.linalg.svd(rig.jacobians(rig.nearest_point.state)[0])
+        free = directions[speeds <= 1e-9 * speeds[0]].T
+        seen = np.where(np.abs(free) > 1e-9, free, 0.0)[rig.sensor_index]
+        return free @ np.linalg.pinv(seen, 1e-9) if seen.any() else None
 
     def with_readings(self, state: Array, measured: Array) -> Array:
         """`state`, with each level replaced by its sensor's reading where there is a good one."""

@@ -7,6 +7,7 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief
+from tank_control.estimators.curvature import Curvature
 from tank_control.estimators.kalman import Kalman, KalmanSettings
 from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
 from tank_control.plants.linear import LinearModel
@@ -41,7 +42,7 @@ class DisturbanceObserver(Kalman):
 
     The Kalman filter for the state (x, d) with d+ = d, and either y = C x + d (output) or x+ = Ad x + Bd du + Ed d
     (inflow). Sensors can tell apart no more constant disturbances than there are of them, so only measured tanks
-    get an inflow.
+    get a d. An inflow is given in terms of the rig's own model, without what d owes to the linearisation.
     """
 
     Settings = DisturbanceObserverSettings
@@ -67,7 +68,7 @@ class DisturbanceObserver(Kalman):
             )
         A, B = np.block([[model.A, into], [np.zeros((p, n + p))]]), np.vstack([model.B, np.zeros((p, m))])
         C = np.hstack([model.Cs, onto])
-        self._spread = model.Cs.T.copy()
+        self._spread, self._curvature = model.Cs.T.copy(), Curvature(rig, model)
         self._at_rest = _at_rest(A[:n] * rig.time_scale, model.B * rig.time_scale, C)
         return NoisyModel(A, B, C, np.concatenate([plain.w_std, np.full(p, d_std)]), plain.v_std)
 
@@ -92,8 +93,10 @@ class DisturbanceObserver(Kalman):
 
     def correct(self, measured: Array) -> Belief:
         both, n = self._filter.correct(measured - self._readings), len(self._state)
-        disturbance = both[..., n:] if self.kind == DisturbanceKind.OUTPUT else matvec(self._spread, both[..., n:])
-        return Belief(self._state + both[..., :n], disturbance)
+        state, disturbance = self._state + both[..., :n], both[..., n:]
+        if self.kind == DisturbanceKind.INFLOW:
+            state, disturbance = self._curvature.from_linear(state, matvec(self._spread, disturbance))
+        return Belief(state, disturbance)
 
     def linear(self) -> LinearFilter:
         """As for `Kalman`. An inflow has one row a tank, as in the estimate."""

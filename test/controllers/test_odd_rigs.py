@@ -1,6 +1,7 @@
 """Rigs on which water has no way out, or whose pumps cannot set every level."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -23,6 +24,36 @@ def test_a_tank_with_no_way_out_is_filled_without_overshoot(tanks, controller):
     simulation = {"initial": 0, "true_rig": rig(tanks, controlled, gain=1.05 * 3.3e-6)}
     experiment = {"rig": rig(tanks, controlled), "controller": controller, "simulation": simulation}
     assert abs(simulate(experiment, {"period": 4, "duration": 800}).true[-1, -1] - 0.1) < 5e-4
+
+
+@pytest.mark.parametrize("controller", ["lqi", "mpc", "nonlinear_mpc"])
+def test_two_piped_tanks_with_no_way_out_and_one_sensor_are_filled_without_overshoot(controller):
+    pair = {"pipes": [{"between": ["a", "b"], "conductance": 3e-5}], "sensors": ["b"]}
+    model, true = (rig({"a": SEALED, "b": SEALED}, {"b": 0.1}, share * 3.3e-6) | pair for share in (1, 0.95))
+    experiment = {"rig": model, "controller": controller, "simulation": {"initial": 0, "true_rig": true}}
+    assert abs(simulate(experiment, {"period": 5, "duration": 900}).error[-1, 0]) < 5e-4
+
+
+def test_mpc_settles_behind_a_chain_of_six_tanks_far_from_the_operating_point():
+    tanks = {name: {**DRAINED, "drains_to": below} for name, below in pairwise("abcdef")} | {"f": DRAINED}
+    model, true = (rig(tanks, {"f": 0.1}, share * 3.3e-6) | {"sensors": ["f"]} for share in (1, 1.05))
+    experiment = {"rig": model, "controller": "mpc", "reference": {"value": 0.235}, "simulation": {"true_rig": true}}
+    assert np.abs(simulate(experiment, {"period": 4, "duration": 1000}).error[-30:]).max() < 5e-4
+
+
+@pytest.mark.parametrize(
+    ("controller", "estimator"),
+    [
+        ("mpc", "emc"),
+        ("mpc", "extended_kalman"),
+        ("nonlinear_mpc", {"type": "disturbance_observer", "disturbance": "inflow"}),
+    ],
+)
+def test_an_inflow_from_either_model_leaves_no_offset_on_the_other(controller, estimator):
+    experiment = {"rig": "quanser_quadruple", "controller": controller, "estimator": estimator, "duration": 250}
+    leak = [{"into": "tank3", "flow": -1e-6}]
+    result = simulate(experiment, {"reference.value": [0.17, 0.2], "simulation.disturbances": leak})
+    assert np.abs(result.error[-1]).max() < 1e-5
 
 
 def test_singular_splits_are_named_by_the_rig_file_s_own_key():

@@ -56,6 +56,15 @@ def test_an_inflow_is_learnt_where_it_enters(rig, period, into, flow, expected, 
     assert last.estimate.disturbance == pytest.approx(expected, abs=1e-3 * abs(flow))
 
 
+def test_far_from_the_operating_point_it_gives_the_true_hidden_levels_and_the_leak_alone():
+    experiment = {"rig": QUANSER, "duration": 300, "controller": "pi", "reference": {"value": [0.17, 0.2]}}
+    experiment["estimator"] = {"type": "disturbance_observer", "disturbance": "inflow"}
+    leak = [{"into": "tank1", "flow": -1e-6}]
+    *_, last = OfflineLoop(load_experiment(experiment, {"simulation.disturbances": leak}))
+    assert last.estimate.state == pytest.approx(last.true.state, abs=1e-5)
+    assert last.estimate.disturbance == pytest.approx([-1e-6, 0, 0, 0], abs=1e-9)
+
+
 def test_an_output_disturbance_is_refused_where_a_tank_has_no_drain():
     with pytest.raises(InputError, match=r'estimator.disturbance: .*Choose "inflow"'):
         observer(NO_DRAIN, disturbance="output")

@@ -6,7 +6,8 @@ from scipy.integrate import solve_ivp
 from support.designs import undrained_pair, varied
 from support.mpc import estimator
 from support.reference_values import assert_lab
-from tank_control import simulate
+from tank_control import DisturbanceKind, simulate
+from tank_control.estimators.curvature import Curvature
 
 ONE_SENSOR = varied("chalmers_double", {"sensors": ["tank1"]})
 EVERY_KIND = [
@@ -85,7 +86,11 @@ def test_the_linear_form_gives_the_estimates(kind, settings):
     (readings, inputs), point, linear = record(part.rig, 30), part.rig.operating_point, part.linear()
     given = np.hstack([readings - point.state[:2], inputs - point.input])
     response = control.forced_response(control.ss(linear.A, linear.B, linear.C, linear.D, 1.0), inputs=given.T)
-    np.testing.assert_allclose(run(part, readings, inputs), response.outputs.T, rtol=1e-8, atol=1e-15)
+    rows = run(part, readings, inputs)
+    if part.kind == DisturbanceKind.INFLOW:  # which is given in terms of the nonlinear model
+        state, inflow = Curvature(part.rig, part.rig.linearise()).to_linear(point.state + rows[:, :4], rows[:, 4:])
+        rows = np.hstack([state - point.state, inflow])
+    np.testing.assert_allclose(rows, response.outputs.T, rtol=1e-8, atol=1e-15)
     assert not linear.D[:, 2:].any()
 
 

@@ -12,9 +12,11 @@ from tank_control.controllers.mpc.problem import Problem
 from tank_control.controllers.mpc.target import Target
 from tank_control.controllers.mpc.tuning import MpcSettings, tuned
 from tank_control.plants.rig import Rig
+from tank_control.plants.tanks import TankRig
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
 _log = logging.getLogger(__name__)
+_LONG_CHAIN = 5  # tanks in a row, from a pump to a controlled level
 
 
 class Mpc(Controller):
@@ -44,7 +46,9 @@ class Mpc(Controller):
 
     @classmethod
     def needs(cls, rig: Rig, settings: MpcSettings) -> dict[str, Any]:
-        return {"type": "disturbance_observer" if settings.offset_free else "passthrough"}
+        if not settings.offset_free:
+            return {"type": "passthrough"}
+        return {"type": "extended_kalman" if _behind_long_chain(rig) else "disturbance_observer"}
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
         if self.settings.offset_free and not estimate.disturbance_kind:
@@ -77,3 +81,17 @@ class Mpc(Controller):
         problem = self.problem
         figures = {"L": problem.L, "P": problem.P, "Mx": self.target.Mx, "Mu": self.target.Mu}
         return figures | ({"terminal_set_steps": problem.set_steps} if problem.set_steps else {})
+
+
+def _behind_long_chain(rig: Rig) -> bool:
+    """Whether the pumps' water reaches a controlled tank only through many others.
+
+    Each tank's lag changes with its level. A linear observer takes their summed error for a load, and the loop rings.
+    """
+    if not isinstance(rig, TankRig):
+        return False
+    A, B = rig.jacobians(rig.nearest_point.state)
+    reached = np.count_nonzero(B, axis=1) > 0
+    for _ in range(_LONG_CHAIN - 2):
+        reached = reached | A[:, reached].any(axis=1)
+    return not reached[rig.output_index].all()

@@ -6,6 +6,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
+from tank_control.estimators.curvature import Curvature
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
 
@@ -22,31 +23,18 @@ class Limits:
 def limits_of(rig: Rig, model: LinearModel, margin: Array, linear_estimate: bool) -> Limits:
     """The inputs' ranges, and the working limits less a `margin`.
 
-    A `linear_estimate` of a tank with no sensor is the linear model's level, not the tank's.
+    A `linear_estimate` of a tank with no sensor is the linear model's level, not the tank's. Taken as they are,
+    an upper limit would let such a tank overflow, and a lower one would block set points that can be held.
     """
     low, high = rig.state_min + margin, rig.state_max - margin
     for name, bottom, top in zip(rig.states, np.maximum(low, rig.floor), high, strict=True):
         if bottom >= top:
             raise InputError(f"leaves {name} no room between its limits. Lower it.", key="margin")
     if linear_estimate:
-        low, high = _as_modelled(rig, model, low), _as_modelled(rig, model, high)
+        curvature = Curvature(rig, model)
+        low, high = curvature.modelled_levels(low), curvature.modelled_levels(high)
     return Limits(
         np.concatenate([rig.effective_min, low]),
         np.concatenate([rig.input_max, high]),
         np.concatenate([rig.input_max - rig.effective_min, rig.span]),
     )
-
-
-def _as_modelled(rig: Rig, model: LinearModel, levels: Array) -> Array:
-    """For a tank with no sensor, the level at which the linear model has the outflow that the tank has at `levels`.
-
-    The model gets steady flows right but not the square root, and no reading corrects it there. Taken as they are,
-    an upper limit would let such a tank overflow, and a lower one would block set points that can be held.
-    """
-    here = rig.coordinates(model.state)
-    slope, elsewhere = (rig.net_inflow(at, model.input)[1].diagonal() for at in (here, here + 1))
-    drains_only = (slope == elsewhere) & (slope != 0) & np.isfinite(levels)
-    drains_only[rig.sensor_index] = False
-    with np.errstate(all="ignore"):
-        rise = slope * (rig.coordinates(levels) - here) / (model.A.diagonal() * rig.capacity)
-    return np.where(drains_only, model.state + rise, levels)

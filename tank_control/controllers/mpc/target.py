@@ -7,6 +7,7 @@ from tank_control.controllers.mpc.limits import Limits
 from tank_control.controllers.mpc.program import Program
 from tank_control.controllers.mpc.solvers.daqp import Daqp
 from tank_control.errors import InputError
+from tank_control.estimators.curvature import Curvature
 from tank_control.plants.linear import LinearModel
 from tank_control.plants.rig import Rig
 from tank_control.signals import DisturbanceKind, Status
@@ -55,6 +56,7 @@ class Target:
         }
         """The situation from (set points, state, disturbance, 1), before any spare input is moved."""
         self._n, self._limits = n, limits
+        self._curvature = Curvature(rig, model) if offset_free else None
         self._freedom = situation(limits.size[:, None] * right[rank:].T)
         self._spare = Daqp(_spare_program(right[rank:].T, limits, m)) if rank < n + m else None
 
@@ -65,6 +67,8 @@ class Target:
 
     def situation(self, set_points: Array, state: Array, kind: DisturbanceKind, disturbance: Array) -> Array:
         """All that a plan depends on: x - xt, the target's inputs, and its levels, stacked."""
+        if kind == DisturbanceKind.INFLOW and self._curvature:
+            state, disturbance = self._curvature.to_linear(state, disturbance)
         known = (set_points, state, disturbance, _ONE) if kind else (set_points, state, _ONE)
         situation: Array = self.maps[kind].dot(np.concatenate(known))
         if self._spare:

@@ -6,18 +6,15 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import ControllerSettings
-from tank_control.controllers.lags import time_on_the_way
+from tank_control.controllers.sealed import least_input_weights
 from tank_control.controllers.zone_weights import zone_weights
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import integrates
 from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
 
 MAX_HORIZON = 1000
 MAX_PATH = {"condensed": 6000, "sparse": 2000}  # levels and inputs over the horizon
-_CAUTIOUS = 15  # periods in the time constant of a loop that must not overshoot
-_PATIENT = 2  # and the times that water spends on its way
 _FINEST = 100  # steps of a default plan in the rig's time scale
 
 
@@ -105,12 +102,7 @@ def _tank_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     importance = np.full(len(rig.states), 9.0)
     importance[rig.output_index] = 900.0
     Q, R = importance / rig.span**2, 48.4 / (rig.input_max - rig.effective_min) ** 2
-    if integrates(model := rig.linearise()):  # nothing undoes an overshoot, so be slower than the observer learns
-        R = np.maximum(R, Q @ model.B**2 * (_CAUTIOUS * period) ** 2)
-        long = 1e3 * rig.time_scale
-        rise = model.sampled(long).B / long  # once the water has got to where it stays
-        R = np.maximum(R, Q @ rise**2 * max(_CAUTIOUS * period, _PATIENT * time_on_the_way(rig, model)) ** 2)
-    return Q, R
+    return Q, np.maximum(R, least_input_weights(rig, rig.linearise(), Q, period))
 
 
 def _tidy(values: Array) -> list[float]:

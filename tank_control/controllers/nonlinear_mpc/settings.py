@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import model_validator
 
 from tank_control.controllers.base import ControllerSettings
+from tank_control.controllers.sealed import least_input_weights
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import BENCHMARK_TIME, design_time, input_weights
@@ -24,7 +25,9 @@ class NonlinearMpcSettings(ControllerSettings):
     )  # fmt: skip
     output_weight: Numbers = setting(1.0, "On each squared level error.", per="output", ge=1e-9, le=1e9)
     input_weight: Numbers | None = setting(
-        None, "On each input's squared distance from its steady value. Default: from the input's strength.",
+        None,
+        "On each input's squared distance from its steady value. "
+        "Default: from the input's strength, and more where water has no way out.",
         per="input", ge=1e-24, le=1e24,
     )  # fmt: skip
     limit_weight: float = setting(1000.0, "On each squared step beyond a level limit; 0 ignores them.", ge=0, le=1e9)
@@ -45,9 +48,12 @@ class NonlinearMpcSettings(ControllerSettings):
     def for_rig(self, rig: Rig, period: float) -> "NonlinearMpcSettings":
         """These settings with the open ones derived."""
         periods = np.maximum(np.round(INTERVALS * design_time(rig) / BENCHMARK_TIME / period), 1)
+        level_weights = np.zeros(len(rig.states))
+        level_weights[rig.output_index] = 1.0
+        gentle = least_input_weights(rig, rig.linearise(rig.nearest_point), level_weights, period)
         settings = self.derive(
             intervals=periods * period,
-            input_weight=input_weights(rig),
+            input_weight=np.maximum(input_weights(rig), gentle),
             headroom=[float(f"{0.015 * span:.1g}") for span in rig.span],
         )
         count = len(settings.intervals or ())

@@ -97,8 +97,8 @@ def test_the_prediction_is_the_models_path_as_the_sensors_would_read_it():
 @pytest.mark.parametrize("kind", DisturbanceKind)
 def test_the_linear_law_is_what_small_deviations_get(kind, terminal):
     controller, rng = mpc("chalmers_double", terminal=terminal), np.random.default_rng(0)
-    r, x = rng.normal(0, 1e-4, (2, 2))
-    d = rng.normal(0, 1e-4 if kind == DisturbanceKind.OUTPUT else 1e-7, 2 if kind else 0)
+    r, x = rng.normal(0, 1e-7, (2, 2))
+    d = rng.normal(0, 1e-7 if kind == DisturbanceKind.OUTPUT else 1e-10, 2 if kind else 0)
     move = decide(controller, x, controller.rig.set_point + r, d, kind).input - controller.rig.operating_point.input
     assert controller.linear(kind).D @ np.concatenate([r, x, d, np.zeros(2)]) == pytest.approx(move, rel=1e-6)
 
