@@ -9,12 +9,11 @@ intervals dt_1 .. dt_N, where node n ends interval n and dt_N+1 = 0, each solve 
 within the inputs' limits and the levels' soft ones. P solves the Riccati equation near hs.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, all_finite
 from tank_control.controllers.base import Controller, Decision
 from tank_control.controllers.nonlinear_mpc.planner import Outlook, Planner
 from tank_control.controllers.nonlinear_mpc.problem import Problem
@@ -53,7 +52,7 @@ class NonlinearMpc(Controller):
             inputs = np.empty(estimate.applied.shape)
             for draw, planner in self._planners.items():
                 outlook = self._outlook(estimate, reference, draw)
-                if not math.isfinite(outlook.set_points.sum() + outlook.inflow.sum()):
+                if not (all_finite(outlook.set_points) and all_finite(outlook.inflow)):
                     return Decision(
                         estimate.applied, Status.FAILED, "the preview or the predicted inflow is not finite"
                     )
@@ -66,8 +65,10 @@ class NonlinearMpc(Controller):
         solved, inputs = self._held
         if estimate.state.ndim > 1:
             return Decision(inputs)
-        age, first = (estimate.step - solved) * self.period, int(estimate.step > solved)
-        return Decision(inputs, prediction_times=self._times[first:] - age, prediction=self._planners[()].path[first:])
+        times, path = self._times, self._planners[()].path
+        if estimate.step > solved:
+            times, path = times[1:] - (estimate.step - solved) * self.period, path[1:]
+        return Decision(inputs, prediction_times=times, prediction=path)
 
     def _outlook(self, estimate: Estimate, reference: Reference, draw: tuple[int, ...]) -> Outlook:
         n = len(self.rig.states)

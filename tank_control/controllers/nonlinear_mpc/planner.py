@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tank_control.arrays import Array, Indices, clip
+from tank_control.arrays import Array, Indices, all_finite, clip
 from tank_control.controllers.nonlinear_mpc.problem import Problem
 
 _NEAR = 0.03  # of a span: a plan that moves less than this is not linearised again
@@ -26,6 +26,7 @@ class Planner:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._means: Array | None = None
+        self._near = np.tile(_NEAR * problem.rig.span, (len(problem.ends), 1))
         self._broken = np.zeros(len(problem.ends) * len(problem.rig.states), dtype=bool)
         self.path: Array = np.zeros(0)  # the levels at the start and at each interval's end
 
@@ -40,11 +41,11 @@ class Planner:
         for _ in range(iterations):
             response, theta = problem.prediction.about(state, means, outlook.inflow)
             # With the aims taken off the last column, one product gives both the Hessian and the gradient.
-            errors, final = response[problem.output_rows], response[-n:].copy()
+            errors, final = response.take(problem.output_rows, 0), response[-n:].copy()
             errors[:, -1] -= outputs
             errors *= problem.output_roots
             final[:, -1] -= last
-            cost = errors.T @ errors + final.T @ (P @ final)
+            cost = errors.T.dot(errors) + final.T.dot(P.dot(final))
             H, g = cost[:-1, :-1] + problem.input_hessian, cost[-1, :-1] - problem.input_weights * inputs
             answer = problem.qp.solve(np.ascontiguousarray(H), g, response, self._broken)
             if isinstance(answer, int):
@@ -52,11 +53,10 @@ class Planner:
             plan, levels, self._broken = answer
             self.path = path = np.concatenate([state, levels]).reshape(-1, n)
             before, means = means, path[:-1] + theta * (path[1:] - path[:-1])
-            moved = (np.abs(means - before) / rig.span).max()
-            if not np.isfinite(moved):  # the solver reports success on a problem that holds NaN
-                return 0
-            if moved < _NEAR:
+            if np.count_nonzero(np.abs(means - before) < self._near) == means.size:
                 break
+            if not all_finite(means):  # the solver reports success on a problem that holds NaN
+                return 0
         self._means = means
         return rig.effective_min + problem.reach * plan[: len(problem.reach)]
 
@@ -66,9 +66,9 @@ class Planner:
         lasting = outlook.inflow[-1]
         targets = np.array([problem.targets.nearest(set_points, lasting) for set_points in outlook.set_points])
         n = len(lasting)
-        levels, inputs = targets[:, :n], targets[outlook.holding[:-1], n:]
+        levels, inputs, holding = targets[:, :n], targets[:, n:], outlook.holding[:-1]
         if len(outlook.inflow) > 1:
-            inputs += (outlook.inflow - lasting) @ problem.targets.input_by_inflow.T
-            inputs = clip(inputs, rig.effective_min, rig.input_max)
-        outputs = levels[outlook.holding[1:]].ravel()[problem.output_rows]
-        return outputs, ((inputs - rig.effective_min) / problem.reach).ravel(), levels[-1]
+            inputs = inputs[holding] + (outlook.inflow - lasting) @ problem.targets.input_by_inflow.T
+            inputs, holding = clip(inputs, rig.effective_min, rig.input_max), np.arange(len(holding))
+        outputs = levels.take(outlook.holding[1:], 0).take(problem.output_rows)
+        return outputs, ((inputs - rig.effective_min) / problem.reach).take(holding, 0).ravel(), levels[-1]

@@ -23,10 +23,13 @@ class Prediction:
     """Inputs are scaled: 0 is `rig.effective_min`, and 1 is `rig.input_max`."""
 
     def __init__(self, rig: Rig, intervals: Array) -> None:
-        self._rig, self._dt = rig, intervals[:, None]
         count, n, m = len(intervals), len(rig.states), len(rig.inputs)
-        self._lowest, self._highest = rig.floor + _INSIDE * rig.span, rig.ceiling - _INSIDE * rig.span
-        self._identity = np.eye(n)
+        # Each constant has the whole shape of what it meets: on arrays this small, broadcasting doubles the cost.
+        self._rig, self._dt = rig, np.full((count, n), intervals[:, None])
+        self._block_dt, self._identity = np.full((count, n, n), self._dt[..., None]), np.full((count, n, n), np.eye(n))
+        self._lowest = np.full((count, n), rig.floor + _INSIDE * rig.span)
+        self._highest = np.full((count, n), rig.ceiling - _INSIDE * rig.span)
+        self._slowest = np.full((count, n), -1e-4)
         B = rig.jacobians(rig.nearest_point.state)[1] * (rig.input_max - rig.effective_min)
         self._forcing = np.zeros((count * n, count * m + 1), order="F")
         self._forcing[:, :-1] = np.kron(np.diag(intervals), B)
@@ -42,12 +45,12 @@ class Prediction:
         rig, dt = self._rig, self._dt
         means = clip(means, self._lowest, self._highest)
         A, constant = rig.tangent(means)
-        A, constant = A * dt[..., None], dt * (constant + inflow / rig.capacity)
-        z = np.minimum(A.diagonal(axis1=1, axis2=2), -1e-4)  # with its sign
-        theta = 1 / z - 1 / np.expm1(z)
+        A, constant = A * self._block_dt, dt * (constant + inflow / rig.capacity)
+        z = np.minimum(A.diagonal(0, 1, 2), self._slowest)  # with its sign
+        theta = np.reciprocal(z) - np.reciprocal(np.expm1(z))
         ahead = self._identity - A * theta[:, None, :]  # ahead x+ = behind x + constant + dt B u
         behind = A + ahead
-        constant[0] += behind[0] @ state
+        constant[0] += behind[0].dot(state)
         band = np.zeros(self._shape)
         entries = band.ravel()
         entries[self._diagonal], entries[self._below] = ahead, -behind[1:]

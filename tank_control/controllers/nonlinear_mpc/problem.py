@@ -1,5 +1,6 @@
 """What all solves share: the weights, the limits and the terminal cost."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -41,7 +42,7 @@ class Problem:
         self._Q, self._R = self._Q * self._scale, self._R * self._scale
         nodes = (dt + np.append(dt[1:], 0.0)) / (2 * dt[0])
         self.output_rows = (n * np.arange(count)[:, None] + rig.output_index).ravel()
-        self.output_roots = np.sqrt(np.outer(nodes, self._Q[rig.output_index])).reshape(-1, 1)
+        self.output_roots = np.sqrt(np.outer(nodes, self._Q[rig.output_index])).reshape(-1, 1).repeat(count * m + 1, 1)
         self.input_weights = np.outer(dt / dt[0], self._R).ravel()
         self.input_hessian = np.diag(self.input_weights)
         self.qp = SoftQp(
@@ -54,8 +55,8 @@ class Problem:
 
     def terminal_weight(self, target: Array) -> Array:
         """P near `target`, on a grid of levels, so that it is seldom worked out."""
-        depth = np.maximum((target - self._bottom) / self.rig.span, 1e-3)
-        return self._terminal(tuple(np.rint(np.log(depth) * (_GRID / 2)).tolist()))
+        depths = ((target - self._bottom) / self.rig.span).tolist()
+        return self._terminal(tuple([(math.log(max(depth, 1e-3)) * (_GRID / 2) + 0.5) // 1 for depth in depths]))
 
     def unscaled_terminal_weight(self, target: Array) -> Array:
         """The same in the units of the settings."""

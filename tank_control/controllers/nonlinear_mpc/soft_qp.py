@@ -38,7 +38,7 @@ class SoftQp:
             if not self._root_weight:
                 break
             broken = (levels < self._lowest) | (levels > self._highest)
-            if not (broken > rows).any():
+            if not np.count_nonzero(broken > rows):
                 break
             rows = rows | broken | (attempt == _ROUNDS - 1)
         return inputs, levels, broken
