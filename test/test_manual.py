@@ -1,7 +1,6 @@
 """The manual is true: its files load, its commands and Python run, its links lead somewhere.
 
-Each page runs top to bottom in an empty folder. A block with a title is a file. The `tankctl` lines of a `bash`
-block are run. Those of an `sh` block need a port, another terminal or a long time, so only their flags are checked.
+Each page runs top to bottom in an empty folder. support/manual.py explains the kinds of code block.
 """
 
 import re
@@ -14,16 +13,10 @@ from pathlib import Path
 
 import pytest
 
+from support.manual import BLOCK, PAGES, ROOT, blocks, name_of
 from tank_control.cli.main import main, parser_of
 
-ROOT = Path(__file__).parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r'^ *```(\w+)(?: title="(.+?)")?\n(.*?)^ *```$', re.MULTILINE | re.DOTALL)
 NEEDS_A_PROCESS = ("up", "status", "set", "stop", "resume")  # these start ROS, which a test process does only once
-
-
-def name_of(page):
-    return str(page.relative_to(ROOT))
 
 
 def commands(text):
@@ -42,13 +35,14 @@ def run(words):
         return ending.code
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name_of)
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 def test_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {"__name__": "__main__"}
-    for language, title, text in BLOCK.findall(page.read_text("utf-8")):
+    for language, title, text in blocks(page):
         if title:
             (tmp_path / title).write_text(text, "utf-8")
         elif language == "python":
@@ -59,6 +53,8 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         elif language == "sh":
             for words in commands(text):
                 parser_of(words[0]).parse_args(words[1:])
+        else:
+            assert " " not in language or language in ("sh background", "sh foreground")
 
 
 def anchors(page):
