@@ -12,7 +12,7 @@ from tank_control.analysis.identification.fitted_rig import fitted_rig, with_roo
 from tank_control.analysis.identification.log import FEWEST_ROWS, Log
 from tank_control.analysis.identification.parameters import Parameter, Use, parameters_of
 from tank_control.analysis.identification.problem import COARSE, Problem
-from tank_control.analysis.identification.search import OPEN, Solution, first_fit, refine
+from tank_control.analysis.identification.search import OPEN, Solution, first_fit, refine, settle
 from tank_control.analysis.identification.sensors import Sensors
 from tank_control.analysis.identification.solving import Tick, descend, polish
 from tank_control.analysis.identification.windows import MAX_WINDOWS, windows_of
@@ -109,6 +109,15 @@ def _moved(old: Problem, x: Array, log: Log, pace: Rig) -> tuple[Problem, Array]
     return problem, start
 
 
+def _sharpened(problem: Problem, solution: Solution, log: Log, pace: Rig, tick: Tick) -> tuple[Problem, Solution]:
+    """The same fit on three times the nodes. Thinning shifts a precise estimate by as much as its uncertainty."""
+    finer = Problem(problem.rig, Sensors.ideal(problem.rig), problem.parameters, windows_of(log, pace, 3), log.pinned)
+    if len(finer.state_of) <= len(problem.state_of):
+        return problem, solution
+    finer.coarse = problem.coarse
+    return finer, settle(finer, solution.x, solution.free, tick)
+
+
 def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace: Rig, tick: Tick) -> Comparison | None:
     """Fit the same parameters to the beginning alone, and judge that fit on the end."""
     rows = round((1 - share) * len(log))
@@ -194,6 +203,7 @@ def fit_rig(
             pace = rig
         solution = refine(problem, x, starts, tick)
         held_out = _hold_out(problem, solution, log, hold_out, pace, tick) if hold_out else None
+        problem, solution = _sharpened(problem, solution, log, pace, tick)
     result, sensors, changes = _rig_at(problem, solution.x, solution.free)
     return Fit(
         rig=result,

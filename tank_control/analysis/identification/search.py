@@ -84,7 +84,8 @@ def _shorten_steps(problem: Problem, x: Array) -> bool:
     return True
 
 
-def _settle(problem: Problem, x: Array, free: Mask, tick: Tick) -> Solution:
+def settle(problem: Problem, x: Array, free: Mask, tick: Tick) -> Solution:
+    """The minimum near `x`, with each sensor weighted by its residuals."""
     reweigh(problem, x)
     x = polish(problem, descend(problem, x[None], free, tick), free, tick)
     reweigh(problem, x)
@@ -128,7 +129,7 @@ def _pruned(problem: Problem, solution: Solution, proven: Mask, plain: Array, ti
         while holds:
             x, free, rise = _refit(problem, solution, [at for at, _ in holds], [holds[-1][1], plain], tick)
             if rise < max(_CLEAR + 3 * len(holds), 1.5 * _WORTHWHILE * solution.information.chi_squared):
-                return _settle(problem, x, free, tick)
+                return settle(problem, x, free, tick)
             proven[holds[0][0]] = len(holds) == 1
             holds = holds[: len(holds) // 2]
     return None
@@ -157,7 +158,7 @@ def _doubtful(problem: Problem, solution: Solution, proven: Mask, plain: Array, 
             readings = np.concatenate([window.levels[:, tank] for window in problem.windows])
             rise *= _is_flat(readings, levels[:, 0] >= values[at], problem.rig.span[tank])
         if rise < max(least, min(least * deviations[at] ** 2 / inverse[at, at], _WORTHWHILE * information.chi_squared)):
-            return _settle(problem, x, free, tick)
+            return settle(problem, x, free, tick)
     return None
 
 
@@ -182,7 +183,7 @@ def first_fit(problem: Problem, starts: int, tick: Tick) -> Array:
 
 def refine(problem: Problem, x: Array, starts: int, tick: Tick) -> Solution:
     """From the first fit to the final one."""
-    solution = _settle(problem, x, ~_uses(problem, Use.IF_NEEDED), tick)
+    solution = settle(problem, x, ~_uses(problem, Use.IF_NEEDED), tick)
     plain = solution.x
     if not solution.free.all() and _asks_for_more(problem, solution):
         random, origin = np.random.default_rng(1), np.zeros(problem.size)
@@ -191,9 +192,9 @@ def refine(problem: Problem, x: Array, starts: int, tick: Tick) -> Solution:
         anew = with_further_terms(problem, origin, starts // 4 + 1, random)[1:]
         guesses = np.vstack([plain, origin, best_of(problem, near, starts // 2 + 1), near[: starts // 4], anew])
         everything = np.ones(problem.size, dtype=bool)
-        solution = _settle(problem, descend(problem, guesses, everything, tick, iterations=40), everything, tick)
+        solution = settle(problem, descend(problem, guesses, everything, tick, iterations=40), everything, tick)
     if _shorten_steps(problem, solution.x):
-        solution = _settle(problem, solution.x, solution.free, tick)
+        solution = settle(problem, solution.x, solution.free, tick)
     needed, tested = np.zeros((2, problem.size), dtype=bool)
     while simpler := _pruned(problem, solution, needed, plain, tick) or _doubtful(
         problem, solution, tested, plain, tick

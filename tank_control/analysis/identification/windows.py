@@ -66,12 +66,12 @@ def fastest_time_constant(rig: Rig) -> float:
     return 1 / max(float(np.abs(np.linalg.eigvals(rig.jacobians(state)[0])).max()), 1 / rig.time_scale)
 
 
-def windows_of(log: Log, rig: Rig) -> list[Window]:
-    """A window for each stretch, or for the longest where there are too many."""
+def windows_of(log: Log, rig: Rig, fineness: int = 1) -> list[Window]:
+    """A window for each stretch, or for the longest where there are too many. `fineness` multiplies the nodes."""
     longest = sorted(log.stretches, key=len, reverse=True)[:MAX_WINDOWS]
     stretches = [stretch for stretch in log.stretches if any(stretch is kept for kept in longest)]
     period = float(np.median(np.concatenate([np.diff(stretch.time) for stretch in stretches])))
-    stride = min(fastest_time_constant(rig) / _NODES_A_TIME_CONSTANT / period, len(log) / _ENOUGH_NODES)
+    stride = min(fastest_time_constant(rig) / _NODES_A_TIME_CONSTANT / period, len(log) / _ENOUGH_NODES) / fineness
     # Odd, so that the means around the nodes share no sample.
     return [_thinned(part, max(1, int(min(stride, len(part) / 8) - 1) // 2 * 2 + 1)) for part in stretches]
 

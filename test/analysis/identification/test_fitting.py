@@ -46,6 +46,14 @@ def test_the_intervals_cover_the_truth_about_as_often_as_they_claim(pole, fewest
     assert np.std(errors) > 0.35  # 0.51 if the intervals are no wider than they need be
 
 
+def test_thinning_a_fast_log_leaves_no_bias_beside_the_intervals():
+    truth = load_rig(worn("quanser_quadruple", 0))
+    inputs = random_steps(QUADRUPLE, 900, 50, 0, 0.9)
+    columns = columns_of(truth, inputs, period=0.3, noise=NOISE / 10, sensors=truth.states)
+    estimates = quick_fit(QUADRUPLE, columns, fix=["head", "height", "spills_to", "dead_zone"]).estimates.values()
+    assert all(abs(each.value - true_value(truth, each.key)) < 1.5 * each.uncertainty for each in estimates)
+
+
 def test_an_overflow_of_a_hidden_tank_gives_its_height_and_spill_with_the_dead_zone():
     values = {"tanks.tank1.height": 0.26, "tanks.tank1.spills_to": {"tank2": 0.4}, "pumps.pump1.dead_zone": 1.5}
     truth = load_rig(changed("quanser_coupled", values | {"pumps.pump1.gain": 4e-6}))
