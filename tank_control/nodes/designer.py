@@ -1,5 +1,6 @@
 """Designing on a thread of its own, so that the old design drives the pumps until the new one is ready."""
 
+import atexit
 import contextlib
 import threading
 from collections import deque
@@ -17,7 +18,7 @@ from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.parameters import read_setting
 from tank_control.nodes.routing import owners_of
 
-_LOOK = 0.005  # s between looks at a design that is under way
+_LAST_CALL = 30.0  # s that a design gets to end when the process does
 
 
 class Designer:
@@ -31,7 +32,6 @@ class Designer:
         self._document: dict[str, Any] | None = None  # of the experiment that `_outcome` is for
         self._outcome: Future[Any] = Future()
         self._requests: deque[Iterator[bool]] = deque()  # each yields for as long as it has to wait
-        self._timer = node.create_timer(_LOOK, self._go_on, autostart=False)
         for service in node.services:
             if service.srv_type in (SetParameters, SetParametersAtomically):
                 # The events executor takes no coroutine, and only `send_response` learns whom to answer later.
@@ -48,14 +48,12 @@ class Designer:
 
     def _on_request(self, respond: Callable[[Any, Any], None], request: Any, header: Any) -> None:
         self._requests.append(self._serve(request, lambda response: respond(response, header)))
-        self._timer.reset()
+        self._go_on()
 
     def _go_on(self) -> None:
-        while self._requests:
-            if next(self._requests[0], False):
-                return
+        # A node that has left its executor may be destroyed already.
+        while self._requests and self._node.executor is not None and not next(self._requests[0], False):
             self._requests.popleft()
-        self._timer.cancel()
 
     def _serve(self, request: Any, respond: Callable[[Any], None]) -> Iterator[bool]:
         given = [Parameter.from_parameter_msg(each) for each in request.parameters]
@@ -74,10 +72,12 @@ class Designer:
             experiment = change(node.experiment, own)
             if experiment.document not in (node.experiment.document, self._document):
                 self._document, self._outcome = experiment.document, Future()
-                # A daemon, so that Ctrl-C need not wait for it.
-                threading.Thread(target=self._work, args=[experiment, self._outcome], daemon=True).start()
+                thread = threading.Thread(target=self._work, args=[experiment, self._outcome], daemon=True)
+                thread.start()
+                atexit.register(thread.join, _LAST_CALL)  # unloading BLAS under it would crash the process
                 while not self._outcome.done():
                     yield True
+                atexit.unregister(thread.join)
         return node.set_parameters_atomically(given)
 
     def _work(self, experiment: Experiment, outcome: Future[Any]) -> None:
@@ -85,3 +85,5 @@ class Designer:
             outcome.set_result(self._design(experiment))
         except BaseException as error:
             outcome.set_exception(error)
+        if (executor := self._node.executor) is not None:
+            executor.create_task(self._go_on)

@@ -31,6 +31,7 @@ def test_at_max_speed_the_nodes_give_the_offline_run_bit_for_bit(processes, tmp_
     live, offline = (json.loads((tmp_path / name / "summary.json").read_text()) for name in ("up", "offline"))
     assert live["settings"] == offline["settings"] and live["unanswered_steps"] == 0
     assert (tmp_path / "up/run.png").exists() and "final error" in up.output()
+    assert "number of timers" not in up.output()  # which rclpy prints at 8 on one clock
 
 
 def test_a_rig_split_over_two_commands_gives_the_same_run_and_a_signal_ends_it_cleanly(processes, tmp_path):

@@ -45,3 +45,18 @@ def test_the_loop_goes_on_during_a_slow_design_and_requests_keep_their_order(exe
         probe.until(lambda: all(call.done() for call in calls))
         assert [call.result().results[0].successful for call in calls] == [True, False, True]
         assert (node.stage.revision, node.get_parameter("controller.takeover_time").value) == (2, 8)
+
+
+def test_a_process_that_is_ended_during_a_design_lets_it_finish(probe, processes, tmp_path):
+    waiting = "print('designing', flush=True); threading.main_thread().join(); time.sleep(0.2); print('designed')"
+    (tmp_path / "last_design.py").write_text("import time" + LAW.replace("assert self.released.wait(60)", waiting))
+    (tmp_path / "slow.yaml").write_text("{rig: quanser_single, controller: {type: 'last_design:Slow'}}")
+    node = processes.node("controller", probe.namespace, experiment=tmp_path / "slow.yaml")
+    client = probe.node.create_client(SetParameters, "controller/set_parameters")
+    probe.until(client.service_is_ready)
+    probe.until(lambda: "controller" in probe.health)
+    client.call_async(
+        SetParameters.Request(parameters=[Parameter("controller.takeover_time", value=7).to_parameter_msg()])
+    )
+    node.says("designing")
+    assert node.end() == 0 and node.output().endswith("designed\n")
