@@ -16,7 +16,7 @@ from tank_control.progress import Progress
 from tank_control.terminal import report_error
 
 if TYPE_CHECKING:
-    from tank_control.results.log import RunLog
+    from tank_control.nodes.logger import LoggerNode
 
 _FOR_A_RIG = ("plant", "nodes", "namespace", "out")
 _FOR_A_LAB = ("host", "processes")
@@ -97,14 +97,18 @@ def _run_rig(arguments: argparse.Namespace) -> int:
             with _dashboard(arguments), Progress(experiment.name, last) as progress:
                 compose([*specs, NodeSpec("logger", specs[0].namespace, {})], ended, create=create)
         finally:  # what was run before a failure is kept
-            status = _finish(loggers[0].log) if loggers else 0
+            status = _finish(loggers[0]) if loggers else 0
     return status
 
 
-def _finish(log: "RunLog") -> int:
+def _finish(logger: "LoggerNode") -> int:
     from tank_control.cli.ending import finish_run
 
-    log.flush()
+    log = logger.log
+    if logger.fault:
+        log.folder = None  # the summary is still whole
+        finish_run(log)
+        return report_error(logger.fault)
     if log.summary.as_dict()["steps"]:
         return finish_run(log)
     log.close()

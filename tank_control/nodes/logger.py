@@ -3,12 +3,14 @@
 import json
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import HistoryPolicy, QoSProfile
 
+from tank_control.errors import RunError
 from tank_control.experiments.lab import COMPUTING
 from tank_control.msg import Settings
 from tank_control.nodes.runs import Runs
@@ -24,22 +26,32 @@ _GATHER, _FLUSH = 0.2, 1.0  # s
 class LoggerNode(Node):
     """Gives `log` one sample a step, and is finished at the step `until`.
 
-    It taps the `outlets` of the nodes in this process, and subscribes to the rest.
+    It taps the `outlets` of the nodes in this process, and subscribes to the rest. A `fault` of the disk ends the
+    writing and nothing else.
     """
 
     def __init__(self, log: RunLog, outlets: Mapping[str, Outlet], until: float = math.inf, **options: Any) -> None:
         super().__init__("logger", start_parameter_services=False, **options)
         self.log, self.step, self.finished = log, 0, False
+        self.fault: RunError | None = None
         self._until, self._arrived = until, deque[Signal]()
-        self._collector, self._runs = Collector(log.add, log.columns.simulated), Runs(max(log.experiment.timeout, 1.0))
+        self._collector = Collector(partial(self._write, log.add), log.columns.simulated)
+        self._runs = Runs(max(log.experiment.timeout, 1.0))
         self.create_timer(_GATHER, self._gather)
-        self.create_timer(_FLUSH, log.flush)
+        self.create_timer(_FLUSH, partial(self._write, log.flush))
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
         for topic in TOPICS:
             if topic in outlets:
                 outlets[topic].taps.append(self._arrived.append)
             else:
                 listen(self, topic, lambda signal, stamp: self._arrived.append(signal), _EVERYTHING)
+
+    def _write(self, write: Callable[..., None], *arguments: Any) -> None:
+        try:
+            write(*arguments)
+        except RunError as error:
+            self.fault = error
+            self.get_logger().error(f"{error} The loop goes on.")
 
     def _gather(self) -> None:
         for _ in range(len(self._arrived)):
@@ -63,9 +75,10 @@ class LoggerNode(Node):
             self.log.summary.settings = dict(by_node)
 
     def destroy_node(self) -> None:
-        super().destroy_node()
         self._gather()
         self._collector.close()
+        self._write(self.log.flush)
+        super().destroy_node()
 
 
 def _place(key: str) -> int:

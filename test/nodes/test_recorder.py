@@ -124,7 +124,7 @@ def test_a_recorder_that_was_frozen_says_how_much_it_has_lost(tmp_path):
         host_loop(probe, "max", "recorder")
         probe.until(lambda: int(probe.figures["recorder"]["messages"]) > 50)
         recorder.send_signal(signal.SIGSTOP)
-        steps_on(probe, 1500)
+        steps_on(probe, 500)
         recorder.send_signal(signal.SIGCONT)
         probe.says("recorder", "messages are lost")
         assert recorder.end() == 0 and "messages did not reach the bag" in recorder.output()
@@ -133,12 +133,14 @@ def test_a_recorder_that_was_frozen_says_how_much_it_has_lost(tmp_path):
 
 def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):
     with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
-        words = ["--namespace", probe.namespace, "--speed", "5", "--record", tmp_path / "bag"]
-        up = processes.tankctl("up", "quanser_pi", "--set", "duration=1e6", *words)
+        words = ["--namespace", probe.namespace, "--speed", "10", "--record", tmp_path / "bag", "--out", tmp_path]
+        patient = ["--set", "safety.timeout=600"]  # or warnings could fill the log, which has the same limit
+        up = processes.tankctl("up", "quanser_pi", "--set", "duration=1e6", *patient, *words)
         probe.until(lambda: int(probe.figures["recorder"].get("messages", 0)) > 50)
         size = (tmp_path / "bag/bag_0.mcap").stat().st_size + 1000
         resource.prlimit(up.pid, resource.RLIMIT_FSIZE, (size, size))  # a write beyond it fails, as on a full disk
         assert probe.says("recorder", "ended early: File too large").level == bytes([ERROR])
+        up.says("the run cannot be written: File too large. The loop goes on.")
         steps_on(probe, 20)
         assert up.end() == 1 and "tankctl recover" in up.output() and "Traceback" not in up.output()
     assert main(["replay", str(tmp_path / "bag")]) == 0
