@@ -108,6 +108,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
     def destroy_node(self) -> None:
         self._disconnect()
         super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()  # which rclpy leaves out, and which keeps the node in the graph
 
     @property
     def supervisor(self) -> Supervisor:

@@ -36,8 +36,10 @@ def create_node(spec: NodeSpec) -> Node:
         node.__init__(namespace=spec.namespace, parameter_overrides=overrides)
     except Exception:
         # Or the half-made node would stay in the graph, with services that never answer.
-        with contextlib.suppress(AttributeError):
-            Node.destroy_node(node)
+        for destroy in (kind.destroy_node, Node.destroy_node):
+            with contextlib.suppress(AttributeError):  # of a part that it did not get to
+                destroy(node)
+                break
         raise
     return node
 

@@ -7,6 +7,7 @@ import sys
 import termios
 
 import pytest
+import rclpy
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 
@@ -14,12 +15,15 @@ from support.bench_rig import modbus_section
 from support.desk import QUICK_RIG, Desk
 from support.probe import Probe
 from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
-from tank_control.errors import RunError
+from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
 from tank_control.files.documents import dump_yaml
 from tank_control.hardware.devices import ModbusDevice
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.msg import Measurement
+from tank_control.nodes.lane import create_node
+from tank_control.nodes.plan import NodeSpec
+from tank_control.nodes.process import ros
 from tank_control.plants.loading import load_rig
 
 
@@ -119,6 +123,17 @@ def test_an_exception_in_sampling_stops_the_pumps_and_ends_the_node(probe, desk,
     with pytest.raises(RunError, match="ZeroDivisionError"):
         probe.until(lambda: False)
     wait_until(lambda: not desk.pumping)
+
+
+def test_a_node_whose_port_is_missing_leaves_nothing_in_the_graph(experiment):
+    spec = NodeSpec("hardware", fresh_namespace(), {"experiment": experiment})
+    with ros():
+        onlooker = rclpy.create_node("onlooker")
+        with pytest.raises(InputError, match="does not exist") as failure:  # which keeps the node's object alive
+            create_node(spec)
+        wait_until(lambda: ("hardware", spec.namespace) not in onlooker.get_node_names_and_namespaces())
+        assert failure.value.key == "hardware.port"
+        onlooker.destroy_node()
 
 
 def test_the_node_finishes_at_the_experiments_last_step(probe, experiment):
