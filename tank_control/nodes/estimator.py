@@ -12,7 +12,7 @@ from tank_control.nodes.process import run_node
 from tank_control.nodes.stage_node import StageNode
 from tank_control.nodes.topics import SETTINGS_QOS, listen
 from tank_control.settings import plain
-from tank_control.signals import Command, Measurement
+from tank_control.signals import Command
 
 
 class EstimatorNode(StageNode[EstimatorStage]):
@@ -29,11 +29,7 @@ class EstimatorNode(StageNode[EstimatorStage]):
         self._commands = None
         self.open()
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
-        listen(self, "measurement", self._on_measurement)
-
-    def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
-        if self.runs.admits(measurement):
-            self.send(self.stage.answer(measurement), stamp)
+        listen(self, "measurement", self.on_measurement)
 
     def _on_settings(self, message: Settings) -> None:
         if message.node != "controller" or not message.needs:

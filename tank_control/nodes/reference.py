@@ -10,7 +10,6 @@ from tank_control.nodes.diagnostics import OK, WARN, Health
 from tank_control.nodes.process import run_node
 from tank_control.nodes.stage_node import StageNode
 from tank_control.nodes.topics import LOOP_QOS, listen
-from tank_control.signals import Measurement
 
 
 class ReferenceNode(StageNode[ReferenceStage]):
@@ -20,11 +19,7 @@ class ReferenceNode(StageNode[ReferenceStage]):
         super().__init__(ReferenceStage, "reference", **options)
         self.open()
         self.create_subscription(Setpoint, "setpoint", self._on_setpoint, LOOP_QOS)
-        listen(self, "measurement", self._on_measurement)
-
-    def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
-        if self.runs.admits(measurement):
-            self.send(self.stage.answer(measurement), stamp)
+        listen(self, "measurement", self.on_measurement)
 
     def _on_setpoint(self, message: Setpoint) -> None:
         try:

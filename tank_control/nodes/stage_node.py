@@ -13,10 +13,10 @@ from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.parameters import Described, describe_section, describe_type
 from tank_control.nodes.runs import Runs
-from tank_control.signals import Computed
+from tank_control.signals import Computed, Measurement
 
 _S = TypeVar("_S", bound=Stage[Any])
-
+_OLD_STEP = "the plant's step has gone back, so it is ignored: a plant that starts again must take a new value of run"
 
 # What the designs import only when they first need it.
 _LIBRARIES = {
@@ -46,6 +46,14 @@ class StageNode(LoopNode, Generic[_S]):
         self._announced: tuple[int, int, int] | None = None  # run, revision and step of the newest announcement
         self._sent: tuple[int, int] | None = None  # run and revision of the last answer
         self._sent_at, self._problem = 0.0, ""
+
+    def on_measurement(self, measurement: Measurement, stamp: int) -> None:
+        """Answer a sample, for a stage that needs nothing else."""
+        if self.runs.admits(measurement):
+            stage: Any = self.stage
+            if stage.last and stage.last.run == measurement.run and measurement.step < stage.last.step:
+                stage.problem = _OLD_STEP
+            self.send(stage.answer(measurement), stamp)
 
     def send(self, answer: Computed | None, stamp: int) -> None:
         """Publish what the stage answered, after the settings that it came from."""

@@ -77,6 +77,8 @@ def test_a_repeated_step_gets_the_same_answer_and_a_new_run_a_new_start(probe):
     first, second = answer(1, 0), answer(1, 1)
     assert second.input != first.input and second.header.stamp.sec == 1001
     assert answer(1, 1) == second
+    probe.publish("measurement", Measurement(run=1, step=0, values=[0.09, 0.13], applied=[6.0, 10.0]), listeners=2)
+    probe.says("estimator", "must take a new value of run")
     assert answer(2, 0).input == first.input
 
 
