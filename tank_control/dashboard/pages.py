@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fastapi import FastAPI, Request
-from nicegui import app, ui
+from nicegui import app, core, ui
 from starlette.types import ASGIApp
 
 from tank_control.dashboard.access import Access, Gate
@@ -15,6 +15,11 @@ from tank_control.errors import InputError
 from tank_control.experiments.lab import check_namespace
 
 _PATIENCE = 30.0  # s for a page to be built and for its browser to connect, on a busy PC
+
+
+def _set_pings() -> None:
+    """A lost connection shows within 12 s, as with NiceGUI's 8 and 4, but a busy browser is not taken for one."""
+    core.sio.eio.ping_interval, core.sio.eio.ping_timeout = 2, 10
 
 
 def application(room: Room, access: Access) -> ASGIApp:
@@ -46,6 +51,7 @@ def application(room: Room, access: Access) -> ASGIApp:
 
     ui.add_css(Path(__file__).with_name("style.css"), shared=True)
     app.colors(primary="#005a8f", negative="#b3261e")
+    app.on_startup(_set_pings)
     app.on_startup(room.run)
     server = FastAPI(openapi_url=None)
     # With no history kept for it, a browser that was away loads the page anew, and a stalled one costs no memory.

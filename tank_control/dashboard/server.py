@@ -1,5 +1,6 @@
 """The dashboard's process: a web server with one ROS node in it."""
 
+import contextlib
 import errno
 import importlib.util
 import os
@@ -35,8 +36,12 @@ def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
     import uvicorn
 
     class Server(uvicorn.Server):
+        """It leaves signals to the caller. Its own handlers miss a closed terminal, and abort on a second Ctrl-C."""
+
+        def capture_signals(self) -> Any:
+            return contextlib.nullcontext()
+
         async def on_tick(self, counter: int) -> bool:
-            """By itself uvicorn would outlive a closed terminal, and keep the port."""
             return await super().on_tick(counter) or ended()
 
     Server(uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)).run([listener])

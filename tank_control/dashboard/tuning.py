@@ -40,6 +40,7 @@ class Tuning:
         self._shape: object = None  # the type, and the kind of each field
         self._fields: dict[str, Any] = {}
         self._values: dict[str, Any] = {}  # the rig's, as the fields show them
+        self._sent: dict[str, Any] = {}  # what the fields held at the last Apply
         with card("Controller").classes("wide"):
             with ui.element("div").classes("fields"):
                 self._type = ui.select(list(CONTROLLERS.names), label="Type").props("dense outlined").classes("type")
@@ -48,7 +49,7 @@ class Tuning:
             self._outcome = Toned("outcome sticky", "controller")  # in view from either end of a long form
 
     def refresh(self, feed: Feed) -> None:
-        """Follow the controller's settings. The fields stay where they can, and so does the keyboard's focus."""
+        """Follow the controller's settings. The fields stay where they can, with the focus and any unsent edit."""
         resolved = feed.resolved.get("controller", {})
         settings = {key.removeprefix(_SECTION): value for key, value in resolved.items() if key.startswith(_SECTION)}
         if settings == self._shown:
@@ -57,14 +58,19 @@ class Tuning:
         kind = CONTROLLERS.find(name) if name in CONTROLLERS.names else None
         rows = {row.key: row for row in rows_of(kind.Settings)} if kind else {}
         wanted = {key: _as_field(settings.get(key), rows.get(key)) for key in rows or settings if key != "type"}
+        edited = [
+            key for key, field in self._fields.items()
+            if field.value != self._values[key] and field.value != self._sent.get(key)
+        ]  # fmt: skip
         self._values = {key: value for key, (_, value) in wanted.items()}
         if (shape := (name, {key: element for key, (element, _) in wanted.items()})) != self._shape:
             self._shape, self._type.value = shape, name if kind else None
             purpose = purpose_of(kind) if kind else "a controller of your own."
             self._purpose.say(f"{name}: {purpose}" if name else "None reports.")
             self._build(shape[1], rows, feed.rig)
-        for key, field in self._fields.items():
-            field.value = self._values[key]
+            edited = []
+        for key in self._fields.keys() - edited:
+            self._fields[key].value = self._values[key]
 
     def _build(self, elements: dict[str, Any], rows: dict[str, Row], rig: Rig | None) -> None:
         self._form.clear()
@@ -101,6 +107,7 @@ class Tuning:
                 self._outcome.say(f"Refused: {error.within(key=_SECTION + key)}", "bad")
                 return
         if changes:
+            self._sent = {key: field.value for key, field in self._fields.items()}
             await self._visitor.change(self._namespace, changes, self._outcome)
         else:
             self._outcome.say("Nothing was changed.")

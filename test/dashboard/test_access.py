@@ -1,9 +1,10 @@
 import http.client
+import signal
 
 import pytest
 
 from support.browser import port_of, start_dashboard
-from support.processes import Processes
+from support.processes import Processes, wait_until
 from tank_control.dashboard.access import Access
 
 SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
@@ -65,6 +66,13 @@ def test_with_no_port_given_each_dashboard_takes_a_free_one(served):
     first, second = sorted((port_of(server), server.output()) for server in servers)
     assert 8080 <= first[0] < second[0] and "(port 8080 is taken)" in second[1]
     assert status(second[0], "/", {}) == 200
+
+
+def test_ctrl_c_again_and_again_ends_it_quietly(served):
+    server, address = start_dashboard(served[0])
+    assert status(int(address.rpartition(":")[2]), "/", {}) == 200
+    wait_until(lambda: server.send_signal(signal.SIGINT) or server.poll() is not None, "its end")
+    assert server.returncode == 0 and "Traceback" not in server.output()
 
 
 def test_only_off_loopback_does_a_change_need_the_token():

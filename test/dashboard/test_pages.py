@@ -144,4 +144,4 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
     server, _ = start_dashboard(processes, port=address.rpartition(":")[2])
     browser.holds("document.querySelector('#popup').ariaHidden == 'true'", "the page to return")
     browser.says("state", "Stopped")
-    assert server.end(signal.SIGQUIT) == 0  # as for a closed terminal, uvicorn has no handler of its own
+    assert server.end(signal.SIGQUIT) == 0
