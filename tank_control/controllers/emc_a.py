@@ -76,6 +76,10 @@ class EmcA(Controller):
         inverse = reach[:, None] * np.linalg.pinv(B[index] * reach)  # from rates of the outputs to inputs
         used = np.abs(inverse) >= 1e-12 * np.abs(inverse).max(axis=1, keepdims=True)
         self._terms = [(pump, tank, float(inverse[pump, tank])) for pump, tank in np.argwhere(used).tolist()]
+        self._base = rig.effective_min
+        if len(rig.inputs) > len(index):  # what the levels leave open stays as at the operating point, not at zero
+            usual = rig.nearest_point.input
+            self._base = usual - inverse @ B[index] @ (usual - rig.effective_min)
         self._controlled = as_index(index)
         hidden = np.setdiff1d(np.arange(len(rig.states)), index)
         self._zeros = np.linalg.eigvals((A - B @ inverse @ A[index])[np.ix_(hidden, hidden)])
@@ -104,7 +108,7 @@ class EmcA(Controller):
         wanted = self.settings.gain / self.period * (reference.value - levels[..., index])
         if reference.rate.size:
             wanted = wanted + reference.rate
-        forced, inputs = (wanted - unforced).T, rig.effective_min.tolist()
+        forced, inputs = (wanted - unforced).T, self._base.tolist()
         for pump, tank, gain in self._terms:  # few, and far faster on a batch than a product of matrices
             inputs[pump] = inputs[pump] + gain * forced[tank]
         return np.array(inputs).T

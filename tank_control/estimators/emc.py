@@ -12,6 +12,7 @@ Each combined level r = F h has a fifth-order one, whose feedback has a state xe
 They are predictors: the estimate of a step uses the readings up to the step before.
 """
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from tank_control.errors import InputError
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.plants.combined import CombinedLevels
 from tank_control.plants.rig import Rig
-from tank_control.plants.scales import pace
+from tank_control.plants.scales import fastest_output_time, pace
 from tank_control.settings import Settings, setting
 from tank_control.signals import DisturbanceKind
 
@@ -30,6 +31,9 @@ COMBINED = "emc_combined"  # `extra` is r, then v, then d, each with one entry a
 EIGENVALUES = np.array([0.05, 0.08, 0.10])
 COMBINED_EIGENVALUES = np.array([0.01, 0.02, 0.03, 0.10, 0.20])
 _COARSE = 8.0  # Euler's step may be this many of the simulator's
+_LONGEST_PERIOD = 0.5  # of a controlled tank's time constant; the gains take a level to integrate over a period
+
+_log = logging.getLogger(__name__)
 
 
 class EmcSettings(Settings):
@@ -118,6 +122,11 @@ class Emc(Estimator):
             combined_eigenvalues=COMBINED_EIGENVALUES * slowing,
         )
         super().__init__(rig, settings, period)
+        if period > (longest := _LONGEST_PERIOD * fastest_output_time(rig)):
+            _log.warning(
+                "A period of %g s is long for this rig, so the emc estimator learns slowly and its loop can ring. "
+                "Shorten it to %.2g s or less, or choose extended_kalman.", period, longest,
+            )  # fmt: skip
         self._gains = level_gains(self.settings.eigenvalues)
         self._combined = levels and CombinedPredictor(levels, self.settings.combined_eigenvalues, period)
         self.extra_kind = COMBINED if levels else ""

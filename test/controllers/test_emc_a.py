@@ -48,6 +48,22 @@ def test_a_rig_that_is_not_minimum_phase_is_refused_unless_allowed(rig, caplog):
     assert "not minimum phase" in caplog.text
 
 
+def test_spare_pumps_share_the_work_as_at_the_operating_point():
+    tank = {"area": 1.5e-3, "outlet": 1e-5, "height": 0.3}
+    feeds = {"left": {"a": 0.9, "b": 0.1}, "shared": {"a": 0.5, "b": 0.5}, "right": {"a": 0.1, "b": 0.9}}
+    pumps = {name: {"gain": 3e-6, "max": 20 if name == "shared" else 8, "feeds": to} for name, to in feeds.items()}
+    rig = {"tanks": {"a": tank, "b": tank}, "pumps": pumps, "controlled": {"a": 0.2, "b": 0.03}}
+    result = simulate({"rig": rig, "controller": "emc_a", "duration": 60})
+    np.testing.assert_allclose(result.input[-1], result.experiment.rig.operating_point.input, atol=1e-6)
+    assert np.abs(result.error).max() < 1e-6
+
+
+@pytest.mark.parametrize(("period", "warns"), [(5, False), (10, True)])
+def test_a_period_near_the_tanks_time_constant_is_warned_of(period, warns, caplog):
+    simulate({"rig": "quanser_single", "controller": "emc_a", "period": period, "duration": period})
+    assert ("is long for this rig" in caplog.text) == warns
+
+
 def test_a_level_that_no_pump_feeds_is_refused():
     with pytest.raises(InputError, match="needs pumps that feed tank2 directly"):
         load_experiment({"rig": "quanser_coupled", "controller": "emc_a"}).build("controller")
