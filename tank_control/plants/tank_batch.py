@@ -30,7 +30,7 @@ class TankBatch:
         self._spills = [(i, [(j, self._row(p.spills[..., j, i])) for j in below]) for i, below in flows.spills]
         self._onward = [(i, below) for i, below in enumerate(flows.below) if below > i]
         self._back = [(i, below) for i, below in enumerate(flows.below) if 0 <= below < i]
-        self._step, self._rises = math.nan, (self._empty,) * 4
+        self._rises = math.nan, self._empty, self._empty, self._empty, self._empty  # for the last length of step
 
     def _rows(self, array: Array) -> Array:
         if array.ndim != 2 or array.shape[:1] != self._shape:
@@ -93,10 +93,12 @@ class TankBatch:
 
     def advance(self, state: Array, inputs: Array, inflow: Array | None, duration: float, substeps: int) -> Array:
         """As `TankFlows.advance`."""
-        if (step := duration / substeps) != self._step:
+        step, (known, whole, half, sixth, most) = duration / substeps, self._rises
+        if step != known:
             whole = step / self._area
-            self._step, self._rises = step, (whole, whole / 2, whole / 6, 2 / whole)
-        h, supply, (whole, half, sixth, most) = self._rows(state), self._supply(inputs, inflow), self._rises
+            half, sixth, most = whole / 2, whole / 6, 2 / whole
+            self._rises = step, whole, half, sixth, most
+        h, supply = self._rows(state), self._supply(inputs, inflow)
         for _ in range(substeps):
             full = self._full(h)
             k1 = self._net(h, supply, full, most)
