@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from tank_control.plants.thermal_file import Cooler, ThermalFile, Wall, Zone
 from tank_control.settings import Settings
 
 FOLDER = Path(__file__).parent / "reference"
+SURFACE = Path(__file__).parents[1] / "test" / "data" / "surface.txt"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -58,6 +60,14 @@ def python_name(name: str) -> list[str]:
     return [f"`{name}{arguments}`", purpose_of(thing)]
 
 
+def returned() -> str:
+    members: dict[str, list[str]] = {}
+    for kind, member in re.findall(r"^returned (\w+)\.(\w+)", SURFACE.read_text(), re.MULTILINE):
+        members.setdefault(kind, []).append(f"`{member}`")
+    rows = ([f"`{kind}`", ", ".join(names)] for kind, names in members.items())
+    return f"## What they return\n\n{table(['Class', 'Its public members'], rows)}"
+
+
 def files(kind: str) -> str:
     rows = ([f"`{name}`", str(read_document(path).get("description", ""))] for name, path in shipped(kind).items())
     return f"## {kind.capitalize()}\n\n{table(['Name', 'What it is'], rows)}"
@@ -87,7 +97,7 @@ def pages() -> dict[str, str]:
         "Estimators": sections("estimator"),
         "Controllers": sections("controller"),
         "References": sections("reference"),
-        "Python": [public, table(["Name", "What it is"], map(python_name, tank_control.__all__))],
+        "Python": [public, table(["Name", "What it is"], map(python_name, tank_control.__all__)), returned()],
     }
     names = {title: f"{title.lower().replace(' ', '-')}.md" for title in parts}
     index = "\n".join(f"- [{title}]({name})" for title, name in names.items())

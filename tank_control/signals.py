@@ -4,6 +4,7 @@ Arrays may carry leading batch axes, one entry a Monte Carlo draw; the last axis
 An empty array means "not given". Nobody changes an array once it is in a signal.
 """
 
+import secrets
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -38,6 +39,11 @@ class Status(IntEnum):
     NOT_CONVERGED = 2
     INFEASIBLE = 3
     FAILED = 4
+
+
+def new_run() -> int:
+    """The `run` of a plant that starts: random, and never 0."""
+    return 1 + secrets.randbelow(2**32 - 1)
 
 
 def _no_flags() -> Mask:

@@ -6,19 +6,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tank_control.files.writing import writing
-from tank_control.plants.rig import Rig
 
 
 def literal(text: str) -> str:
     """A user's name as a label: never mathematics, and never hidden for its leading underscore."""
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
-def level_unit(rig: Rig) -> tuple[float, str]:
-    """The factor and the unit in which levels are drawn."""
-    if rig.unit("level") != "m":
-        return 1.0, "°C"
-    return (100.0, "cm") if rig.span.max() < 1 else (1.0, "m")
 
 
 def new_figure(rows: int, columns: int = 1, *, title: str = "", share_time: bool = True) -> tuple[Figure, Any]:

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def export_runs(bag: "Bag", runs: "list[Run]", out: Path, stand_in: "Experiment | None") -> None:
     """Write each run into its folder below `out`."""
-    from tank_control.cli.ending import finish_run
+    from tank_control.cli.run_report import finish_run
     from tank_control.recording.definitions import TRUE_STATE
     from tank_control.recording.recorded_settings import RecordedSettings
     from tank_control.recording.samples import samples

@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tank_control.errors import InputError, RunError
+from tank_control.errors import InputError
 from tank_control.files.units import quantity
+from tank_control.files.writing import replace_file, writing
 
 if TYPE_CHECKING:
     from tank_control.analysis.identification import Log, LogOptions
@@ -144,20 +145,6 @@ def _prepare(path: Path | None, flag: str, arguments: argparse.Namespace) -> Non
         raise InputError(f"{path} cannot be written: permission denied. Name another.", key=flag)
 
 
-def _write(path: Path, text: str) -> None:
-    """Replace `path` in one move, so that a full disk cannot leave half a rig where a whole one was."""
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}") if target.is_file() else target
-    try:
-        draft.write_text(text, encoding="utf-8")
-        if draft != target:
-            draft.replace(target)
-    except OSError as error:
-        if draft != target:
-            draft.unlink(missing_ok=True)
-        raise RunError(f"{path} cannot be written: {error.strerror}.") from None
-
-
 def _read(path: Path, rig: "Rig", options: "LogOptions", arguments: argparse.Namespace) -> "Log":
     from tank_control.analysis.identification import read_log
     from tank_control.analysis.identification.report import reading_text
@@ -195,7 +182,8 @@ def run(arguments: argparse.Namespace) -> int:
         keys = ("fix", "free", "starts", "hold_out", "start_samples")
         given = {key: getattr(arguments, key) for key in keys if getattr(arguments, key) is not None}
         fit = identification.fit_rig(rig, log, validation=validation, **given)
-        _write(arguments.out, report.rig_text(fit))
+        with writing(arguments.out):
+            replace_file(arguments.out, report.rig_text(fit).encode())
         text, values = report.fit_text(fit), report.fit_values(fit)
         failed, draw = fit.verdict == "poor", lambda: plots.draw_fit(fit)
     print(json.dumps(values, indent=2) if arguments.json else text, flush=True)

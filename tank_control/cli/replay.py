@@ -1,12 +1,12 @@
 """`tankctl replay`: recompute a bag, or answer its measurements with other settings."""
 
 import argparse
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tank_control.cli import bags, options
-from tank_control.errors import InputError, RunError
+from tank_control.errors import InputError
+from tank_control.files.writing import write_json
 
 if TYPE_CHECKING:
     from tank_control.recording.bag import Bag, Run
@@ -52,18 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
         export_runs(bag, runs, arguments.out, stand_in)
     verdict = verify(bag, runs, trusted=trusted, stand_in=stand_in, tolerance=arguments.tolerance)
     if arguments.out:
-        _write(arguments.out / "replay.json", verdict.as_dict())
+        write_json(arguments.out / "replay.json", verdict.as_dict())
     print(verdict.describe())
     if verdict.refusal and verdict.outcome == "refused":
         raise verdict.refusal
     return 0 if verdict.outcome in ("match", "match in part") else 1
-
-
-def _write(path: Path, content: dict[str, Any]) -> None:
-    try:
-        path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written: {error.strerror}.") from None
 
 
 def _show_other(
@@ -96,6 +89,6 @@ def _show_other(
         from tank_control.analysis.replay_plot import draw_other
 
         about = {"plant": "recording", "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
-        _write(folder / "summary.json", summary | about)
+        write_json(folder / "summary.json", summary | about)
         save(draw_other(log.columns, log.trace.rows(), deviation.recorded_rows(), told), folder / "run.png")
         print(f"Wrote run.csv, summary.json and {folder / 'run.png'}")

@@ -40,7 +40,8 @@ def add_choice(parser: argparse.ArgumentParser, *, every: str = "") -> None:
 @contextlib.contextmanager
 def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str], list[str]]]:
     """A visit to the graph, the namespaces that the flags name, and those of the lab file. It says where it looks."""
-    from tank_control.experiments.lab import check_namespace, load_lab
+    from tank_control.experiments.deployment import check_namespace
+    from tank_control.experiments.lab import load_lab
 
     if not 0 < arguments.timeout <= 3600:
         raise InputError(f"is {arguments.timeout:g} s, but must be above 0 and at most 3600.", source="--timeout")

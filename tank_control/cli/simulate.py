@@ -50,7 +50,7 @@ def _run_draws(arguments: argparse.Namespace) -> int:
 
 
 def _run_once(arguments: argparse.Namespace) -> int:
-    from tank_control.cli.ending import finish_run
+    from tank_control.cli.run_report import finish_run
     from tank_control.results.log import RunLog
     from tank_control.simulation.offline import OfflineLoop, require_duration
 

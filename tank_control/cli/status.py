@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from tank_control.cli import rigs
 from tank_control.errors import RunError
+from tank_control.results.shown_units import error_scale
 from tank_control.terminal import aligned, printable
 
 if TYPE_CHECKING:
@@ -45,12 +46,12 @@ def _cells(rig: "RigReport") -> list[str]:
         return "-" if number is None else form.format(number * scale)
 
     values = rig.nodes["controller"].values if "controller" in rig.nodes else {}
-    error = ("{:.2f} mm", 1e3) if values.get("unit") == "m" else ("{:.2f} K", 1.0)
+    scale, unit = error_scale("m" if values.get("unit") == "m" else "K")
     return [
         rig.state.replace("_", " "),
         figure("plant", "time", "{:.6g} s"),
         values.get("type", "-"),
-        figure("controller", "error", *error),
+        figure("controller", "error", "{:.2f} " + unit, scale),
         figure("plant", "latency", "{:.1f} ms", 1e3),
         figure("plant", "missed_steps", "{:.0f}"),
     ]

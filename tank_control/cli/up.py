@@ -102,7 +102,7 @@ def _run_rig(arguments: argparse.Namespace) -> int:
 
 
 def _finish(logger: "LoggerNode") -> int:
-    from tank_control.cli.ending import finish_run
+    from tank_control.cli.run_report import finish_run
 
     log = logger.log
     if logger.fault:
@@ -120,7 +120,8 @@ def _finish(logger: "LoggerNode") -> int:
 
 
 def _run_lab(arguments: argparse.Namespace) -> int:
-    from tank_control.experiments.lab import load_lab, read_speed
+    from tank_control.experiments.deployment import read_speed
+    from tank_control.experiments.lab import load_lab
     from tank_control.nodes.plan import plan_lab
 
     if arguments.processes is not None and arguments.processes < 1:

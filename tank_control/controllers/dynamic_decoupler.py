@@ -9,7 +9,6 @@ from tank_control.controllers.base import Controller, ControllerSettings, Linear
 from tank_control.controllers.lags import strongest_lags
 from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.requirements import (
-    input_ranges,
     refuse,
     require_independent_outputs,
     require_measured_outputs,
@@ -67,7 +66,7 @@ class DynamicDecoupler(Controller):
         trial.warn_if_unstable(self._law(lambdas), "Raise lambda, or shorten the period.")
 
     def _require_inverse(self, model: LinearModel) -> None:
-        rig, direct = self.rig, model.C @ model.B * input_ranges(self.rig)
+        rig, direct = self.rig, model.C @ model.B * self.rig.input_range
         if len(rig.inputs) > len(rig.outputs):
             raise refuse("a rig with spare pumps has no single inverse. Use static_decoupler, lqi or mpc.")
         if (zero := slowest_unstable_zero(model)) is not None:

@@ -66,7 +66,7 @@ class EmcA(Controller):
         assert settings.settling_time
         super().__init__(rig, settings.derive(drift_frequency=0.2 / settings.settling_time), period)
         A, B = rig.jacobians(rig.nearest_point.state)
-        index, reach = rig.output_index, rig.input_max - rig.effective_min
+        index, reach = rig.output_index, rig.input_range
         if np.linalg.matrix_rank(B[index] * reach) < len(index):
             raise InputError(
                 f'"emc_a" needs pumps that feed {", ".join(rig.outputs)} directly and independently. '

@@ -8,7 +8,6 @@ from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw, estimated_levels
 from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.requirements import (
-    input_ranges,
     refuse,
     require_independent_outputs,
     unseen_outputs,
@@ -56,7 +55,7 @@ def _usual_weights(rig: Rig, model: LinearModel) -> tuple[Array, Array]:
         Q, R = zone_weights(rig)
         return Q / USUAL_RHO, R
     shares = np.maximum(model.C.sum(axis=0), _UNCONTROLLED * on_the_way(model))
-    return shares * (20 / rig.span) ** 2, (10 / input_ranges(rig)) ** 2
+    return shares * (20 / rig.span) ** 2, (10 / rig.input_range) ** 2
 
 
 class StateFeedback(Controller):

@@ -9,7 +9,6 @@ from tank_control.controllers.base import Controller, ControllerSettings, Linear
 from tank_control.controllers.integrator import Integrator
 from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.requirements import (
-    input_ranges,
     keeps_overshoot,
     require_independent_outputs,
     require_measured_outputs,
@@ -38,7 +37,7 @@ def feedforward_gain(rig: Rig) -> Array:
     """Kff, the steady input's derivative by the square roots of the controlled levels. With no pipes it is constant."""
     point = rig.operating_point
     _, by_root, by_input = rig.net_inflow(rig.coordinates(point.state), point.input)
-    gains = steady_gains(by_root, by_input, np.eye(len(rig.states))[rig.output_index], input_ranges(rig))
+    gains = steady_gains(by_root, by_input, np.eye(len(rig.states))[rig.output_index], rig.input_range)
     return np.zeros((len(rig.inputs), len(rig.outputs))) if gains is None else gains[1]
 
 
@@ -70,7 +69,7 @@ class MatrixPI(Controller):
     def _use(self, Kp: Array, Ki: Array, filter_times: Array, response_time: float) -> None:
         self.Kp, self.Ki = Kp, Ki
         self._follow = -np.expm1(-self.period / filter_times)
-        rig, ranges = self.rig, input_ranges(self.rig)
+        rig, ranges = self.rig, self.rig.input_range
         moves = spare_moves(self.model, ranges) if len(rig.inputs) > len(rig.outputs) else None
         rate = self.period / (2 * max(response_time, 3 * self.period))
         self._relief = None if moves is None else rate * ranges[:, None] * (moves @ moves.T) / ranges

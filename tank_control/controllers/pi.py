@@ -10,7 +10,7 @@ from tank_control.controllers.base import LinearLaw
 from tank_control.controllers.lags import Lag, loop_lag, time_on_the_way
 from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
 from tank_control.controllers.pairing import can_be_stable, paired_gains, pairings
-from tank_control.controllers.requirements import input_ranges, keeps_overshoot, refuse
+from tank_control.controllers.requirements import keeps_overshoot, refuse
 from tank_control.controllers.robustness import SLOWER, Trial
 from tank_control.errors import InputError
 from tank_control.plants.layout import check_known
@@ -62,7 +62,7 @@ class PI(MatrixPI):
 
     def __init__(self, rig: Rig, settings: PISettings, period: float) -> None:
         super().__init__(rig, settings, period, "pi")
-        self._gain = leaky_gain(self.model) * input_ranges(rig)
+        self._gain = leaky_gain(self.model) * rig.input_range
         trial = Trial(self.model, period)
         self._tuning = tuning = self._choose(trial)
         Kp, Ki = self._gains(tuning)

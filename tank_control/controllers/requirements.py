@@ -14,14 +14,9 @@ def refuse(cause: str) -> InputError:
     return InputError(cause, key="type")
 
 
-def input_ranges(rig: Rig) -> Array:
-    """How far each input can move with effect."""
-    return rig.input_max - rig.effective_min
-
-
 def require_independent_outputs(rig: Rig, model: LinearModel) -> tuple[Array, Array]:
     """Mx and Mu: the steady state and input for a change of the set points."""
-    gains = steady_gains(model.A, model.B, model.C, input_ranges(rig))
+    gains = steady_gains(model.A, model.B, model.C, rig.input_range)
     if gains is not None:
         return gains
     missed = [name for name, at in zip(rig.outputs, rig.output_index, strict=True) if not driven(model)[at].any()]

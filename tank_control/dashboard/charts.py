@@ -7,8 +7,9 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.dashboard.feed import Feed
-from tank_control.dashboard.wording import flow_scale, input_scale, level_scale
+from tank_control.dashboard.wording import flow_scale, input_scale
 from tank_control.results.palette import colour
+from tank_control.results.shown_units import difference_scale, level_label, level_scale
 from tank_control.signals import DisturbanceKind
 
 Options = dict[str, Any]
@@ -63,7 +64,7 @@ def charts(feed: Feed) -> dict[str, Options | None]:
     """The plots of `levels`, `inputs` and the `disturbance`; None for one with nothing to show."""
     rig, (header, rows), predicted = feed.rig, feed.table(), feed.prediction()
     assert rig is not None
-    column, times, (scale, unit) = dict(zip(header, rows.T, strict=True)), rows[:, 0], level_scale(rig)
+    column, times, scale = dict(zip(header, rows.T, strict=True)), rows[:, 0], level_scale(rig)[0]
     start, end = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
     end = max(end, start + 2 * rig.time_scale)
     foreseen = float(np.nan_to_num(predicted[0][-1])) if predicted is not None else end
@@ -93,14 +94,14 @@ def charts(feed: Feed) -> dict[str, Options | None]:
     ]
 
     kind, names = feed.disturbed()
-    factor, shown = flow_scale(rig) if kind == DisturbanceKind.INFLOW else (scale, unit.replace("°C", "K"))
+    factor, shown = flow_scale(rig) if kind == DisturbanceKind.INFLOW else difference_scale(rig)
     disturbances = [
         _series(name, rig.states.index(name), times, factor * column[f"disturbance.{name}"]) for name in names
     ]
     what, size = (
         ("inflow", rig.capacity * rig.span / rig.time_scale) if kind == DisturbanceKind.INFLOW else ("offset", rig.span)
     )
-    level_axis = {f"{'Level' if unit == 'cm' else 'Temperature'} ({unit})": scale * float(rig.span.min())}
+    level_axis = {level_label(rig): scale * float(rig.span.min())}
     disturbance_axis = {f"Disturbance: estimated {what} ({shown})": factor * float(size.min())}
     return {
         "levels": _chart(level_axis, levels, span),

@@ -9,8 +9,9 @@ from nicegui import ui
 
 from tank_control.dashboard.feed import Feed
 from tank_control.dashboard.frame import Toned, Visitor, card, submit
-from tank_control.dashboard.wording import flow_scale, input_scale, level_scale, level_text
+from tank_control.dashboard.wording import flow_scale, input_scale, level_text
 from tank_control.plants.rig import Rig
+from tank_control.results.shown_units import level_scale
 from tank_control.signals import Measurement, Reference
 
 

@@ -7,6 +7,7 @@ from nicegui import ui
 from tank_control.dashboard.frame import REFRESH, Toned, Visitor, bar, card
 from tank_control.dashboard.room import Room
 from tank_control.dashboard.wording import describe_state
+from tank_control.results.shown_units import error_scale
 
 
 class Tile:
@@ -28,8 +29,9 @@ class Tile:
         if controller is None or controller.silent:
             self._error.set_text("No controller")
         else:
-            error, in_metres = controller.number("error"), controller.values.get("unit") == "m"
-            size = "unknown" if error is None else f"{error * 1e3:.1f}\xa0mm" if in_metres else f"{error:.2f}\xa0K"
+            error = controller.number("error")
+            scale, unit = error_scale("m" if controller.values.get("unit") == "m" else "K")
+            size = "unknown" if error is None else f"{error * scale:.2f}\xa0{unit}"
             self._error.set_text(f"{controller.values.get('type', 'Controller')}, error {size}")
         self._problem.set_text(next(iter(room.problems(self._namespace)), ""))
 

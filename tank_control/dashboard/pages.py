@@ -12,7 +12,7 @@ from tank_control.dashboard.lab_page import LabPage
 from tank_control.dashboard.rig_page import RigPage
 from tank_control.dashboard.room import Room
 from tank_control.errors import InputError
-from tank_control.experiments.lab import check_namespace
+from tank_control.experiments.deployment import check_namespace
 
 _PATIENCE = 30.0  # s for a page to be built and for its browser to connect, on a busy PC
 

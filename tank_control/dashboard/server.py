@@ -58,8 +58,6 @@ def serve(
     """Serve until a signal ends it. `names` are further names of this server, and `listed` the rigs of a lab file."""
     if importlib.util.find_spec("nicegui") is None:
         raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
-    from rclpy.parameter import Parameter
-
     from tank_control.dashboard.access import Access
     from tank_control.dashboard.pages import application
     from tank_control.dashboard.room import Room
@@ -71,8 +69,7 @@ def serve(
     with Ending() as ending, ros(ros_arguments):
         node = WatchNode()
         try:
-            host = node.declare_parameter("host", host).value
-            asked = node.declare_parameter("port", Parameter.Type.INTEGER if port is None else port).value
+            host, asked = node.declare_address(host, port)
             with _listen(host, asked) as listener:
                 address, port = listener.getsockname()[:2]
                 everywhere = address in ("0.0.0.0", "::")

@@ -3,6 +3,7 @@
 import math
 
 from tank_control.plants.rig import Rig
+from tank_control.results.shown_units import level_scale
 
 STATES = {  # a short name, a tone for its colour, and what it means
     "waiting": ("Waiting", "warn", "The plant takes no samples until its other nodes are there and it is active."),
@@ -20,11 +21,6 @@ STATES = {  # a short name, a tone for its colour, and what it means
 def describe_state(state: str) -> tuple[str, str, str]:
     """The entry of `STATES`, also for a state from a later release."""
     return STATES.get(state, (state, "warn", ""))
-
-
-def level_scale(rig: Rig) -> tuple[float, str]:
-    """The factor and the unit in which levels are shown."""
-    return (100.0, "cm") if rig.unit("level") == "m" else (1.0, "°C")
 
 
 def flow_scale(rig: Rig) -> tuple[float, str]:
@@ -56,7 +52,10 @@ def _shown(value: float, scale: tuple[float, str], finest: int = 1) -> str:
 
 def level_text(rig: Rig, value: float) -> str:
     """A level with its unit."""
-    return _shown(value, level_scale(rig))
+    scale, unit = level_scale(rig)
+    if unit == "m" and math.isfinite(value):
+        return f"{round(value, 3) + 0.0:.3f} m"
+    return _shown(value, (scale, unit))
 
 
 def flow_text(rig: Rig, value: float) -> str:

@@ -1,9 +1,7 @@
 """A lab file: the rigs of a room, and which PC runs which of their nodes."""
 
 import logging
-import math
 import os
-import re
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,43 +10,16 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from tank_control.errors import InputError, suggest
+from tank_control.experiments.deployment import COMPUTING, PLANTS, check_namespace
 from tank_control.experiments.overrides import flatten
 from tank_control.files.documents import FORMAT, read_document
 from tank_control.files.locations import locate
 from tank_control.settings import Settings, setting
 
-PLANTS = ("simulator", "hardware")
-COMPUTING = ("estimator", "controller", "reference")
 MAX_RIGS = 1000
 
 _log = logging.getLogger(__name__)
 _FILE_KEYS = ("rig", "simulation.true_rig", "reference.file")
-_WORD = "[A-Za-z_][A-Za-z0-9_]*"
-_LONGEST_NAMESPACE = 150  # leaves room for the longest service name within DDS's 255 characters
-
-
-def check_namespace(name: str) -> str:
-    """A rig's name as an absolute namespace."""
-    words = name.strip("/")
-    if words and (not re.fullmatch(f"{_WORD}(/{_WORD})*", words) or len(words) > _LONGEST_NAMESPACE):
-        mended = re.sub(r"^(?=\d)", "rig", re.sub(r"\W+", "_", words[:40], flags=re.ASCII))
-        raise InputError(
-            f'"{name[:200]}" cannot be a ROS namespace, which has at most {_LONGEST_NAMESPACE} letters, digits and '
-            f'underscores, and no digit first. Try "{mended}".'
-        )
-    return f"/{words}"
-
-
-def read_speed(speed: object) -> float:
-    """A multiple of real time; infinite for "max"."""
-    text = str(speed).strip().lower()
-    try:
-        number = float(text.removesuffix("x"))
-    except ValueError:
-        number = math.nan
-    if text != "max" and not 1e-3 <= number <= 1e6:
-        raise InputError(f'is {str(speed)[:80]!r}, but must be a number from 0.001 to 1000000, or "max".', key="speed")
-    return math.inf if text == "max" else number
 
 
 class LabRig(Settings):

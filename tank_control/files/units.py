@@ -58,9 +58,11 @@ _TOKEN = re.compile(r"\s*(?:([/*·()])|((?:[^\W\d]|[°%])+|1)(?:(?:\^|\*\*)?(-?\
 _LONGEST = 100
 
 
-def _plain(text: str) -> str:
-    """Superscripts, no-break spaces and typographic minus signs as their plain forms."""
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-").strip()
+def plain(text: str) -> str:
+    """Full-width digits, superscripts, no-break spaces and typographic minus signs as their plain forms."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
 
 
 @lru_cache(maxsize=256)
@@ -91,7 +93,7 @@ def _parse(unit: str, own: frozenset[str]) -> tuple[Fraction, Dimension]:
 
 
 def _ratio(given: str, wanted: str) -> Fraction:
-    given, wanted = _plain(given), _plain(wanted)
+    given, wanted = plain(given).strip(), plain(wanted).strip()
     if given == wanted:
         return Fraction(1)
     if wanted in _CELSIUS and given == "K":
@@ -117,7 +119,7 @@ def quantity(value: object, unit: str) -> float:
         raise InputError(f"is {found}, but must be a number, {example}.")
     exact: Fraction | float
     if isinstance(value, str):
-        text = _plain(value[: _LONGEST + 1])
+        text = plain(value[: _LONGEST + 1]).strip()
         if re.match(r"[-+]?\d+,\d", text):
             raise InputError(f'"{text}" has a decimal comma. Did you mean "{text.replace(",", ".", 1)}"?')
         match = _NUMBER.fullmatch(text)

@@ -8,8 +8,8 @@ from itertools import islice
 
 from tank_control.errors import InputError
 from tank_control.files.text import decode, encoding_of
+from tank_control.files.units import plain
 from tank_control.logs.grid import Row, is_value, table_from_rows
-from tank_control.logs.headings import plain
 from tank_control.logs.table import Table
 
 # In order of preference: a comma or a space may also stand inside a cell.

@@ -9,7 +9,8 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from tank_control.errors import InputError
-from tank_control.logs.headings import known_unit, plain, split_heading, unit_of
+from tank_control.files.units import plain
+from tank_control.logs.headings import known_unit, split_heading, unit_of
 from tank_control.logs.numbers import MISSING, NUMBER, shown_marks
 from tank_control.logs.stamps import kind_of_stamp
 from tank_control.logs.table import Column, Table

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from tank_control.arrays import Array
-from tank_control.files.units import factor
+from tank_control.files.units import factor, plain
 
 # Spellings in lower case, and the unit that each means. Headings are written in any case.
 _SPELLINGS = {
@@ -50,13 +50,6 @@ _TIME_WORDS = ("t", "time", "elapsed", "zeit", "tempo", "tiempo", "temps")
 _BRACKETS = re.compile(r"(.*?)\s*[(\[{]\s*(?:in\s+)?([^\[\]{}()]*?)\s*[)\]}]")
 _SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)([^_\s]+)")
 _LONGEST = 200
-
-
-def plain(text: str) -> str:
-    """Full-width digits, superscripts, no-break spaces and typographic minus signs as their plain forms."""
-    if text.isascii():
-        return text
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
 
 
 def known_unit(text: str) -> str | None:

@@ -13,7 +13,7 @@ import rclpy.logging
 from rclpy.node import Node
 
 from tank_control.errors import RunError
-from tank_control.experiments.lab import COMPUTING, PLANTS
+from tank_control.experiments.deployment import COMPUTING, PLANTS
 from tank_control.nodes.lane import Lane, create_node
 from tank_control.nodes.plan import NodeSpec
 from tank_control.nodes.process import POLL, logging_to, ros

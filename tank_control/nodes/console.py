@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from tank_control.errors import InputError
-from tank_control.experiments.lab import COMPUTING, PLANTS
+from tank_control.experiments.deployment import COMPUTING, PLANTS
 from tank_control.nodes.diagnostics import TOPIC
 from tank_control.nodes.reports import Report, RigReport
 from tank_control.nodes.routing import route

@@ -1,7 +1,6 @@
 """The hardware node: a real rig behind the safety rules, as a lifecycle node."""
 
 import contextlib
-import secrets
 import signal
 import sys
 import threading
@@ -20,7 +19,7 @@ from tank_control.nodes.parameters import Option
 from tank_control.nodes.plant import PlantNode
 from tank_control.nodes.process import run_node
 from tank_control.safety.supervisor import Supervisor
-from tank_control.signals import Command, Measurement, SafetyState
+from tank_control.signals import Command, Measurement, SafetyState, new_run
 
 _WATCH = 0.2  # s between looks at whether the sampler lives
 
@@ -94,7 +93,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         """Close the port. The next activation begins a new run."""
         self._disconnect()
-        self.run, self.measurement, self._overruns = 1 + secrets.randbelow(2**32 - 1), None, 0
+        self.run, self.measurement, self._overruns = new_run(), None, 0
         self._build(self.experiment)
         self.retuned()
         return TransitionCallbackReturn.SUCCESS

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tank_control.errors import InputError, RunError
-from tank_control.experiments.lab import COMPUTING
+from tank_control.experiments.deployment import COMPUTING
 from tank_control.nodes.composition import compose
 from tank_control.nodes.lane import Backoff, create_node, node_class
 from tank_control.nodes.plan import NodeSpec, restartable

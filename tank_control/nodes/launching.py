@@ -12,7 +12,7 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from tank_control.experiments.lab import PLANTS
+from tank_control.experiments.deployment import PLANTS
 from tank_control.nodes.launch_arguments import Arguments
 from tank_control.nodes.plan import NodeSpec, restartable
 

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import HistoryPolicy, QoSProfile
 
 from tank_control.errors import RunError
-from tank_control.experiments.lab import COMPUTING
+from tank_control.experiments.deployment import COMPUTING
 from tank_control.msg import Settings
 from tank_control.nodes.runs import Runs
 from tank_control.nodes.topics import SETTINGS_QOS, TOPICS, Outlet, listen

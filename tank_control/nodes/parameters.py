@@ -102,6 +102,11 @@ def show(node: Node, wanted: Mapping[str, Described], shown: Mapping[str, Descri
         Node.set_parameters_atomically(node, changed)
 
 
+def show_fixed(node: Node, options: Mapping[str, Option], chosen: Mapping[str, Any]) -> None:
+    """Declare the options of a node that has no settings, as read-only parameters."""
+    show(node, {name: Described(chosen[name], option.description, "", True) for name, option in options.items()}, {})
+
+
 def _descriptor(parameter: Described) -> ParameterDescriptor:
     # Dynamic typing lets one setting take 2, 2.0, "2 cm" and [2.0, 3.0].
     return ParameterDescriptor(

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tank_control.errors import InputError, suggest
+from tank_control.experiments.deployment import COMPUTING, PLANTS, check_namespace, read_speed
 from tank_control.experiments.experiment import Experiment
-from tank_control.experiments.lab import COMPUTING, PLANTS, Lab, check_namespace, read_speed
+from tank_control.experiments.lab import Lab
 from tank_control.experiments.loading import load_experiment
 from tank_control.loop.compatibility import check_loop
 from tank_control.nodes.values import to_parameter

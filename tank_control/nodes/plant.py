@@ -1,7 +1,6 @@
 """What the simulator and hardware nodes share: the plant's topics, services and diagnostics."""
 
 import json
-import secrets
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -11,6 +10,7 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import is_for_replay
 from tank_control.experiments.overrides import flatten
 from tank_control.msg import Settings
 from tank_control.nodes import roll_call
@@ -19,7 +19,7 @@ from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.parameters import Described, Option, describe_section
 from tank_control.nodes.topics import listen
 from tank_control.safety.supervisor import Supervisor
-from tank_control.signals import Command, Measurement, SafetyState
+from tank_control.signals import Command, Measurement, SafetyState, new_run
 
 _STATES = {
     SafetyState.RUNNING: (OK, "running"),
@@ -43,11 +43,11 @@ class PlantNode(LoopNode, ABC):
 
     def __init__(self, kind: str, **options: Any) -> None:
         LoopNode.__init__(self, kind, **options)
-        if kind == "hardware" and self.get_namespace().split("/")[1] == "replay":
+        if kind == "hardware" and is_for_replay(self.get_namespace()):
             raise InputError(
                 "The namespace /replay is kept for playing bags, where no real plant may run. Choose another."
             )
-        self.run, self.revision = 1 + secrets.randbelow(2**32 - 1), 0
+        self.run, self.revision = new_run(), 0
         self._marker = Path(self.option("stop_marker")) if self.option("stop_marker") else None
         self.stopped = self._marker is not None and self._marker.exists()
         self.awaited = roll_call.names_in(self.option("wait_for"))
@@ -97,10 +97,7 @@ class PlantNode(LoopNode, ABC):
         roll_call.when_present(self, self._missing, self.begin)
 
     def _missing(self) -> set[str]:
-        missing = roll_call.not_listening(self, self._outlet.publisher, self.awaited - {"controller"})
-        if "controller" in self.awaited and not self._commands.get_publisher_count():
-            missing.add("controller")
-        return missing
+        return roll_call.not_in_loop(self, self._outlet.publisher, self._commands, self.awaited)
 
     def publish(self, measurement: Measurement) -> None:
         """Publish a new sample."""

@@ -10,17 +10,17 @@ from typing import Any, ClassVar
 from rclpy.node import Node
 
 from tank_control.errors import InputError, RunError
-from tank_control.experiments.lab import read_speed
+from tank_control.experiments.deployment import read_speed
 from tank_control.msg import Setpoint
 from tank_control.nodes import parameters, roll_call
 from tank_control.nodes.diagnostics import OK, WARN, Health, Reporter
 from tank_control.nodes.messages import NANOSECONDS
-from tank_control.nodes.parameters import Described, Option
+from tank_control.nodes.parameters import Option
 from tank_control.nodes.process import run_node
 from tank_control.nodes.topics import LOOP_QOS, Outlet, listen
 from tank_control.recording.bag import Bag
 from tank_control.recording.cues import cues
-from tank_control.signals import Command, Measurement
+from tank_control.signals import Command, Measurement, new_run
 
 _REPEAT = 0.2  # s between repeats of a sample that has no command yet
 _LOOK_AROUND = 1.0  # s that discovery gets to show a plant
@@ -53,15 +53,14 @@ class PlayerNode(Node):
         recorded = bag.one_run(str(chosen["source"]) or None, chosen["run"] or None)
         self._cues, self._run = cues(bag, recorded), recorded.identity
         while self._run == recorded.identity:
-            self._run = 1 + secrets.randbelow(2**32 - 1)
+            self._run = new_run()
         self._sender = f"player/{secrets.token_hex(4)}"
         self._sample: Measurement | None = None
         self._next = next(self._cues, None)
         self._answered, self._stamp, self._played = True, 0, 0
         self._sent_at = self._made_at = time.monotonic()
         self._origin = 0.0  # the wall time of plant time 0
-        shown = {name: Described(chosen[name], each.description, "", True) for name, each in self.options.items()}
-        parameters.show(self, shown, {})
+        parameters.show_fixed(self, self.options, chosen)
         self._outlet = Outlet(self, "measurement")
         self._set_points = self.create_publisher(Setpoint, "setpoint", LOOP_QOS)
         self._commands = listen(self, "command", self._on_command)
@@ -76,9 +75,7 @@ class PlayerNode(Node):
 
     def _missing(self) -> set[str]:
         self._refuse_company()
-        missing = roll_call.not_listening(self, self._outlet.publisher, self._awaited - {"controller"})
-        if "controller" in self._awaited and not self._commands.get_publisher_count():
-            missing.add("controller")
+        missing = roll_call.not_in_loop(self, self._outlet.publisher, self._commands, self._awaited)
         return missing | ({"discovery"} if time.monotonic() < self._made_at + _LOOK_AROUND else set())
 
     def _wake_in(self, seconds: float) -> None:

@@ -15,12 +15,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from tank_control.errors import InputError, RunError
+from tank_control.experiments.deployment import PLANTS
 from tank_control.files.shipped import shipped_folder
+from tank_control.hardware.exits import ENDINGS
 from tank_control.terminal import report_error
 
 POLL = 0.1  # s between looks at whether to end
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 _PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")  # a user's own come first
 _QUIET = 0.05  # s with no message, after which none is taken to be on its way
 _LONGEST_DRAIN = 2.0  # s
@@ -37,7 +38,7 @@ class Ending:
 
     def __enter__(self) -> "Ending":
         nohup = {signal.SIGHUP} if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else set()
-        self._before = {number: signal.signal(number, self._ask) for number in set(_ENDINGS) - nohup}
+        self._before = {number: signal.signal(number, self._ask) for number in set(ENDINGS) - nohup}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -92,7 +93,7 @@ def retire(executor: Any, node: Node) -> None:
 
 def is_plant(node: Node) -> bool:
     """Whether it drives pumps, and so must end first and at once."""
-    return getattr(node, "kind", "") in ("simulator", "hardware")
+    return getattr(node, "kind", "") in PLANTS
 
 
 class _RosLog(logging.Handler):

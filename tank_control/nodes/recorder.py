@@ -16,7 +16,7 @@ from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
 from tank_control.nodes import parameters, roll_call
 from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health, Reporter
-from tank_control.nodes.parameters import Described, Option
+from tank_control.nodes.parameters import Option
 from tank_control.nodes.process import run_node
 from tank_control.recording import cdr
 from tank_control.recording.background import BackgroundWriter
@@ -48,8 +48,7 @@ class RecorderNode(Node):
         self._bag = BackgroundWriter(BagWriter(_folder(chosen)), self._topics.values())
         self._origin = time.time_ns() - time.monotonic_ns()  # players sort by time, so it must never go back
         self._lost, self._told = 0, ""
-        shown = {name: Described(chosen[name], each.description, "", True) for name, each in self.options.items()}
-        parameters.show(self, shown, {})
+        parameters.show_fixed(self, self.options, chosen)
         Reporter(self, self.kind, self.examine)
         for kind in KINDS:
             if kind is not MEASUREMENT:

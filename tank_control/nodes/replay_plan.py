@@ -5,14 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tank_control.experiments.lab import COMPUTING, check_namespace, read_speed
+from tank_control.experiments.deployment import COMPUTING, REPLAY_NAMESPACE, check_namespace, read_speed
 from tank_control.files.documents import dump_yaml
 from tank_control.nodes.plan import NodeSpec, plan_rig
 from tank_control.recording.bag import Bag
 from tank_control.recording.recorded_settings import RecordedSettings
 from tank_control.recording.writer import refuse_used
-
-REPLAY_NAMESPACE = "replay"  # the hardware node refuses to run in it, or below it
 
 
 def plan_replay(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from tank_control.experiments.lab import PLANTS
+from tank_control.experiments.deployment import PLANTS
 
 SILENCE = 3.5  # s with no report, after which a node counts as gone
 NO_PLANT = "no plant reports"

@@ -42,6 +42,12 @@ def not_listening(node: Node, publisher: Any, names: Collection[str]) -> set[str
     return absent or (set(names) if publisher.get_subscription_count() < len(names) else set())
 
 
+def not_in_loop(node: Node, measurements: Any, commands: Any, names: Collection[str]) -> set[str]:
+    """Those of the nodes `names` that a plant with this publisher and this subscription has no link to yet."""
+    absent = not_listening(node, measurements, set(names) - {"controller"})
+    return absent | ({"controller"} if "controller" in names and not commands.get_publisher_count() else set())
+
+
 def when_heard(node: Node, names: Collection[str], then: Callable[[], None]) -> None:
     """Call `then` when the settings of each of the nodes `names` have arrived.
 

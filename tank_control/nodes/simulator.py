@@ -5,8 +5,8 @@ import sys
 from dataclasses import replace
 from typing import Any
 
+from tank_control.experiments.deployment import read_speed
 from tank_control.experiments.experiment import Experiment
-from tank_control.experiments.lab import read_speed
 from tank_control.nodes import roll_call
 from tank_control.nodes.messages import NANOSECONDS
 from tank_control.nodes.parameters import Described, Option

@@ -81,10 +81,7 @@ class StageNode(LoopNode, Generic[_S]):
             self.announce(message)
 
     def retune(self, experiment: Experiment) -> None:
-        old, new = self.experiment.rig, experiment.rig
-        if type(new) is not type(old) or any(
-            old.names(axis) != new.names(axis) for axis in ("state", "input", "sensor", "output")
-        ):
+        if not experiment.rig.has_parts_of(self.experiment.rig):
             cause = "must keep its tanks, pumps, sensors and outputs while the loop runs. Start the loop again."
             raise InputError(cause, key="rig")
         self.redesign(experiment)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
+from tank_control.experiments.deployment import is_for_replay
 from tank_control.nodes.console import Answer, ConsoleNode
 from tank_control.nodes.diagnostics import INTERVAL
 from tank_control.nodes.process import new_executor, ros
@@ -43,7 +44,7 @@ class Visit:
 
         def enough() -> bool:
             for namespace in set(self._node.namespaces()) - seen:
-                if namespace.split("/")[1] != "replay":
+                if not is_for_replay(namespace):
                     seen.add(namespace)
                     found(namespace)
             return bool(seen) and self._settled()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from tank_control.msg import Settings
@@ -36,6 +37,13 @@ class WatchNode(ConsoleNode):
         self._spinner.add_node(self)
         self._watched: dict[str, list[Any]] = {}
         self._graph: tuple[float, list[str]] | None = None
+
+    def declare_address(self, host: str, port: int | None) -> tuple[str, int | None]:
+        """The parameters `host` and `port`, with these as their defaults."""
+        return (
+            self.declare_parameter("host", host).value,
+            self.declare_parameter("port", Parameter.Type.INTEGER if port is None else port).value,
+        )
 
     def namespaces(self) -> list[str]:
         """Those of a moment ago, since listing a large graph is slow."""

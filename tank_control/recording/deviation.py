@@ -7,6 +7,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
 from tank_control.results.sample import Columns, Sample
+from tank_control.results.shown_units import error_scale
 from tank_control.results.trace import Trace
 
 _BLOCK = 1024  # rows
@@ -60,7 +61,7 @@ class Deviation:
     def describe(self) -> str:
         """A line for each column that differs."""
         rig, figures, lines = self._rig, self.as_dict(), []
-        level = (1e3, "mm") if rig.unit("difference") == "m" else (1.0, rig.unit("difference"))
+        level = error_scale(rig.unit("difference"))
         for group, what in _GROUPS.items():
             names = self._columns.groups[group]
             known = [(at, figures[f"{group}.{name}"]) for at, name in enumerate(names) if f"{group}.{name}" in figures]

@@ -7,13 +7,11 @@ from functools import lru_cache
 from typing import Any
 
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import COMPUTING, PLANTS
 from tank_control.experiments.experiment import AUTO, Experiment
 from tank_control.recording.bag import Bag, Run
 from tank_control.recording.definitions import Announcement
 from tank_control.terminal import printable
-
-PLANTS = ("simulator", "hardware")
-STAGES = ("estimator", "controller", "reference")
 
 
 def json_object(text: str) -> dict[str, Any]:
@@ -73,7 +71,7 @@ class RecordedSettings:
 
     def first(self, *nodes: str) -> Experiment:
         """The experiment with which the first of these `nodes` that announced one began, or else any node's."""
-        for node in (*nodes, *PLANTS, *STAGES, "recorder"):
+        for node in (*nodes, *PLANTS, *COMPUTING, "recorder"):
             for announcement in (*self._of_run, *reversed(self._all)):
                 if announcement.node == node:
                     return self.experiment(announcement)
@@ -94,5 +92,5 @@ class RecordedSettings:
         """The last settings of the estimator, the controller and the reference, by dotted key."""
         last = {each.node: each for each in (*self._all, *self._of_run)}
         return {
-            key: value for node in STAGES if node in last for key, value in json_object(last[node].resolved).items()
+            key: value for node in COMPUTING if node in last for key, value in json_object(last[node].resolved).items()
         }

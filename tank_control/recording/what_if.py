@@ -6,18 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import COMPUTING
 from tank_control.experiments.experiment import AUTO, Experiment
 from tank_control.experiments.loading import change
 from tank_control.loop.compatibility import check_pair
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.reference_stage import ReferenceStage
-from tank_control.recording.recorded_settings import STAGES, RecordedSettings
+from tank_control.recording.recorded_settings import RecordedSettings
 from tank_control.results.sample import Sample
 from tank_control.signals import Computed
 
 _log = logging.getLogger(__name__)
-_SECTIONS = (*STAGES, "rig", "safety")  # those that a stage reads
+_SECTIONS = (*COMPUTING, "rig", "safety")  # those that a stage reads
 _KINDS: dict[str, Any] = {"estimator": EstimatorStage, "controller": ControllerStage, "reference": ReferenceStage}
 
 
@@ -36,7 +37,7 @@ class WhatIf:
                 cause = f"cannot change what was measured. Choose a key under {', '.join(_SECTIONS)}."
                 raise InputError(cause, key=key, source="--set")
         self._new_references = any(key.split(".")[0] in ("reference", "rig") for key in changes)
-        self._recorded = {node: settings.first(node) for node in STAGES}
+        self._recorded = {node: settings.first(node) for node in COMPUTING}
         self._starts: dict[str, tuple[str, int]] = {}  # sender and revision
         self._restarted: set[str] = set()
         self._stages: dict[str, Any] = {}
@@ -47,7 +48,7 @@ class WhatIf:
 
     def _check_changes(self) -> None:
         """Refuse changes that fit none of the run's settings."""
-        for node in STAGES:
+        for node in COMPUTING:
             errors = []
             for recorded in self._settings.every(node):
                 try:
@@ -59,8 +60,7 @@ class WhatIf:
                 raise errors[0]
 
     def _check_rig(self, recorded: Experiment) -> None:
-        old, new = recorded.rig, self.experiment.rig
-        if any(old.names(axis) != new.names(axis) for axis in ("state", "sensor", "input", "output")):
+        if not self.experiment.rig.has_parts_of(recorded.rig):
             cause = "must keep the recorded tanks, sensors, pumps and outputs. Change only their parameters."
             raise InputError(cause, key="rig", source="--set")
 

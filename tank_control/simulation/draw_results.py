@@ -1,7 +1,6 @@
 """The figures of many draws: pooled, as text, and as files."""
 
 import csv
-import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from tank_control.arrays import Array, Mask
-from tank_control.errors import RunError
 from tank_control.experiments.experiment import Experiment
 from tank_control.files.documents import FORMAT
+from tank_control.files.writing import write_json, writing
+from tank_control.results.shown_units import error_scale
 from tank_control.simulation.envelope import Envelope
 from tank_control.simulation.scores import Scores, band_of
 from tank_control.simulation.segments import Segment
@@ -118,7 +118,7 @@ class DrawResults:
 
     def __repr__(self) -> str:
         summary = self.summary
-        scale, unit = (1e3, "mm") if summary["unit"] == "m" else (1.0, summary["unit"])
+        scale, unit = error_scale(summary["unit"])
 
         def size(value: float | None) -> str:
             return "-" if value is None else f"{value * scale:.{2 if unit == 'mm' else 3}f} {unit}"
@@ -173,12 +173,10 @@ class DrawResults:
             "unsaturated_share": scores.unsaturated / steps,
             "draw_cost": scores.cost[:, None],
         }
-        try:
-            with (folder / "draws.csv").open("w", encoding="utf-8", newline="") as file:
-                writer = csv.writer(file, lineterminator="\n")
-                writer.writerow(columns)
-                for draw in zip(*np.broadcast_arrays(*columns.values()), strict=True):
-                    writer.writerows(zip(*(values.tolist() for values in draw), strict=True))
-            (folder / "draws.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
-        except OSError as error:
-            raise RunError(f"{folder}: the draws cannot be written: {error.strerror}.") from None
+        path = folder / "draws.csv"
+        with writing(path), path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            for draw in zip(*np.broadcast_arrays(*columns.values()), strict=True):
+                writer.writerows(zip(*(values.tolist() for values in draw), strict=True))
+        write_json(folder / "draws.json", self.summary)

@@ -64,7 +64,7 @@ def reachable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: 
     Newton's method runs within the allowed levels and inputs. It finds a balance only if there is one there.
     """
     rig, settings = experiment.rig, experiment.simulation.metrics
-    n, index, reach = len(rig.states), rig.output_index, true_rig.input_max - true_rig.effective_min
+    n, index, reach = len(rig.states), rig.output_index, true_rig.input_range
     lowest = np.maximum(true_rig.floor, -np.inf if settings.floor is None else settings.floor)
     highest = true_rig.ceiling - settings.reserve * true_rig.span
     scale = np.concatenate([np.full(n, np.abs(true_rig.coordinates(true_rig.span)).max()), reach])

@@ -37,10 +37,7 @@ class Simulator:
             if old[key] != new[key]:
                 raise InputError("cannot change while the plant runs. Start it again.", key=f"simulation.{key}")
         self.plant.configure(experiment)
-        guard = self.supervisor.guard
         self.supervisor.configure(safety)
-        if guard is None:
-            self.supervisor.observe(self.measurement.step, self.measurement.values, self.measurement.applied)
         self.experiment = experiment
 
     def _sample(self, applied: Array, limited: Mask) -> Measurement:

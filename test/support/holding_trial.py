@@ -16,7 +16,7 @@ def holding_experiment(seed, controller):
     """The period is a fifth to a fiftieth of the slowest time constant, and half of the runs start empty."""
     document, rng = random_rig(seed), np.random.default_rng([seed, 9])
     rig = load_rig(document)
-    moves = rng.uniform(-0.05, 0.05, len(rig.inputs)) * (rig.input_max - rig.effective_min)
+    moves = rng.uniform(-0.05, 0.05, len(rig.inputs)) * rig.input_range
     return {
         "rig": document,
         "period": rig.time_scale / rng.choice([5, 15, 50]),

@@ -42,7 +42,7 @@ def _attempt(rng, count):
     document = {"tanks": tanks, "pumps": pumps, "pipes": pipes, "sensors": sensors}
 
     rig = load_rig({**document, "controlled": dict.fromkeys(outputs, level)})
-    room = rig.input_max - rig.effective_min
+    room = rig.input_range
     state = rig.steady_state(rig.effective_min + room * rng.uniform(0.35, 0.55, len(pumps)))
     if state is None or state.min() < 0.05 * level or state.max() > 5 * level:
         return None

@@ -36,6 +36,28 @@ def _members(kind):
     return names
 
 
+def _returned():
+    """Of the classes that the public functions return, only these members are public."""
+    from tank_control.analysis import comparison, design, identification
+    from tank_control.simulation import draw_results, scores
+
+    public = {
+        comparison.Comparison: "results metrics as_csv plot",
+        design.Design: "rig figures",
+        draw_results.DrawResults: "experiment settings summary scores write",
+        scores.Scores: "numbers reachable largest settling_time cost overflowed",
+        identification.Log: "source notes measured",
+        identification.Fit: "rig estimates sensors fitted held_out validation verdict notes",
+        identification.FittedValue: "key value old uncertainty unit status relies_on",
+        identification.Agreement: "scores verdict",
+        identification.Score: "name rmse noise variation verdict",
+        identification.StepModel: "input output at size gain time_constant delay lambda_ kp ki score warnings",
+    }
+    for kind, names in public.items():
+        members = {member.partition("(")[0]: member for member in _members(kind)}
+        yield from (f"returned {kind.__name__}.{members[name]}" for name in names.split())
+
+
 def _python():
     for name in tank_control.__all__:
         thing = getattr(tank_control, name)
@@ -81,7 +103,7 @@ def _ros():
 
 
 def surface():
-    return {line for lines in (_python, _flags, _settings, _file_keys, _ros) for line in lines()}
+    return {line for lines in (_python, _returned, _flags, _settings, _file_keys, _ros) for line in lines()}
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Agreement:
     """A log beside the readings that a rig would have given."""
 
     log: Log
@@ -88,7 +88,7 @@ def _start(rig: Rig, sensors: Sensors, log: Log, stretch: Stretch) -> Array:
     return start
 
 
-def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored: Mask) -> Comparison:
+def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored: Mask) -> Agreement:
     """Simulate each stretch from the levels that its first `start_rows` suggest, and judge the `scored` rows."""
     readings = []
     for stretch, rows in zip(log.stretches, start_rows, strict=True):
@@ -105,10 +105,10 @@ def compare(rig: Rig, sensors: Sensors, log: Log, start_rows: list[int], scored:
             scores.append(score(rig.states[at], logged[rows_of, at], modelled[rows_of, at], rig.span[at], variation))
     if not scores:
         raise InputError("has no readings left to judge by. Lower --start-samples or --hold-out.", source=log.source)
-    return Comparison(log, tuple(readings), scored, _poor_if_drowned(rig, scores))
+    return Agreement(log, tuple(readings), scored, _poor_if_drowned(rig, scores))
 
 
-def check_rig(rig: Rig, log: Log, *, start_samples: int | None = None, sensors: Sensors | None = None) -> Comparison:
+def check_rig(rig: Rig, log: Log, *, start_samples: int | None = None, sensors: Sensors | None = None) -> Agreement:
     """Compare `rig` with `log`, and fit nothing but the starting levels.
 
     Those come from the first `start_samples` of each stretch, which are then not scored. The default is 50, or 4 % of

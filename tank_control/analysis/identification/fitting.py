@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from tank_control.analysis.identification.checking import Comparison, Verdict, check_rig, compare, worst
+from tank_control.analysis.identification.checking import Agreement, Verdict, check_rig, compare, worst
 from tank_control.analysis.identification.fitted_rig import fitted_rig, with_room_for
 from tank_control.analysis.identification.log import FEWEST_ROWS, Log
 from tank_control.analysis.identification.parameters import Parameter, Use, parameters_of
@@ -27,7 +27,7 @@ _INTERVAL = 1.96  # standard deviations on each side of a 95 % interval
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedValue:
     """One parameter before and after the fit, in SI units."""
 
     key: str
@@ -48,12 +48,12 @@ class Fit:
 
     rig: Rig
     sensors: Sensors
-    estimates: dict[str, Estimate]
-    fitted: Comparison
+    estimates: dict[str, FittedValue]
+    fitted: Agreement
     """On the log that was fitted."""
-    held_out: Comparison | None
+    held_out: Agreement | None
     """On the end of that log, of a fit to its beginning alone."""
-    validation: Comparison | None
+    validation: Agreement | None
     """On a second log."""
     notes: tuple[str, ...]
 
@@ -63,7 +63,7 @@ class Fit:
         return worst([each.verdict for each in (self.fitted, self.held_out, self.validation) if each])
 
 
-def _estimates(problem: Problem, solution: Solution) -> dict[str, Estimate]:
+def _estimates(problem: Problem, solution: Solution) -> dict[str, FittedValue]:
     information, free = solution.information, solution.free
     values, slopes = problem.values(solution.x), problem.slopes(solution.x)
     deviations, inverse = information.deviations(free), information.inverse(free)
@@ -87,7 +87,7 @@ def _estimates(problem: Problem, solution: Solution) -> dict[str, Estimate]:
         relies_on = tuple(problem.parameters[other].key for other in usual or held)
         half_width = np.linalg.norm([_INTERVAL * deviations[at], *shifts[at, usual]])
         uncertainty = float(half_width * slopes[at]) if free[at] else None
-        estimates[each.key] = Estimate(
+        estimates[each.key] = FittedValue(
             each.key, each.unit, each.value, float(values[at]), uncertainty, status, relies_on
         )
     return estimates
@@ -118,7 +118,7 @@ def _sharpened(problem: Problem, solution: Solution, log: Log, pace: Rig, tick: 
     return finer, settle(finer, solution.x, solution.free, tick)
 
 
-def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace: Rig, tick: Tick) -> Comparison | None:
+def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace: Rig, tick: Tick) -> Agreement | None:
     """Fit the same parameters to the beginning alone, and judge that fit on the end."""
     rows = round((1 - share) * len(log))
     if min(rows, np.isfinite(log.levels[rows:]).any(axis=1).sum()) < FEWEST_ROWS:

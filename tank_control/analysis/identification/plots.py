@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tank_control.analysis.figures import legend, level_unit, literal, new_figure
-from tank_control.analysis.identification.checking import Comparison
+from tank_control.analysis.figures import legend, literal, new_figure
+from tank_control.analysis.identification.checking import Agreement
 from tank_control.analysis.identification.fitting import Fit
 from tank_control.analysis.identification.step_test import StepModel
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
 from tank_control.results.palette import colour
+from tank_control.results.shown_units import level_scale
 
 _MOST_POINTS = 5000
 
@@ -30,7 +31,7 @@ def _joined(parts: Sequence[Array], every: int) -> Array:
     return np.concatenate([np.concatenate([part[::every], np.full_like(part[:1], np.nan)]) for part in parts])
 
 
-def _times(comparison: Comparison) -> list[Array]:
+def _times(comparison: Agreement) -> list[Array]:
     """Time from the first sample. A stretch after a restart is put after the one before it."""
     stretches = comparison.log.stretches
     times = [stretches[0].time - stretches[0].time[0]]
@@ -40,8 +41,8 @@ def _times(comparison: Comparison) -> list[Array]:
     return times
 
 
-def _draw(panels: Any, rig: Rig, comparison: Comparison, held_out: Comparison | None, title: str) -> None:
-    log, (scale, unit) = comparison.log, level_unit(rig)
+def _draw(panels: Any, rig: Rig, comparison: Agreement, held_out: Agreement | None, title: str) -> None:
+    log, (scale, unit) = comparison.log, level_scale(rig)
     every, times = 1 + len(log) // _MOST_POINTS, _times(comparison)
     time, logged = _joined(times, every), _joined([stretch.levels for stretch in log.stretches], every)
     modelled, inputs = _joined(comparison.readings, every), _joined([part.inputs for part in log.stretches], every)
@@ -68,7 +69,7 @@ def _draw(panels: Any, rig: Rig, comparison: Comparison, held_out: Comparison | 
         legend(panel)
 
 
-def _figure(rig: Rig, comparisons: Mapping[str, Comparison], held_out: Comparison | None = None) -> Figure:
+def _figure(rig: Rig, comparisons: Mapping[str, Agreement], held_out: Agreement | None = None) -> Figure:
     figure, axes = new_figure(3, len(comparisons), share_time=False)
     figure.set_figwidth(max(9.0, 7.5 * len(comparisons)))
     for at, (title, comparison) in enumerate(comparisons.items()):
@@ -84,14 +85,14 @@ def draw_fit(fit: Fit) -> Figure:
     return _figure(fit.rig, {"Fit": fit.fitted, **validation}, fit.held_out)
 
 
-def draw_check(rig: Rig, comparison: Comparison) -> Figure:
+def draw_check(rig: Rig, comparison: Agreement) -> Figure:
     """Levels, residuals and inputs of a check."""
     return _figure(rig, {"Check": comparison})
 
 
 def draw_steps(rig: Rig, models: Sequence[StepModel]) -> Figure:
     """A panel for each input's step, with the levels that answered it."""
-    inputs, (scale, unit) = list(dict.fromkeys(model.input for model in models)), level_unit(rig)
+    inputs, (scale, unit) = list(dict.fromkeys(model.input for model in models)), level_scale(rig)
     figure, axes = new_figure(len(inputs), share_time=False)
     for model in models:
         panel, at = axes[inputs.index(model.input), 0], rig.states.index(model.output)

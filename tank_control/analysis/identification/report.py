@@ -5,14 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from tank_control.analysis.figures import level_unit
-from tank_control.analysis.identification.checking import Comparison
+from tank_control.analysis.identification.checking import Agreement
 from tank_control.analysis.identification.fitted_rig import document_of
-from tank_control.analysis.identification.fitting import Estimate, Fit
+from tank_control.analysis.identification.fitting import Fit, FittedValue
 from tank_control.analysis.identification.log import Log
 from tank_control.analysis.identification.step_test import StepModel
 from tank_control.files.documents import dump_yaml
 from tank_control.plants.rig import Rig
+from tank_control.results.shown_units import level_scale
 from tank_control.terminal import aligned, printable
 
 _SHOWN_AS = {"m^2": (1e4, "cm^2"), "m^2/s": (1e4, "cm^2/s"), "m": (100.0, "cm"), "m^3/s/(m^3/s)": (1.0, "")}
@@ -32,7 +32,7 @@ def reading_text(log: Log) -> str:
     return "\n".join(map(printable, [f"Read {log.source}", *(f"  {note}" for note in log.notes)]))
 
 
-def _estimate_row(estimate: Estimate) -> list[str]:
+def _estimate_row(estimate: FittedValue) -> list[str]:
     scale, unit = _SHOWN_AS.get(estimate.unit, (1.0, estimate.unit))
     if unit.startswith("m^3/s/("):
         scale, unit = 1e6, f"cm^3/s per {unit[7:-1]}"
@@ -45,8 +45,8 @@ def _estimate_row(estimate: Estimate) -> list[str]:
     return [estimate.key, *numbers, unit, remark]
 
 
-def _score_lines(rig: Rig, comparisons: dict[str, Comparison | None]) -> list[str]:
-    scale, unit = level_unit(rig)
+def _score_lines(rig: Rig, comparisons: dict[str, Agreement | None]) -> list[str]:
+    scale, unit = level_scale(rig)
     rows = [[f"Error in {unit.replace('°C', 'K')}", "", "RMSE", "noise", "variation", ""]]
     for title, comparison in comparisons.items():
         for at, score in enumerate(comparison.scores if comparison else ()):
@@ -55,7 +55,7 @@ def _score_lines(rig: Rig, comparisons: dict[str, Comparison | None]) -> list[st
     return _indented_table(rows)
 
 
-def _comparisons(fit: Fit) -> dict[str, Comparison | None]:
+def _comparisons(fit: Fit) -> dict[str, Agreement | None]:
     return {"fitted": fit.fitted, "held out": fit.held_out, "validation": fit.validation}
 
 
@@ -76,7 +76,7 @@ def fit_text(fit: Fit) -> str:
     return "\n".join([*lines, *fit.notes, f"The fit is {fit.verdict}. {_ADVICE[fit.verdict]}"])
 
 
-def check_text(rig: Rig, comparison: Comparison) -> str:
+def check_text(rig: Rig, comparison: Agreement) -> str:
     """The errors and the verdict of a check."""
     verdict = f"The match is {comparison.verdict}. {_ADVICE[comparison.verdict]}"
     mend = ["Fit the rig to the log with --out FILE."] if comparison.verdict != "good" else []
@@ -103,7 +103,7 @@ def step_text(rig: Rig, models: Sequence[StepModel]) -> str:
     return "\n".join(lines)
 
 
-def comparison_values(comparison: Comparison) -> dict[str, Any]:
+def comparison_values(comparison: Agreement) -> dict[str, Any]:
     """A comparison for JSON."""
     scores = {
         score.name: {key: value for key, value in asdict(score).items() if key != "name"} for score in comparison.scores

@@ -36,5 +36,5 @@ def limits_of(rig: Rig, model: LinearModel, margin: Array, linear_estimate: bool
     return Limits(
         np.concatenate([rig.effective_min, low]),
         np.concatenate([rig.input_max, high]),
-        np.concatenate([rig.input_max - rig.effective_min, rig.span]),
+        np.concatenate([rig.input_range, rig.span]),
     )

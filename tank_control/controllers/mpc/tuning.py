@@ -101,7 +101,7 @@ def _tank_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     """Each loop closes some four times faster than its pump fills the tank: 1e4 and 0.1 on the Quanser rig."""
     importance = np.full(len(rig.states), 9.0)
     importance[rig.output_index] = 900.0
-    Q, R = importance / rig.span**2, 48.4 / (rig.input_max - rig.effective_min) ** 2
+    Q, R = importance / rig.span**2, 48.4 / rig.input_range**2
     return Q, np.maximum(R, least_input_weights(rig, rig.linearise(), Q, period))
 
 

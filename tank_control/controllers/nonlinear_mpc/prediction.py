@@ -30,7 +30,7 @@ class Prediction:
         self._lowest = np.full((count, n), rig.floor + _INSIDE * rig.span)
         self._highest = np.full((count, n), rig.ceiling - _INSIDE * rig.span)
         self._slowest = np.full((count, n), -1e-4)
-        B = rig.jacobians(rig.nearest_point.state)[1] * (rig.input_max - rig.effective_min)
+        B = rig.jacobians(rig.nearest_point.state)[1] * rig.input_range
         self._forcing = np.zeros((count * n, count * m + 1), order="F")
         self._forcing[:, :-1] = np.kron(np.diag(intervals), B)
         # LAPACK's band storage, transposed: entry (i, j) is at [j, lower + upper + i - j].

@@ -27,7 +27,7 @@ class Problem:
         count, n, m = len(dt), len(rig.states), len(rig.inputs)
         self.first_interval, self.ends = float(dt[0]), np.cumsum(dt)
         self.middles = self.ends - dt / 2
-        self.reach = rig.input_max - rig.effective_min
+        self.reach = rig.input_range
         self.lowest, self.highest = rig.state_min, np.minimum(rig.state_max, rig.ceiling - np.array(settings.headroom))
         for name, low, high in zip(rig.states, np.maximum(self.lowest, rig.floor), self.highest, strict=True):
             if low >= high:
