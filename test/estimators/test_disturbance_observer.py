@@ -79,7 +79,8 @@ def test_a_start_in_mid_run_is_at_rest(disturbance):
     second = part.correct(readings)
     assert np.abs(first.disturbance).max() > 1e-7
     np.testing.assert_allclose(second.state, first.state, rtol=1e-9)
-    np.testing.assert_allclose(second.disturbance, first.disturbance, rtol=1e-9)
+    size = np.abs(first.disturbance).max()  # a hidden tank's entry is zero, but for rounding
+    np.testing.assert_allclose(second.disturbance, first.disturbance, rtol=0, atol=1e-9 * size)
 
 
 @pytest.mark.parametrize("disturbance", ["output", "inflow"])
