@@ -78,7 +78,14 @@ def _first_data_row(sample: list[Row], columns: list[int]) -> int:
     full = [index for index in rows[:4] if 2 * filled[index] > len(columns)]
     needed = max(len(columns) - 1, min(len(columns), 2))
     headed = [index for index in rows[:4] if index and not data[index - 1] and words[index - 1] >= needed]
-    return next(chain((index for index in headed if index in full), headed, full, rows), len(sample))
+    start = next(chain((index for index in headed if index in full), headed, full, rows), len(sample))
+    return start - (2 <= start < len(sample) and _is_damaged(sample[start - 1][1], sample[start - 2][1]))
+
+
+def _is_damaged(cells: list[str], above: list[str]) -> bool:
+    """Whether a row is a sample with a bad cell, and no heading: mostly numbers, right under whole headings."""
+    whole = all(map(_is_word, above)) and (len(set(above)) == len(above) or _is_units(above))
+    return whole and len(above) == len(cells) and 2 * sum(map(is_value, cells)) > len(cells)
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -243,3 +243,10 @@ def test_matlab_7_3_is_read_through_hdf5(tmp_path):
     with (tmp_path / "log.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     assert rows_of(read_table(tmp_path / "log.mat")) == ROWS
+
+
+@pytest.mark.parametrize("head", [HEAD, "time,h,u\ns,cm,V"])
+def test_a_first_sample_with_a_bad_time_is_skipped_and_not_taken_for_the_headings(tmp_path, head):
+    table = read(tmp_path, f"{head}\nabout 0,1,7\n{BODY}")
+    assert rows_of(table) == ROWS
+    assert table.dropped == [len(head.splitlines()) + 1]
