@@ -1,6 +1,7 @@
 """32 rigs at 10 Hz: alone, then with the dashboard and five browsers, then with one of those stalled.
 
 The browsers run at idle priority, since in a lab they are on other PCs. One shows the lab, and four a rig each.
+The start is shown but not judged: the discovery of any new ROS process costs the lab some steps.
 """
 
 import contextlib
@@ -10,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from _lab import megabytes, running_lab
+from _lab import SETTLE, megabytes, running_lab, spin
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.browser import Browser, start_dashboard
@@ -42,12 +43,15 @@ def main(folder, stack):
         return late
 
     alone = phase("No dashboard", [])
+    late_before = lab.counts()[1]
     server, address = start_dashboard(processes)
     lower_session(server.pid, os.getpriority(os.PRIO_PROCESS, server.pid))  # as when it is started with the lab
     browsers = [stack.enter_context(Browser(folder, preexec_fn=idle)) for _ in range(BROWSERS)]
     for number, browser in enumerate(browsers):
         browser.get(f"{address}/rig?name=rig{number}" if number else f"{address}/lab")
         browser.says("state", "Running")
+    spin(lab.executor, SETTLE)
+    print(f"{'While they all start':20} {lab.counts()[1] - late_before:4.0f} late, once", flush=True)
     watched, before = phase("Five browsers", [server.pid]), megabytes([server.pid])
     os.killpg(browsers[-1].service.process.pid, signal.SIGSTOP)
     stack.callback(os.killpg, browsers[-1].service.process.pid, signal.SIGCONT)
