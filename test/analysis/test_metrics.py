@@ -28,7 +28,7 @@ def test_settling_counts_from_the_step_whenever_it_comes(at):
 
 def test_settling_and_overshoot_of_a_step_down_are_python_controls():
     result = simulate("chalmers_lqi", {"duration": 100, "reference.steps": [{"at": 0, "value": 0.13}]})
-    theirs = control.step_info(0.14 - result["true.tank1"], result.time, final_output=0.01)
+    theirs = control.step_info(0.14 - result["true.tank1"], result.time, None, 0.01)
     assert metrics(result)["settling_time"] == theirs["SettlingTime"]
     assert 100 * metrics(result)["overshoot"] == pytest.approx(theirs["Overshoot"])
 

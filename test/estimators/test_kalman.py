@@ -85,7 +85,7 @@ def test_the_linear_form_gives_the_estimates(kind, settings):
     part = estimator(kind, **settings)
     (readings, inputs), point, linear = record(part.rig, 30), part.rig.operating_point, part.linear()
     given = np.hstack([readings - point.state[:2], inputs - point.input])
-    response = control.forced_response(control.ss(linear.A, linear.B, linear.C, linear.D, 1.0), inputs=given.T)
+    response = control.forced_response(control.ss(linear.A, linear.B, linear.C, linear.D, 1.0), None, given.T)
     rows = run(part, readings, inputs)
     if part.kind == DisturbanceKind.INFLOW:  # which is given in terms of the nonlinear model
         state, inflow = Curvature(part.rig, part.rig.linearise()).to_linear(point.state + rows[:, :4], rows[:, 4:])

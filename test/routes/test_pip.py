@@ -63,4 +63,5 @@ def test_the_oldest_versions_run(oldest):
 
 
 def test_the_oldest_versions_pass_the_suite(oldest):
-    oldest.run("cd clone && pytest --quiet --tb=short --numprocesses 2 --dist loadfile --ignore test/dashboard")
+    no_dashboard = "--ignore test/dashboard -k 'not (test_manual_live and dashboard)'"
+    oldest.run(f"cd clone && pytest --quiet --tb=short --numprocesses 2 --dist loadfile {no_dashboard}")

@@ -48,7 +48,7 @@ def assert_chalmers_row(experiment, settling, overshoot, final, digits=2):
     """Likewise, with the step's figures for the first tank, by python-control, and the final errors in cm."""
     result = simulate(experiment)
     step = (result.time >= 10) & (result.time < 310)
-    figures = control.step_info(result["true.tank1"][step] - 0.14, result.time[step] - 10, final_output=0.02)
+    figures = control.step_info(result["true.tank1"][step] - 0.14, result.time[step] - 10, None, 0.02)
     assert figures["SettlingTime"] == pytest.approx(settling, abs=0.01)
     assert figures["Overshoot"] == pytest.approx(overshoot, abs=0.06)
     assert 100 * result.error[-1] == pytest.approx(final, abs=0.6 * 10**-digits)
