@@ -30,6 +30,14 @@ for name in (
     os.environ.pop(name, None)
 
 
+@pytest.fixture
+def processes(tmp_path):
+    from support.processes import Processes  # only after the environment is set
+
+    with Processes(tmp_path) as processes:
+        yield processes
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ros2_cli") and not shutil.which("ros2"):
         pytest.skip("the `ros2` command is not on the PATH")

@@ -1,4 +1,4 @@
-"""Untuned pi, lqi and mpc on seeded random networks, 5 % off their model. Exits with 1 if any ends over 0.5 mm off."""
+"""Untuned pi, lqi and mpc on seeded random networks, 5 % off their model. Exits with 1 unless all hold 0.5 mm."""
 
 import argparse
 import logging
@@ -39,7 +39,7 @@ def main():
             f"within 0.5 mm after a median of {statistics.median(held):.1f} slowest time constants, "
             f"and {max(held):.1f} at worst"
         )
-    return int(any(math.inf in taken for taken in times.values()))
+    return int(any(math.inf in taken or len(taken) < arguments.rigs for taken in times.values()))
 
 
 if __name__ == "__main__":

@@ -3,13 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from support.synthetic_logs import changed, columns_of, random_steps, write_csv
+from support.designs import varied
+from support.synthetic_logs import columns_of, random_steps, write_csv
 from tank_control import load_rig
 from tank_control.cli.main import main
 from tank_control.files.documents import dump_yaml
 
 RIG = load_rig("quanser_single")
-TRUTH = load_rig(changed("quanser_single", {"tanks.tank1.outlet": 2.1e-5}))
+TRUTH = load_rig(varied("quanser_single", {"tanks.tank1.outlet": 2.1e-5}))
 PNG = b"\x89PNG"
 
 

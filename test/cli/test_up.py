@@ -5,14 +5,8 @@ import numpy as np
 import pytest
 
 from support.probe import Probe
-from support.processes import Processes, fresh_namespace
+from support.processes import fresh_namespace
 from tank_control.cli.main import main
-
-
-@pytest.fixture
-def processes(tmp_path):
-    with Processes(tmp_path) as processes:
-        yield processes
 
 
 @pytest.mark.parametrize(

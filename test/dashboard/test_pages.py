@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support.browser import Browser, start_dashboard
-from support.processes import Processes, fresh_namespace, wait_until
+from support.processes import fresh_namespace, wait_until
 from tank_control import load_rig
 from tank_control.files.documents import dump_yaml
 
@@ -23,12 +23,6 @@ def downloads(tmp_path_factory):
 def browser(downloads):
     with Browser(downloads) as browser:
         yield browser
-
-
-@pytest.fixture
-def processes(tmp_path):
-    with Processes(tmp_path) as processes:
-        yield processes
 
 
 def start_rig(processes, experiment="quanser_pi", *flags):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from support.four_tank import hdmpc
 from support.random_rigs import random_rig
 from support.reference_values import BENCHMARK, assert_benchmark, assert_lab
 from tank_control import InputError, load_rig
@@ -48,11 +49,8 @@ def test_the_equilibrium_stays_put_and_the_jacobians_match_finite_differences(se
 
 @pytest.mark.parametrize("name", [name for name in BENCHMARK if name.startswith("projection.")])
 def test_projection_finds_the_nearest_point_of_the_admissible_polygon(name):
-    case, document = BENCHMARK[name], load_rig("hdmpc").as_dict()
-    a, b = case["gamma"]
-    document["pumps"]["pump_a"]["feeds"] = {"tank1": a, "tank4": 1 - a}
-    document["pumps"]["pump_b"]["feeds"] = {"tank2": b, "tank3": 1 - b}
-    point = load_rig(document).project(
+    case = BENCHMARK[name]
+    point = load_rig(hdmpc(*case["gamma"])).project(
         np.array(case["request"]), margin=case["margin"], lowest=np.full(4, case["floor"])
     )
     assert_benchmark(name, point.value)

@@ -8,18 +8,6 @@ from tank_control import load_rig
 from tank_control.analysis.identification import read_log
 
 
-def changed(rig, values):
-    """A rig's mapping with `values` by dotted key."""
-    document = copy.deepcopy(load_rig(rig).as_dict())
-    for key, value in values.items():
-        *path, last = key.split(".")
-        holder = document
-        for part in path:
-            holder = holder[int(part)] if isinstance(holder, list) else holder[part]
-        holder[last] = value
-    return document
-
-
 def worn(rig, seed, share=0.12):
     """A rig's mapping with every outlet, gain, split and conductance `share` too large or too small."""
     random, document = np.random.default_rng([seed, 12]), copy.deepcopy(load_rig(rig).as_dict())

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from support.synthetic_logs import changed, columns_of, log_of, random_steps, time_constants, true_value, worn
+from support.designs import varied
+from support.synthetic_logs import columns_of, log_of, random_steps, time_constants, true_value, worn
 from tank_control import load_rig
 from tank_control.analysis.identification import check_rig, fit_rig
 
@@ -56,7 +57,7 @@ def test_thinning_a_fast_log_leaves_no_bias_beside_the_intervals():
 
 def test_an_overflow_of_a_hidden_tank_gives_its_height_and_spill_with_the_dead_zone():
     values = {"tanks.tank1.height": 0.26, "tanks.tank1.spills_to": {"tank2": 0.4}, "pumps.pump1.dead_zone": 1.5}
-    truth = load_rig(changed("quanser_coupled", values | {"pumps.pump1.gain": 4e-6}))
+    truth = load_rig(varied("quanser_coupled", values | {"pumps.pump1.gain": 4e-6}))
     columns = columns_of(truth, random_steps(COUPLED, 400, 25, 0, 0.7), noise=NOISE, sensors=["tank2"])
     found = fitted(quick_fit(COUPLED, columns, starts=6))
     for key in ("tanks.tank1.height", "tanks.tank1.spills_to.tank2", "pumps.pump1.dead_zone"):
@@ -65,9 +66,7 @@ def test_an_overflow_of_a_hidden_tank_gives_its_height_and_spill_with_the_dead_z
 
 @pytest.mark.parametrize(("height", "top"), [(0.14, 0.14), (0.3, 0.17), (0.36, 1.0)])
 def test_a_height_is_told_from_the_end_of_a_sensors_range_and_the_file_stays_valid(height, top):
-    document = changed(
-        "quanser_single", {"tanks.tank1.height": height, "tanks.tank1.max": 0.1, "controlled.tank1": 0.1}
-    )
+    document = varied("quanser_single", {"tanks.tank1.height": height, "tanks.tank1.max": 0.1, "controlled.tank1": 0.1})
     inputs = np.repeat([7.0, 17, 6, 16, 8], 40)[:, None]
     columns = columns_of(load_rig(document), inputs, noise=NOISE / 4)
     rig = quick_fit(SINGLE, columns | {"measured.tank1": np.minimum(columns["measured.tank1"], top)}, starts=4).rig
@@ -97,11 +96,11 @@ def test_a_thermal_rig_gives_its_capacities_walls_and_ambient():
     rig = load_rig("refrigerated_truck")
     values = {
         "zones.frozen.capacity": 2.4e5,
-        "walls.0.conductance": 65,
+        "walls[0].conductance": 65,
         "ambient": 15,
         "coolers.chiller.cools.chilled": 0.85,
     }
-    truth = load_rig(changed("refrigerated_truck", values))
+    truth = load_rig(varied("refrigerated_truck", values))
     columns = columns_of(truth, random_steps(rig, 200, 15, 0, 0.5), period=200, noise=0.02)
     found = fitted(quick_fit(rig, columns, fix=["loss"]))
     for key in ("zones.frozen.capacity", "walls[0].conductance", "ambient", "coolers.chiller.cools.chilled"):
@@ -120,7 +119,7 @@ def test_a_pump_that_never_ran_keeps_its_old_values_and_is_named():
 
 
 def test_a_steady_log_gives_only_a_ratio_and_the_interval_admits_it():
-    truth = load_rig(changed("quanser_single", {"tanks.tank1.outlet": 2e-5}))
+    truth = load_rig(varied("quanser_single", {"tanks.tank1.outlet": 2e-5}))
     result = quick_fit(SINGLE, columns_of(truth, random_steps(truth, 100, 20, 0, 0), noise=NOISE))
     found, kept = sorted(
         (result.estimates[key] for key in ("tanks.tank1.outlet", "pumps.pump1.gain")), key=lambda e: e.status
@@ -131,7 +130,7 @@ def test_a_steady_log_gives_only_a_ratio_and_the_interval_admits_it():
 
 def test_a_rig_five_times_faster_than_its_file_is_found():
     truth = load_rig(
-        changed("quanser_coupled", {"tanks.tank1.outlet": 9e-5, "tanks.tank2.outlet": 7e-5, "pumps.pump1.gain": 1.2e-5})
+        varied("quanser_coupled", {"tanks.tank1.outlet": 9e-5, "tanks.tank2.outlet": 7e-5, "pumps.pump1.gain": 1.2e-5})
     )
     result = quick_fit(COUPLED, columns_of(truth, random_steps(COUPLED, 150, 10, 0), noise=NOISE), starts=4)
     assert result.rig.parameters.outlet == pytest.approx([9e-5, 7e-5], rel=0.03)
@@ -170,7 +169,7 @@ def test_a_split_that_only_a_dead_sensor_explains_is_named():
 def test_a_validation_log_is_judged_but_changes_nothing():
     columns = columns_of(SINGLE, random_steps(SINGLE, 100, 20, 0), noise=NOISE)
     other = columns_of(
-        load_rig(changed("quanser_single", {"pumps.pump1.gain": 2.6e-6})), random_steps(SINGLE, 100, 20, 1)
+        load_rig(varied("quanser_single", {"pumps.pump1.gain": 2.6e-6})), random_steps(SINGLE, 100, 20, 1)
     )
     result = quick_fit(SINGLE, columns, validation=log_of(SINGLE, other))
     assert result.estimates == quick_fit(SINGLE, columns).estimates

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from support.bags import record
-from support.synthetic_logs import changed, columns_of, log_of
+from support.designs import varied
+from support.synthetic_logs import columns_of, log_of
 from tank_control import InputError, load_experiment, load_rig, simulate
 from tank_control.analysis.identification import LogOptions, read_log
 
@@ -108,7 +109,7 @@ def test_a_bag_gives_each_row_the_input_that_acted_from_it(tmp_path):
 
 
 def test_our_own_columns_are_si_even_where_a_name_looks_like_a_unit():
-    document = changed("quanser_single", {})
+    document = varied("quanser_single", {})
     document["pumps"] = {"pump_mA": document["pumps"]["pump1"]}
     rig = load_rig(document)
     log = log_of(rig, {"time": 100 * TIME, "measured.tank1": np.full(20, 0.1), "input.pump_mA": np.full(20, 5.0)})

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from support.synthetic_logs import changed, columns_of, log_of, random_steps
+from support.designs import varied
+from support.synthetic_logs import columns_of, log_of, random_steps
 from tank_control import InputError, load_rig
 from tank_control.analysis.identification.parameters import Use, parameters_of
 from tank_control.analysis.identification.problem import Problem
@@ -18,7 +19,7 @@ def problem_of(rig, columns, free=()):
     )
 
 
-@pytest.mark.parametrize("document", [changed("quanser_coupled", SPILLING), "chalmers_double", "refrigerated_truck"])
+@pytest.mark.parametrize("document", [varied("quanser_coupled", SPILLING), "chalmers_double", "refrigerated_truck"])
 def test_the_jacobian_agrees_with_differences_of_whole_simulations(document):
     rig = load_rig(document)
     time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)) * 4 * rig.substep
@@ -33,7 +34,7 @@ def test_the_jacobian_agrees_with_differences_of_whole_simulations(document):
 
 
 def test_thinning_a_fast_log_keeps_the_true_rig_within_a_tenth_of_a_millimetre():
-    rig = load_rig(changed("quanser_coupled", {"pumps.pump1.dead_zone": 5.0}))
+    rig = load_rig(varied("quanser_coupled", {"pumps.pump1.dead_zone": 5.0}))
     inputs = np.random.default_rng(0).uniform(0, 22, (3000, 1))  # in and out of the dead zone between nodes
     problem = problem_of(rig, columns_of(rig, inputs, period=0.01))
     problem.noise = np.ones(2)
