@@ -3,7 +3,7 @@
 import csv
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -93,5 +93,8 @@ class RunLog:
         try:
             yield
         except OSError as error:
+            if self._file:
+                with suppress(OSError):  # it tries the rows that are left once more
+                    self._file.close()
             self._file = None
             raise RunError(f"{self.folder}: the run cannot be written: {error.strerror}.") from None
