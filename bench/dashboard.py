@@ -17,7 +17,8 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.browser import Browser, start_dashboard
 from support.processes import Processes
 
-RIGS, BROWSERS, WINDOWS = 32, 5, 3
+RIGS, BROWSERS = 32, 5
+WINDOWS = 6  # of 20 s in each phase, so that the histories are full before the stall
 
 
 def lower_session(pid, niceness):
@@ -57,7 +58,7 @@ def main(folder, stack):
     stack.callback(os.killpg, browsers[-1].service.process.pid, signal.SIGCONT)
     stalled, growth = phase("One of them stalled", [server.pid]), megabytes([server.pid]) / before
     print(f"The server's memory after the stall is {growth:.2f} times that before it.")
-    return int(max(watched, stalled) > alone or growth > 1.1)
+    return int(max(watched, stalled) > alone or growth > 1.02)
 
 
 if __name__ == "__main__":

@@ -121,7 +121,7 @@ def _sharpened(problem: Problem, solution: Solution, log: Log, pace: Rig, tick: 
 def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace: Rig, tick: Tick) -> Agreement | None:
     """Fit the same parameters to the beginning alone, and judge that fit on the end."""
     rows = round((1 - share) * len(log))
-    if min(rows, np.isfinite(log.levels[rows:]).any(axis=1).sum()) < FEWEST_ROWS:
+    if min(rows, int(np.isfinite(log.levels[rows:]).any(axis=1).sum())) < FEWEST_ROWS:
         return None
     early, x = _moved(problem, solution.x, log.first(rows), pace)
     early.noise, early.coarse = problem.noise, problem.coarse
