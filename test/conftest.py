@@ -48,7 +48,7 @@ def fail_if_skipped_in_ci(report):
         reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else report.longrepr
         report.outcome = "failed"
         report.longrepr = f"{reason}\nIn CI, only a test marked {' or '.join(MAY_SKIP)} may be skipped."
-        vars(report).pop("wasxfail", None)  # or pytest would not count the failure
+        vars(report).pop("wasxfail", None)  # with it, an expected failure would still let CI pass
     return report
 
 

@@ -28,19 +28,28 @@ def test_a_domain_in_use_is_not_given_out_again():
     assert len(domains) == 3
 
 
-@pytest.mark.parametrize(("ci", "status", "counts"), [("", 0, "3 skipped"), ("true", 1, "1 failed, 1 skipped")])
-def test_only_a_marked_test_may_skip_in_ci(tmp_path, ci, status, counts):
-    shutil.copy(TESTS / "conftest.py", tmp_path)
-    (tmp_path / "test_skips.py").write_text(SKIPS)
-    (tmp_path / "test_module.py").write_text("import pytest\npytest.importorskip('not_installed')")
-    result = subprocess.run(
+def run_pytest(folder, ci):
+    shutil.copy(TESTS / "conftest.py", folder)
+    return subprocess.run(
         [sys.executable, "-m", "pytest", "--continue-on-collection-errors", "--tb=line"],
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | {"CI": ci, "PYTHONPATH": str(TESTS), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
         capture_output=True,
         text=True,
         check=False,
     )
+
+
+@pytest.mark.parametrize(("ci", "status", "counts"), [("", 0, "3 skipped"), ("true", 1, "1 failed, 1 skipped")])
+def test_only_a_marked_test_may_skip_in_ci(tmp_path, ci, status, counts):
+    (tmp_path / "test_skips.py").write_text(SKIPS)
+    (tmp_path / "test_module.py").write_text("import pytest\npytest.importorskip('not_installed')")
+    result = run_pytest(tmp_path, ci)
     assert result.returncode == status
     assert counts in result.stdout
     assert ("ERROR test_module.py" in result.stdout) == bool(ci)
+
+
+def test_an_expected_failure_fails_ci_too(tmp_path):
+    (tmp_path / "test_known.py").write_text("import pytest\ndef test_known():\n    pytest.xfail('later')")
+    assert [run_pytest(tmp_path, ci).returncode for ci in ("", "true")] == [0, 1]
