@@ -1,7 +1,7 @@
 """32 rigs at 10 Hz: alone, then with the dashboard and five browsers, then with one of those stalled.
 
 The browsers run at idle priority, since in a lab they are on other PCs. One shows the lab, and four a rig each.
-The start is shown but not judged: the discovery of any new ROS process costs the lab some steps.
+The start is shown but not judged: the discovery of any new ROS process can cost the lab some steps.
 """
 
 import contextlib

@@ -39,7 +39,7 @@ def main():
             f"within 0.5 mm after a median of {statistics.median(held):.1f} slowest time constants, "
             f"and {max(held):.1f} at worst"
         )
-    return int(any(math.inf in taken or len(taken) < arguments.rigs for taken in times.values()))
+    return int(any(sum(map(math.isfinite, taken)) < arguments.rigs for taken in times.values()))
 
 
 if __name__ == "__main__":
