@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>tank_control</name>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Simulate, design and run control laboratories of tanks on ROS 2</description>
   <maintainer email="maintainers@example.org">The tank_control maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>

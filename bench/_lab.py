@@ -15,8 +15,8 @@ from pathlib import Path
 
 import _relays  # noqa: F401 (keeps ROS to this machine)
 
-from tank_control.nodes.console import ConsoleNode
-from tank_control.nodes.process import new_executor, ros
+from tank_control.operator.console import ConsoleNode
+from tank_control.ros.process import new_executor, ros
 
 PERIOD, SETTLE, WINDOW, PATIENCE = 0.1, 3.0, 20.0, 300.0  # s
 

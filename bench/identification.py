@@ -22,7 +22,7 @@ import numpy as np
 
 from support.synthetic_logs import log_of, time_constants, true_value, worn, write_csv
 from tank_control import load_rig, simulate
-from tank_control.analysis.identification import fit_rig, read_log
+from tank_control.identification import fit_rig, read_log
 
 NAME = "quanser_quadruple"
 RIG = load_rig(NAME)

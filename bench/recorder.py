@@ -17,10 +17,10 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.setdefault("ROS_DOMAIN_ID", str(21 + os.getpid() % 81))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tank_control.recording.bag import Bag
-from tank_control.recording.entries import Findings
-from tank_control.recording.storage import Storage
-from tank_control.recording.verify import verify
+from tank_control.recording.bags.bag import Bag
+from tank_control.recording.bags.entries import Findings
+from tank_control.recording.bags.storage import Storage
+from tank_control.recording.replay.verify import verify
 
 STEPS, KILLS = 10_000, 3
 COMPUTING = "estimator,reference,controller"

@@ -31,9 +31,16 @@ def write_bag(folder, steps):
     """As from hardware, so with no true state."""
     from tank_control.experiments.loading import load_experiment
     from tank_control.loop.platform import describe_platform
-    from tank_control.recording import cdr
-    from tank_control.recording.definitions import COMMAND, ESTIMATE, MEASUREMENT, REFERENCE, SETTINGS, Announcement
-    from tank_control.recording.writer import BagWriter, topic_of
+    from tank_control.recording.bags import cdr
+    from tank_control.recording.bags.definitions import (
+        COMMAND,
+        ESTIMATE,
+        MEASUREMENT,
+        REFERENCE,
+        SETTINGS,
+        Announcement,
+    )
+    from tank_control.recording.bags.writer import BagWriter, topic_of
     from tank_control.simulation.offline import OfflineLoop
 
     experiment, kinds = (

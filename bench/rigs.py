@@ -12,7 +12,7 @@ import time
 from _lab import PERIOD, measure, running_lab
 from _relays import Relays
 
-from tank_control.nodes.process import new_executor, ros
+from tank_control.ros.process import new_executor, ros
 
 COUNTS, AT_LEAST, GOAL, LATE = (1, 8, 32), 32, 100, 0.01
 

@@ -10,10 +10,10 @@ import time
 
 from _relays import Relays
 
+from tank_control.deployment.executor_thread import create_node
+from tank_control.deployment.plan import plan_rig
 from tank_control.experiments.loading import load_experiment
-from tank_control.nodes.lane import create_node
-from tank_control.nodes.plan import plan_rig
-from tank_control.nodes.process import new_executor, ros
+from tank_control.ros.process import new_executor, ros
 from tank_control.simulation.offline import OfflineLoop
 
 AT_LEAST, GOAL = 0.4, 0.8

@@ -2,9 +2,9 @@
 
 from launch.actions import LogInfo
 
+from tank_control.deployment import launching
+from tank_control.deployment.plan import plan_lab
 from tank_control.experiments.lab import load_lab
-from tank_control.nodes import launching
-from tank_control.nodes.plan import plan_lab
 
 
 def start(given):

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tank_control.nodes import launching
-from tank_control.nodes.replay_plan import plan_replay
+from tank_control.deployment import launching
+from tank_control.deployment.replay_plan import plan_replay
 
 
 def start(given):

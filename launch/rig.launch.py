@@ -1,7 +1,7 @@
 """One rig, with one process a node. Any setting is an argument too, as in controller.horizon:=20."""
 
-from tank_control.nodes import launching
-from tank_control.nodes.plan import plan_rig
+from tank_control.deployment import launching
+from tank_control.deployment.plan import plan_rig
 
 
 def start(given):

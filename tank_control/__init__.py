@@ -9,7 +9,7 @@ from typing import Any
 
 # A checkout is joined by the generated `msg` package, which is built elsewhere.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _HOMES = {
     "load_rig": "plants.loading",
@@ -25,11 +25,11 @@ _HOMES = {
     "metrics": "analysis.metrics",
     "linear_system": "analysis.systems",
     "nonlinear_system": "analysis.systems",
-    "read_log": "analysis.identification",
-    "LogOptions": "analysis.identification",
-    "fit_rig": "analysis.identification",
-    "check_rig": "analysis.identification",
-    "step_models": "analysis.identification",
+    "read_log": "identification",
+    "LogOptions": "identification",
+    "fit_rig": "identification",
+    "check_rig": "identification",
+    "step_models": "identification",
     "Controller": "controllers.base",
     "ControllerSettings": "controllers.base",
     "Decision": "controllers.base",

@@ -38,6 +38,15 @@ def processes(tmp_path):
         yield processes
 
 
+@pytest.fixture
+def probe():
+    from support.probe import Probe
+    from support.processes import fresh_namespace
+
+    with Probe(fresh_namespace()) as probe:
+        yield probe
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ros2_cli") and not shutil.which("ros2"):
         pytest.skip("the `ros2` command is not on the PATH")

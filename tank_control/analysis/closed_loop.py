@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import Controller
-from tank_control.controllers.law_inputs import disturbance_count
+from tank_control.controllers.parts.law_inputs import disturbance_count
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.linear_filters import LinearFilter
-from tank_control.plants.linear import LinearModel
+from tank_control.linear.model import LinearModel
 
 Complex = NDArray[np.complex128]
 _GRID = 500

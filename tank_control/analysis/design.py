@@ -14,15 +14,15 @@ import numpy as np
 from tank_control.analysis.closed_loop import ClosedLoop, close_loop
 from tank_control.analysis.design_text import describe
 from tank_control.analysis.reachable import ReachableSet
-from tank_control.controllers.lags import draining_rates
+from tank_control.controllers.parts.lags import draining_rates
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import load_experiment
 from tank_control.files.documents import FORMAT, read_document
 from tank_control.files.locations import locate
+from tank_control.linear import structure
+from tank_control.linear.model import LinearModel
 from tank_control.loop.compatibility import check_pair
-from tank_control.plants import structure
-from tank_control.plants.linear import LinearModel
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
 from tank_control.settings import plain

@@ -10,7 +10,7 @@ from tank_control.terminal import printable
 
 if TYPE_CHECKING:
     from tank_control.experiments.experiment import Experiment
-    from tank_control.recording.bag import Bag, Run
+    from tank_control.recording.bags.bag import Bag, Run
 
 _log = logging.getLogger(__name__)
 

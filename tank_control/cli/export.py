@@ -10,7 +10,7 @@ from tank_control.progress import Progress
 
 if TYPE_CHECKING:
     from tank_control.experiments.experiment import Experiment
-    from tank_control.recording.bag import Bag, Run
+    from tank_control.recording.bags.bag import Bag, Run
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.recording.bag import Bag
+    from tank_control.recording.bags.bag import Bag
 
     stand_in, bag = bags.stand_in_of(arguments), Bag(arguments.bag)
     export_runs(bag, bag.runs_of(arguments.namespace, arguments.number), arguments.out, stand_in)
@@ -33,9 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
 def export_runs(bag: "Bag", runs: "list[Run]", out: Path, stand_in: "Experiment | None") -> None:
     """Write each run into its folder below `out`."""
     from tank_control.cli.run_report import finish_run
-    from tank_control.recording.definitions import TRUE_STATE
-    from tank_control.recording.recorded_settings import RecordedSettings
-    from tank_control.recording.samples import samples
+    from tank_control.recording.bags.definitions import TRUE_STATE
+    from tank_control.recording.bags.recorded_settings import RecordedSettings
+    from tank_control.recording.bags.samples import samples
     from tank_control.results.log import RunLog, prepare_folder
 
     folders = bags.folders_of(runs, out)

@@ -14,7 +14,7 @@ from tank_control.files.units import quantity
 from tank_control.files.writing import replace_file, writing
 
 if TYPE_CHECKING:
-    from tank_control.analysis.identification import Log, LogOptions
+    from tank_control.identification import Log, LogOptions
     from tank_control.plants.rig import Rig
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
@@ -88,7 +88,7 @@ def _pairs(words: list[str], flag: str, *, named: bool = False) -> dict[str, str
 
 
 def _log_options(arguments: argparse.Namespace, rig: "Rig") -> "LogOptions":
-    from tank_control.logs import LogOptions
+    from tank_control.data_import import LogOptions
 
     def numbers(flag: str, with_unit: bool) -> dict[str, float]:
         units = dict(zip(rig.inputs, rig.input_units, strict=True))
@@ -146,8 +146,8 @@ def _prepare(path: Path | None, flag: str, arguments: argparse.Namespace) -> Non
 
 
 def _read(path: Path, rig: "Rig", options: "LogOptions", arguments: argparse.Namespace) -> "Log":
-    from tank_control.analysis.identification import read_log
-    from tank_control.analysis.identification.report import reading_text
+    from tank_control.identification import read_log
+    from tank_control.identification.report import reading_text
 
     log = read_log(path, rig, options)
     print(reading_text(log), end="\n\n", file=sys.stderr if arguments.json else sys.stdout, flush=True)
@@ -156,9 +156,9 @@ def _read(path: Path, rig: "Rig", options: "LogOptions", arguments: argparse.Nam
 
 def run(arguments: argparse.Namespace) -> int:
     _check_flags(arguments)
-    from tank_control.analysis import identification
+    from tank_control import identification
     from tank_control.analysis.figures import save
-    from tank_control.analysis.identification import plots, report
+    from tank_control.identification import plots, report
     from tank_control.plants.loading import load_rig
 
     rig = load_rig(arguments.rig)

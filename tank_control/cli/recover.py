@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.recording.recover import recover
-    from tank_control.recording.storage import Storage
+    from tank_control.recording.bags.recover import recover
+    from tank_control.recording.bags.storage import Storage
 
     storage = Storage(arguments.bag)
     old = storage.path.resolve()

@@ -9,8 +9,8 @@ from tank_control.errors import InputError
 from tank_control.files.writing import write_json
 
 if TYPE_CHECKING:
-    from tank_control.recording.bag import Bag, Run
-    from tank_control.recording.recorded_settings import RecordedSettings
+    from tank_control.recording.bags.bag import Bag, Run
+    from tank_control.recording.bags.recorded_settings import RecordedSettings
 
 NOT_CLOSED = "The plant did not react to these commands: the measurements are the recorded ones."
 
@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.cli.export import export_runs
-    from tank_control.recording.bag import Bag
-    from tank_control.recording.recorded_settings import RecordedSettings
-    from tank_control.recording.verify import verify
+    from tank_control.recording.bags.bag import Bag
+    from tank_control.recording.bags.recorded_settings import RecordedSettings
+    from tank_control.recording.replay.verify import verify
 
     if arguments.tolerance is not None and not 0 <= arguments.tolerance < 1:
         raise InputError("must be a share from 0 to below 1, such as 1e-6.", key="--tolerance")
@@ -63,9 +63,9 @@ def _show_other(
     bag: "Bag", chosen: "Run", settings: "RecordedSettings", changes: dict[str, Any], folder: Path | None
 ) -> None:
     from tank_control.progress import Progress
-    from tank_control.recording.deviation import Deviation
-    from tank_control.recording.samples import samples
-    from tank_control.recording.what_if import WhatIf
+    from tank_control.recording.bags.samples import samples
+    from tank_control.recording.replay.deviation import Deviation
+    from tank_control.recording.replay.what_if import WhatIf
     from tank_control.results.log import RunLog
 
     other, log = WhatIf(settings, changes), None

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from tank_control.errors import InputError, RunError
-from tank_control.nodes.discovery import choose_range
+from tank_control.ros.discovery import choose_range
 from tank_control.terminal import printable
 
 if TYPE_CHECKING:
-    from tank_control.nodes.visit import Visit
+    from tank_control.operator.visit import Visit
 
 
 def add_lab(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str]
         raise InputError("stands for every rig, so no rig can be named with it. Leave one out.", source="--all")
     listed = load_lab(arguments.lab).namespaces if arguments.lab else []
 
-    from tank_control.nodes.visit import visit
+    from tank_control.operator.visit import visit
 
     print(choose_range(lab=bool(arguments.lab)), flush=True)
     with visit(arguments.timeout) as graph:

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.experiments.overrides import parse_assignments
-    from tank_control.nodes.routing import owners_of, route
+    from tank_control.ros.routing import owners_of, route
 
     try:
         changes = parse_assignments(arguments.changes)

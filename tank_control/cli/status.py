@@ -9,7 +9,7 @@ from tank_control.results.shown_units import error_scale
 from tank_control.terminal import aligned, printable
 
 if TYPE_CHECKING:
-    from tank_control.nodes.reports import RigReport
+    from tank_control.operator.reports import RigReport
 
 _HEADS = ("rig", "state", "time", "controller", "error", "latency", "missed steps")
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from tank_control.cli import options
 from tank_control.errors import InputError
-from tank_control.nodes.discovery import choose_range
 from tank_control.progress import Progress
+from tank_control.ros.discovery import choose_range
 from tank_control.terminal import report_error
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_rig(arguments: argparse.Namespace) -> int:
-    from tank_control.nodes.plan import NodeSpec, plan_rig
+    from tank_control.deployment.plan import NodeSpec, plan_rig
     from tank_control.results.log import RunLog, prepare_folder
 
     specs = plan_rig(
@@ -66,10 +66,10 @@ def _run_rig(arguments: argparse.Namespace) -> int:
     if arguments.out:
         prepare_folder(arguments.out)
 
-    from tank_control.nodes.composition import compose
-    from tank_control.nodes.lane import create_node
+    from tank_control.deployment.composition import compose
+    from tank_control.deployment.executor_thread import create_node
     from tank_control.nodes.logger import LoggerNode
-    from tank_control.nodes.process import Ending
+    from tank_control.ros.process import Ending
 
     # With a plant elsewhere, there may be further runs, unless this one is to be written out.
     last = experiment.last_step
@@ -120,9 +120,9 @@ def _finish(logger: "LoggerNode") -> int:
 
 
 def _run_lab(arguments: argparse.Namespace) -> int:
+    from tank_control.deployment.plan import plan_lab
     from tank_control.experiments.deployment import read_speed
     from tank_control.experiments.lab import load_lab
-    from tank_control.nodes.plan import plan_lab
 
     if arguments.processes is not None and arguments.processes < 1:
         raise InputError(f"is {arguments.processes}, but must be at least 1.", source="--processes")
@@ -132,8 +132,8 @@ def _run_lab(arguments: argparse.Namespace) -> int:
     for fault in faults:
         report_error(fault)
     if specs:
-        from tank_control.nodes.lab_processes import DEFAULT_PROCESSES, run_lab
-        from tank_control.nodes.process import Ending
+        from tank_control.deployment.lab_processes import DEFAULT_PROCESSES, run_lab
+        from tank_control.ros.process import Ending
 
         real = [f"/{name}" for name, rig in lab.rigs.items() if rig.plant == "hardware"]
         rigs = ", ".join(dict.fromkeys(spec.namespace for spec in specs))

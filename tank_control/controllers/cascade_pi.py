@@ -6,15 +6,15 @@ import numpy as np
 
 from tank_control.arrays import Array, clip
 from tank_control.controllers.base import Controller, LinearLaw
-from tank_control.controllers.integrator import Integrator
-from tank_control.controllers.lags import Lag, fitted_lag, loop_lag
-from tank_control.controllers.law_inputs import law_inputs
-from tank_control.controllers.matrix_pi import FeedforwardSettings, levels_per_root
-from tank_control.controllers.requirements import refuse, require_independent_outputs, require_measured_outputs
-from tank_control.controllers.robustness import SLOWER, Trial
-from tank_control.plants.linear import LinearModel
+from tank_control.controllers.parts.integrator import Integrator
+from tank_control.controllers.parts.lags import Lag, fitted_lag, loop_lag
+from tank_control.controllers.parts.law_inputs import law_inputs
+from tank_control.controllers.parts.matrix_pi import FeedforwardSettings, levels_per_root
+from tank_control.controllers.parts.requirements import refuse, require_independent_outputs, require_measured_outputs
+from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.linear.model import LinearModel
+from tank_control.linear.structure import paths
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import paths
 from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from tank_control.arrays import Array, clip, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw
-from tank_control.controllers.lags import strongest_lags
-from tank_control.controllers.law_inputs import law_inputs
-from tank_control.controllers.requirements import (
+from tank_control.controllers.parts.lags import strongest_lags
+from tank_control.controllers.parts.law_inputs import law_inputs
+from tank_control.controllers.parts.requirements import (
     refuse,
     require_independent_outputs,
     require_measured_outputs,
     slowest_unstable_zero,
 )
-from tank_control.controllers.robustness import SLOWER, Trial
-from tank_control.plants.linear import LinearModel
+from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.linear.model import LinearModel
+from tank_control.linear.structure import integrates, on_the_way, restricted
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import integrates, on_the_way, restricted
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 

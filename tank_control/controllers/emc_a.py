@@ -14,7 +14,7 @@ import numpy as np
 
 from tank_control.arrays import Array, as_index
 from tank_control.controllers.base import Controller, ControllerSettings
-from tank_control.controllers.emc_tuning import LONGEST_DELAY, Demands, Tuning, safe_bandwidth, unstable
+from tank_control.controllers.parts.emc_tuning import LONGEST_DELAY, Demands, Tuning, safe_bandwidth, unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import Emc

@@ -15,7 +15,7 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, Decision
-from tank_control.controllers.emc_tuning import LONGEST_DELAY, unstable
+from tank_control.controllers.parts.emc_tuning import LONGEST_DELAY, unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains

@@ -6,13 +6,13 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import LinearLaw
-from tank_control.controllers.integrator import Integrator
-from tank_control.controllers.lags import round_number, strongest_lags
-from tank_control.controllers.law_inputs import law_inputs
 from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, StateFeedback
-from tank_control.controllers.requirements import keeps_overshoot
-from tank_control.controllers.robustness import SLOWER, Trial
-from tank_control.controllers.sealed import arrival_time
+from tank_control.controllers.parts.integrator import Integrator
+from tank_control.controllers.parts.lags import round_number, strongest_lags
+from tank_control.controllers.parts.law_inputs import law_inputs
+from tank_control.controllers.parts.requirements import keeps_overshoot
+from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.sealed import arrival_time
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference

@@ -6,18 +6,18 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw, estimated_levels
-from tank_control.controllers.law_inputs import law_inputs
-from tank_control.controllers.requirements import (
+from tank_control.controllers.parts.law_inputs import law_inputs
+from tank_control.controllers.parts.requirements import (
     refuse,
     require_independent_outputs,
     unseen_outputs,
 )
-from tank_control.controllers.robustness import SLOWER, Trial
-from tank_control.controllers.zone_weights import zone_weights
-from tank_control.plants.linear import LinearModel
-from tank_control.plants.riccati import continuous_lqr, discrete_lqr
+from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.zone_weights import zone_weights
+from tank_control.linear.model import LinearModel
+from tank_control.linear.riccati import continuous_lqr, discrete_lqr
+from tank_control.linear.structure import on_the_way
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import on_the_way
 from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference

@@ -7,15 +7,15 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import LinearLaw
-from tank_control.controllers.lags import Lag, loop_lag, time_on_the_way
-from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
-from tank_control.controllers.pairing import can_be_stable, paired_gains, pairings
-from tank_control.controllers.requirements import keeps_overshoot, refuse
-from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.controllers.parts.lags import Lag, loop_lag, time_on_the_way
+from tank_control.controllers.parts.matrix_pi import MatrixPI, MatrixPISettings
+from tank_control.controllers.parts.pairing import can_be_stable, paired_gains, pairings
+from tank_control.controllers.parts.requirements import keeps_overshoot, refuse
+from tank_control.controllers.parts.robustness import SLOWER, Trial
 from tank_control.errors import InputError
+from tank_control.linear.structure import leaky_gain
 from tank_control.plants.layout import check_known
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import leaky_gain
 from tank_control.settings import Numbers, setting
 
 _MOST_TUNED = 6  # pairings

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from tank_control.arrays import Array, Mask
-from tank_control.controllers.lags import strongest_lags
-from tank_control.controllers.matrix_pi import MatrixPI, MatrixPISettings
-from tank_control.controllers.requirements import refuse, require_independent_outputs, slowest_unstable_zero
-from tank_control.controllers.robustness import SLOWER, Trial
+from tank_control.controllers.parts.lags import strongest_lags
+from tank_control.controllers.parts.matrix_pi import MatrixPI, MatrixPISettings
+from tank_control.controllers.parts.requirements import refuse, require_independent_outputs, slowest_unstable_zero
+from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.linear.structure import integrates
 from tank_control.plants.rig import Rig
-from tank_control.plants.structure import integrates
 from tank_control.settings import Numbers, setting
 
 _ZERO_TIMES = 5.5  # lambda is at least so many times the time constant of a right-half-plane zero

@@ -12,7 +12,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
-from tank_control.nodes.reports import SILENCE
+from tank_control.operator.reports import SILENCE
 from tank_control.plants.rig import Rig
 from tank_control.results.sample import Columns, Sample
 from tank_control.signals import Command, DisturbanceKind, Estimate, Measurement, Reference, Signal

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tank_control.dashboard.feed import Feed
-from tank_control.nodes.console import Answer
-from tank_control.nodes.reports import NO_PLANT, RigReport
-from tank_control.nodes.watch import WatchNode
+from tank_control.operator.console import Answer
+from tank_control.operator.reports import NO_PLANT, RigReport
+from tank_control.operator.watch import WatchNode
 
 _log = logging.getLogger(__name__)
 _TICK, _BUDGET = 0.1, 0.04  # s between looks at ROS, and the most that one takes

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from tank_control.errors import InputError, RunError
-from tank_control.nodes.discovery import choose_range
+from tank_control.ros.discovery import choose_range
 from tank_control.terminal import report_error
 
 HOST, PORT = "127.0.0.1", 8080
@@ -61,8 +61,8 @@ def serve(
     from tank_control.dashboard.access import Access
     from tank_control.dashboard.pages import application
     from tank_control.dashboard.room import Room
-    from tank_control.nodes.process import Ending, ros
-    from tank_control.nodes.watch import WatchNode
+    from tank_control.operator.watch import WatchNode
+    from tank_control.ros.process import Ending, ros
 
     os.nice(5)  # where the PC is short of time, the control loops come first
     where = choose_range(lab=bool(listed))

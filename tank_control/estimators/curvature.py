@@ -7,7 +7,7 @@ estimator. A part that works on the linear model converts.
 import numpy as np
 
 from tank_control.arrays import Array, matvec
-from tank_control.plants.linear import LinearModel
+from tank_control.linear.model import LinearModel
 from tank_control.plants.rig import Rig
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.estimators.linear_filters import ContinuousFilter, LinearFilter, NoisyModel, SampledFilter
-from tank_control.plants.linear import LinearModel
+from tank_control.linear.model import LinearModel
 from tank_control.plants.rig import Rig
 from tank_control.settings import Numbers, Settings, setting
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from tank_control.arrays import Array, Mask, all_finite, matvec
-from tank_control.plants.linear import zero_order_hold
-from tank_control.plants.riccati import continuous_lqr, kalman_gain
+from tank_control.linear.model import zero_order_hold
+from tank_control.linear.riccati import continuous_lqr, kalman_gain
 
 _SETTLED = 1e-6  # relative gap to the stationary gain
 

@@ -10,12 +10,12 @@ from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.join import Join
 from tank_control.msg import Settings
 from tank_control.nodes.designer import Designer
-from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
-from tank_control.nodes.messages import NANOSECONDS
-from tank_control.nodes.parameters import Described, describe_section
-from tank_control.nodes.process import run_node
 from tank_control.nodes.stage_node import StageNode
-from tank_control.nodes.topics import SETTINGS_QOS, listen
+from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
+from tank_control.ros.messages import NANOSECONDS
+from tank_control.ros.parameters import Described, describe_section
+from tank_control.ros.process import run_node
+from tank_control.ros.topics import SETTINGS_QOS, listen
 from tank_control.settings import plain
 from tank_control.signals import Estimate, Reference, Status
 

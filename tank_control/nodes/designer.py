@@ -15,8 +15,8 @@ from rclpy.parameter import Parameter
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import change
 from tank_control.nodes.loop_node import LoopNode
-from tank_control.nodes.parameters import read_setting
-from tank_control.nodes.routing import owners_of
+from tank_control.ros.parameters import read_setting
+from tank_control.ros.routing import owners_of
 
 _LAST_CALL = 30.0  # s that a design gets to end when the process does
 

@@ -8,9 +8,9 @@ from tank_control.errors import InputError
 from tank_control.experiments.experiment import AUTO, Experiment
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.msg import Settings
-from tank_control.nodes.process import run_node
 from tank_control.nodes.stage_node import StageNode
-from tank_control.nodes.topics import SETTINGS_QOS, listen
+from tank_control.ros.process import run_node
+from tank_control.ros.topics import SETTINGS_QOS, listen
 from tank_control.settings import plain
 from tank_control.signals import Command
 

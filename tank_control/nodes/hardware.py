@@ -14,10 +14,10 @@ from tank_control.experiments.experiment import Experiment
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.hardware.port import SerialPort
 from tank_control.hardware.sampler import Sampler
-from tank_control.nodes.diagnostics import ERROR, WARN, Health
-from tank_control.nodes.parameters import Option
 from tank_control.nodes.plant import PlantNode
-from tank_control.nodes.process import run_node
+from tank_control.ros.diagnostics import ERROR, WARN, Health
+from tank_control.ros.parameters import Option
+from tank_control.ros.process import run_node
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command, Measurement, SafetyState, new_run
 

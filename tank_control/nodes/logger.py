@@ -14,9 +14,9 @@ from tank_control.errors import RunError
 from tank_control.experiments.deployment import COMPUTING
 from tank_control.msg import Settings
 from tank_control.nodes.runs import Runs
-from tank_control.nodes.topics import SETTINGS_QOS, TOPICS, Outlet, listen
 from tank_control.results.collector import Collector
 from tank_control.results.log import RunLog
+from tank_control.ros.topics import SETTINGS_QOS, TOPICS, Outlet, listen
 from tank_control.signals import Measurement, Signal
 
 _EVERYTHING = QoSProfile(history=HistoryPolicy.KEEP_ALL)

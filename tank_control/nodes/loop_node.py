@@ -16,11 +16,11 @@ from tank_control.experiments.experiment import Experiment, ExperimentFile
 from tank_control.experiments.loading import change, load_experiment
 from tank_control.loop.platform import describe_platform
 from tank_control.msg import Settings
-from tank_control.nodes import parameters
-from tank_control.nodes.diagnostics import OK, Health, Reporter
-from tank_control.nodes.parameters import Described, Option
-from tank_control.nodes.routing import owners_of
-from tank_control.nodes.topics import SETTINGS_QOS, Outlet
+from tank_control.ros import parameters
+from tank_control.ros.diagnostics import OK, Health, Reporter
+from tank_control.ros.parameters import Described, Option
+from tank_control.ros.routing import owners_of
+from tank_control.ros.topics import SETTINGS_QOS, Outlet
 
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # shared, since the executor spends a thread on each clock
 _FIXED = "cannot change while the node runs. Start it again with the new value."

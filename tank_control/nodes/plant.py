@@ -13,11 +13,11 @@ from tank_control.errors import InputError
 from tank_control.experiments.deployment import is_for_replay
 from tank_control.experiments.overrides import flatten
 from tank_control.msg import Settings
-from tank_control.nodes import roll_call
-from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.loop_node import LoopNode
-from tank_control.nodes.parameters import Described, Option, describe_section
-from tank_control.nodes.topics import listen
+from tank_control.ros import roll_call
+from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
+from tank_control.ros.parameters import Described, Option, describe_section
+from tank_control.ros.topics import listen
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command, Measurement, SafetyState, new_run
 

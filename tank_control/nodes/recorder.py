@@ -14,14 +14,14 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tank_control import msg
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
-from tank_control.nodes import parameters, roll_call
-from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health, Reporter
-from tank_control.nodes.parameters import Option
-from tank_control.nodes.process import run_node
-from tank_control.recording import cdr
-from tank_control.recording.background import BackgroundWriter
-from tank_control.recording.definitions import KINDS, MEASUREMENT, SETTINGS, Announcement, Kind
-from tank_control.recording.writer import BagWriter, holds_bag, topic_of
+from tank_control.recording.bags import cdr
+from tank_control.recording.bags.background import BackgroundWriter
+from tank_control.recording.bags.definitions import KINDS, MEASUREMENT, SETTINGS, Announcement, Kind
+from tank_control.recording.bags.writer import BagWriter, holds_bag, topic_of
+from tank_control.ros import parameters, roll_call
+from tank_control.ros.diagnostics import ERROR, OK, WARN, Health, Reporter
+from tank_control.ros.parameters import Option
+from tank_control.ros.process import run_node
 
 _DEPTH = 100_000  # messages of a topic that may wait for the executor
 

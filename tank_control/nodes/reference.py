@@ -6,10 +6,10 @@ from typing import Any
 from tank_control.errors import InputError
 from tank_control.loop.reference_stage import ReferenceStage
 from tank_control.msg import Setpoint
-from tank_control.nodes.diagnostics import OK, WARN, Health
-from tank_control.nodes.process import run_node
 from tank_control.nodes.stage_node import StageNode
-from tank_control.nodes.topics import LOOP_QOS, listen
+from tank_control.ros.diagnostics import OK, WARN, Health
+from tank_control.ros.process import run_node
+from tank_control.ros.topics import LOOP_QOS, listen
 
 
 class ReferenceNode(StageNode[ReferenceStage]):

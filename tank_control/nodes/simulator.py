@@ -7,11 +7,11 @@ from typing import Any
 
 from tank_control.experiments.deployment import read_speed
 from tank_control.experiments.experiment import Experiment
-from tank_control.nodes import roll_call
-from tank_control.nodes.messages import NANOSECONDS
-from tank_control.nodes.parameters import Described, Option
 from tank_control.nodes.plant import PlantNode
-from tank_control.nodes.process import run_node
+from tank_control.ros import roll_call
+from tank_control.ros.messages import NANOSECONDS
+from tank_control.ros.parameters import Described, Option
+from tank_control.ros.process import run_node
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command
 from tank_control.simulation.simulator import LIVE_SETTINGS, Simulator

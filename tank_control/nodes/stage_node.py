@@ -9,10 +9,10 @@ from tank_control.errors import InputError
 from tank_control.experiments.experiment import REGISTRIES, Experiment
 from tank_control.loop.stage import Stage
 from tank_control.msg import Settings
-from tank_control.nodes.diagnostics import ERROR, OK, WARN, Health
 from tank_control.nodes.loop_node import LoopNode
-from tank_control.nodes.parameters import Described, describe_section, describe_type
 from tank_control.nodes.runs import Runs
+from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
+from tank_control.ros.parameters import Described, describe_section, describe_type
 from tank_control.signals import Computed, Measurement
 
 _S = TypeVar("_S", bound=Stage[Any])

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tank_control.arrays import Array, Mask
+from tank_control.arrays import Array
 
 
 def share_matrix(names: Sequence[str], columns: Sequence[Mapping[str, float]]) -> Array:
@@ -19,11 +19,3 @@ def laplacian(size: int, links: Sequence[tuple[int, int]], conductance: Array) -
         for row, column, sign in ((i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1)):
             matrix[..., row, column] += sign * conductance[..., at]
     return matrix
-
-
-def reaches(edges: Mask) -> Mask:
-    """Entry (i, j) says that j is i, or that a path of `edges[to, from]` leads from j to i."""
-    paths = edges | np.eye(len(edges), dtype=bool)
-    for _ in range(len(edges).bit_length()):
-        paths = paths @ paths
-    return paths

@@ -11,8 +11,8 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
+from tank_control.linear.model import Equilibrium, LinearModel
 from tank_control.plants.layout import RigFile
-from tank_control.plants.linear import Equilibrium, LinearModel
 from tank_control.plants.steady import Balance
 from tank_control.settings import Axis
 

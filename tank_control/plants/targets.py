@@ -9,7 +9,7 @@ import daqp
 import numpy as np
 
 from tank_control.arrays import Array, clip, matvec
-from tank_control.plants.linear import Equilibrium
+from tank_control.linear.model import Equilibrium
 from tank_control.plants.rig import Rig
 from tank_control.plants.scaled_balance import ScaledBalance
 

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import model_validator
 
 from tank_control.arrays import Array
+from tank_control.data_import.options import DateOrder, DecimalMark, LogOptions
 from tank_control.errors import InputError
-from tank_control.logs.options import DateOrder, DecimalMark, LogOptions
 from tank_control.plants.rig import Rig
 from tank_control.references.base import PREVIEW_POINTS, Profile, ReferenceSettings
 from tank_control.settings import Numbers, setting

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.data_import import LogOptions, Table, read_table
+from tank_control.data_import.headings import convert, unit_of
+from tank_control.data_import.matching import SET_POINT, match_columns
+from tank_control.data_import.table import Column
+from tank_control.data_import.timing import read_time, time_column
 from tank_control.errors import InputError, suggest
-from tank_control.logs import LogOptions, Table, read_table
-from tank_control.logs.headings import convert, unit_of
-from tank_control.logs.matching import SET_POINT, match_columns
-from tank_control.logs.table import Column
-from tank_control.logs.timing import read_time, time_column
 from tank_control.plants.rig import Rig
 
 _TOO_HIGH = 3.0  # times the tank's height: no longer a set point to project, but a wrong unit

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, Mask, as_index, clip, matvec
-from tank_control.plants.network import reaches
+from tank_control.linear.graphs import reaches
 from tank_control.plants.tanks import TankRig
 from tank_control.safety.guard import Guard
 from tank_control.safety.peaks import PeakBound

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tank_control.arrays import Array, matvec
-from tank_control.plants.network import reaches
+from tank_control.linear.graphs import reaches
 from tank_control.plants.tanks import TankRig
 
 _PASSES = 4

@@ -10,7 +10,7 @@ from support.probe import Probe
 from support.processes import Processes
 from tank_control.cli.main import main
 from tank_control.msg import Measurement
-from tank_control.nodes.discovery import choose_range
+from tank_control.ros.discovery import choose_range
 
 RIGS = "one: {experiment: quanser_pi, set: {duration: null, safety.timeout: 30}}, two: {experiment: truck_lqr}"
 PATIENT = ["--timeout", "50"]  # which only a command that fails uses up

@@ -1,5 +1,5 @@
 from tank_control.cli.status import table
-from tank_control.nodes.reports import Report, RigReport
+from tank_control.operator.reports import Report, RigReport
 
 
 def test_what_is_silent_missing_or_wrong_does_not_look_well():

@@ -6,7 +6,7 @@ import pytest
 from support.four_tank import IDEAL, hdmpc
 from tank_control import InputError, load_experiment, load_rig, simulate
 from tank_control.cli.main import main
-from tank_control.controllers.emc_tuning import Tuning
+from tank_control.controllers.parts.emc_tuning import Tuning
 
 
 def test_on_its_own_model_the_error_halves_at_each_step():

@@ -4,7 +4,7 @@ import time
 import numpy as np
 
 from tank_control.dashboard.room import Room
-from tank_control.nodes.reports import RigReport
+from tank_control.operator.reports import RigReport
 from tank_control.signals import Measurement, SafetyState
 
 

@@ -5,7 +5,7 @@ from rclpy.parameter import Parameter
 
 from support.probe import Probe
 from support.processes import fresh_namespace
-from tank_control.nodes.process import new_executor
+from tank_control.ros.process import new_executor
 
 LAW = """
 import threading

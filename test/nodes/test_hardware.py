@@ -15,16 +15,16 @@ from support.bench_rig import modbus_section
 from support.desk import QUICK_RIG, Desk
 from support.probe import Probe
 from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
+from tank_control.deployment.executor_thread import create_node
+from tank_control.deployment.plan import NodeSpec
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
 from tank_control.files.documents import dump_yaml
 from tank_control.hardware.devices import ModbusDevice
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.msg import Measurement
-from tank_control.nodes.lane import create_node
-from tank_control.nodes.plan import NodeSpec
-from tank_control.nodes.process import ros
 from tank_control.plants.loading import load_rig
+from tank_control.ros.process import ros
 
 
 @pytest.fixture

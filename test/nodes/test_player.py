@@ -6,12 +6,12 @@ import pytest
 from support.bags import Session, write
 from support.probe import Probe
 from support.processes import fresh_namespace
+from tank_control.deployment.replay_plan import plan_replay
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
-from tank_control.nodes import roll_call
-from tank_control.nodes.replay_plan import plan_replay
-from tank_control.recording.bag import Bag
-from tank_control.recording.definitions import Announcement
+from tank_control.recording.bags.bag import Bag
+from tank_control.recording.bags.definitions import Announcement
+from tank_control.ros import roll_call
 from tank_control.signals import Command
 
 

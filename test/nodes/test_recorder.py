@@ -11,12 +11,12 @@ from support.processes import Processes, fresh_namespace
 from tank_control import msg
 from tank_control.cli.main import main
 from tank_control.errors import InputError
-from tank_control.nodes.diagnostics import ERROR
-from tank_control.recording.bag import Bag
-from tank_control.recording.entries import Findings
-from tank_control.recording.readings import read_readings
-from tank_control.recording.storage import Storage
-from tank_control.recording.verify import verify
+from tank_control.recording.bags.bag import Bag
+from tank_control.recording.bags.entries import Findings
+from tank_control.recording.bags.readings import read_readings
+from tank_control.recording.bags.storage import Storage
+from tank_control.recording.replay.verify import verify
+from tank_control.ros.diagnostics import ERROR
 
 COMPUTING = ["estimator", "reference", "controller"]
 TOPIC_OF = {"estimator": "estimate", "reference": "reference", "controller": "command"}

@@ -58,7 +58,7 @@ def test_the_loop_closes_whatever_the_order_in_which_its_nodes_start(probe):
 
 
 def test_a_node_that_never_comes_is_given_up_on(probe, monkeypatch):
-    monkeypatch.setattr("tank_control.nodes.roll_call.PATIENCE", 0.1)
+    monkeypatch.setattr("tank_control.ros.roll_call.PATIENCE", 0.1)
     probe.host("simulator", experiment="quanser_mpc", speed=100, wait_for=["controller", "recorder"])
     assert probe.next("measurement", lambda sample: sample.step > 0).step == 1
 

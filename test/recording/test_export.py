@@ -7,7 +7,7 @@ import pytest
 
 from support.bags import Session, entries, record, without, write, write_entries
 from tank_control.experiments.loading import load_experiment
-from tank_control.recording.definitions import Announcement
+from tank_control.recording.bags.definitions import Announcement
 from tank_control.signals import Command, Estimate, Measurement, TrueState
 
 

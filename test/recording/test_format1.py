@@ -7,8 +7,8 @@ import pytest
 from tank_control.experiments.lab import load_lab
 from tank_control.experiments.loading import load_experiment
 from tank_control.plants.loading import load_rig
-from tank_control.recording.bag import Bag
-from tank_control.recording.verify import verify
+from tank_control.recording.bags.bag import Bag
+from tank_control.recording.replay.verify import verify
 from tank_control.simulation.offline import simulate
 
 FORMAT1 = Path(__file__).parents[1] / "data" / "format1"

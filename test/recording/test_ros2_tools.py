@@ -12,9 +12,9 @@ from support.probe import Probe
 from support.processes import Processes, fresh_namespace
 from tank_control import msg
 from tank_control.experiments.loading import load_experiment
-from tank_control.nodes import roll_call
-from tank_control.recording.bag import Bag
-from tank_control.recording.verify import verify
+from tank_control.recording.bags.bag import Bag
+from tank_control.recording.replay.verify import verify
+from tank_control.ros import roll_call
 from tank_control.signals import Command
 
 pytestmark = pytest.mark.ros2_cli

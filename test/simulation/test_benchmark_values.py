@@ -9,10 +9,10 @@ from scipy.linalg import eigvals, solve_discrete_are
 from support.four_tank import hdmpc
 from support.reference_values import BENCHMARK, assert_benchmark
 from tank_control import load_experiment, load_rig
-from tank_control.controllers.emc_tuning import Demands, Tuning, safe_bandwidth
+from tank_control.controllers.parts.emc_tuning import Demands, Tuning, safe_bandwidth
 from tank_control.estimators.drift import sampled_drift
+from tank_control.linear.model import Equilibrium
 from tank_control.plants.combined import CombinedLevels
-from tank_control.plants.linear import Equilibrium
 from tank_control.references.generator import Generator
 
 PUBLISHED = Tuning([0.05, 0.08, 0.10], 0.5, 1.0)

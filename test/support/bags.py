@@ -8,9 +8,9 @@ from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.platform import describe_platform
 from tank_control.loop.reference_stage import ReferenceStage
-from tank_control.recording import cdr
-from tank_control.recording.definitions import KINDS, Announcement
-from tank_control.recording.writer import BagWriter, topic_of
+from tank_control.recording.bags import cdr
+from tank_control.recording.bags.definitions import KINDS, Announcement
+from tank_control.recording.bags.writer import BagWriter, topic_of
 from tank_control.simulation.simulator import Simulator
 
 START = 1_800_000_000 * 10**9  # ns

@@ -18,9 +18,9 @@ from std_srvs.srv import Trigger
 
 from support.processes import PATIENCE
 from tank_control import msg
-from tank_control.nodes.lane import node_class
-from tank_control.nodes.process import new_executor, retire
-from tank_control.nodes.values import to_parameter
+from tank_control.deployment.executor_thread import node_class
+from tank_control.ros.process import new_executor, retire
+from tank_control.ros.values import to_parameter
 
 TYPES = {
     "measurement": msg.Measurement,

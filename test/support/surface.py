@@ -38,7 +38,8 @@ def _members(kind):
 
 def _returned():
     """Of the classes that the public functions return, only these members are public."""
-    from tank_control.analysis import comparison, design, identification
+    from tank_control import identification
+    from tank_control.analysis import comparison, design
     from tank_control.simulation import draw_results, scores
 
     public = {

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from tank_control import load_rig
-from tank_control.analysis.identification import read_log
+from tank_control.identification import read_log
 
 
 def worn(rig, seed, share=0.12):

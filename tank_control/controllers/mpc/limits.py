@@ -7,7 +7,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.estimators.curvature import Curvature
-from tank_control.plants.linear import LinearModel
+from tank_control.linear.model import LinearModel
 from tank_control.plants.rig import Rig
 
 

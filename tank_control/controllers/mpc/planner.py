@@ -4,9 +4,9 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.mpc.problem import Problem
-from tank_control.controllers.mpc.program import Program, Solver
-from tank_control.controllers.mpc.solvers.daqp import Daqp
-from tank_control.controllers.mpc.solvers.primal_dual import ContinuousPrimalDual, PrimalDual
+from tank_control.optimisation.daqp import Daqp
+from tank_control.optimisation.primal_dual import ContinuousPrimalDual, PrimalDual
+from tank_control.optimisation.program import Program, Solver
 from tank_control.plants.rig import Rig
 from tank_control.signals import Status
 
@@ -43,7 +43,7 @@ class Planner:
         settings = self._problem.settings
         most = settings.max_iterations or 0
         if settings.solver == "osqp":
-            from tank_control.controllers.mpc.solvers.osqp import Osqp  # slow to import
+            from tank_control.optimisation.osqp import Osqp  # slow to import
 
             return Osqp(program, most)
         if settings.solver == "primal_dual_continuous":

@@ -14,10 +14,10 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.controllers.mpc.invariant_set import invariant_steps
 from tank_control.controllers.mpc.limits import Limits
-from tank_control.controllers.mpc.program import Program
 from tank_control.controllers.mpc.tuning import MpcSettings
-from tank_control.plants.linear import LinearModel
-from tank_control.plants.riccati import discrete_lqr
+from tank_control.linear.model import LinearModel
+from tank_control.linear.riccati import discrete_lqr
+from tank_control.optimisation.program import Program
 
 _LEAST_ROOM = 0.01  # of its size: a limit nearer than this to the operating point would make the set endless
 _NO_LEVERAGE = 1e-9  # of its size: a level that the inputs move by less is not constrained

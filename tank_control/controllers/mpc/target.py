@@ -4,11 +4,11 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.mpc.limits import Limits
-from tank_control.controllers.mpc.program import Program
-from tank_control.controllers.mpc.solvers.daqp import Daqp
 from tank_control.errors import InputError
 from tank_control.estimators.curvature import Curvature
-from tank_control.plants.linear import LinearModel
+from tank_control.linear.model import LinearModel
+from tank_control.optimisation.daqp import Daqp
+from tank_control.optimisation.program import Program
 from tank_control.plants.rig import Rig
 from tank_control.signals import DisturbanceKind, Status
 

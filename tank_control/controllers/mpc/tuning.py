@@ -6,8 +6,8 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import ControllerSettings
-from tank_control.controllers.sealed import least_input_weights
-from tank_control.controllers.zone_weights import zone_weights
+from tank_control.controllers.parts.sealed import least_input_weights
+from tank_control.controllers.parts.zone_weights import zone_weights
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.plants.thermal import ThermalRig

@@ -10,7 +10,7 @@ from tank_control.arrays import Array
 from tank_control.controllers.nonlinear_mpc.prediction import Prediction
 from tank_control.controllers.nonlinear_mpc.soft_qp import SoftQp
 from tank_control.errors import InputError
-from tank_control.plants.linear import zero_order_hold
+from tank_control.linear.model import zero_order_hold
 from tank_control.plants.rig import Rig
 from tank_control.plants.targets import Targets
 

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import model_validator
 
 from tank_control.controllers.base import ControllerSettings
-from tank_control.controllers.sealed import least_input_weights
+from tank_control.controllers.parts.sealed import least_input_weights
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import BENCHMARK_TIME, design_time, input_weights

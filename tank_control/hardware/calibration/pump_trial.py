@@ -8,7 +8,7 @@ from tank_control.arrays import Array, matvec
 from tank_control.errors import RunError
 from tank_control.hardware.calibration.dialogue import Dialogue, idle, reading, try_reading
 from tank_control.hardware.wiring import Wiring
-from tank_control.plants.network import reaches
+from tank_control.linear.graphs import reaches
 from tank_control.plants.tanks import TankRig
 
 STRONGEST = 2.0  # times the model's flow at the same share of `max`

@@ -6,7 +6,7 @@ import pytest
 from support.mpc import SOLVERS, decide, mpc
 from support.reference_values import LAB
 from tank_control import DisturbanceKind, load_experiment, simulate
-from tank_control.controllers.mpc.solvers.primal_dual import ContinuousPrimalDual
+from tank_control.optimisation.primal_dual import ContinuousPrimalDual
 from tank_control.signals import Status
 from tank_control.simulation.offline import OfflineLoop
 

@@ -1,1 +1,0 @@
-"""The solvers of a `Program`, one a file. Each is imported only when it is chosen."""

@@ -1,0 +1,1 @@
+"""What several control laws share: integrators, pairing, default tunings and checks."""

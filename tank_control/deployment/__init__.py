@@ -1,0 +1,1 @@
+"""Which nodes run where: plans, launch actions, processes and executor threads."""

@@ -1,0 +1,1 @@
+"""Linear systems: models, Riccati equations, gains and zeros."""

@@ -1,7 +1,0 @@
-"""Logs as people have them: delimited text, workbooks and MATLAB files, read into named columns."""
-
-from tank_control.logs.options import LogOptions
-from tank_control.logs.reader import read_table
-from tank_control.logs.table import Table
-
-__all__ = ["LogOptions", "Table", "read_table"]

@@ -1,0 +1,1 @@
+"""Finding, watching and commanding rigs that run."""

@@ -1,0 +1,88 @@
+"""The dashboard's node: a console that also listens to the loops of chosen rigs."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from tank_control.msg import Settings
+from tank_control.operator.console import ConsoleNode
+from tank_control.ros.topics import SETTINGS_QOS, listen
+from tank_control.signals import Signal
+
+# Best effort, so that no publisher ever waits for this reader or sends anything twice for it.
+_ONLOOKER_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
+_GRAPH_AGE = 2.0  # s for which a list of the graph is kept; a rig's diagnostics announce it sooner
+
+
+def _deliver(subscription: Any) -> bool:
+    """Pass on one message, and say whether there was one."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    if taken is not None:
+        subscription.callback(taken[0])
+    return taken is not None
+
+
+class WatchNode(ConsoleNode):
+    """It has no thread of its own: whoever owns it calls `catch_up` now and then."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("dashboard", **options)
+        self._spinner = SingleThreadedExecutor(context=self.context)
+        self._spinner.add_node(self)
+        self._watched: dict[str, list[Any]] = {}
+        self._graph: tuple[float, list[str]] | None = None
+
+    def declare_address(self, host: str, port: int | None) -> tuple[str, int | None]:
+        """The parameters `host` and `port`, with these as their defaults."""
+        return (
+            self.declare_parameter("host", host).value,
+            self.declare_parameter("port", Parameter.Type.INTEGER if port is None else port).value,
+        )
+
+    def namespaces(self) -> list[str]:
+        """Those of a moment ago, since listing a large graph is slow."""
+        if self._graph is None or time.monotonic() - self._graph[0] > _GRAPH_AGE:
+            self._graph = time.monotonic(), super().namespaces()
+        return self._graph[1]
+
+    def watch(
+        self, namespace: str, on_signal: Callable[[Signal], None], on_settings: Callable[[str, str, str], None]
+    ) -> None:
+        """Pass on a rig's signals, and each node's kind, experiment and resolved settings."""
+        prefix = f"{namespace.rstrip('/')}/"
+        self._watched[namespace] = [
+            self.create_subscription(
+                Settings, f"{prefix}settings", lambda m: on_settings(m.node, m.experiment, m.resolved), SETTINGS_QOS
+            ),
+            *(
+                listen(self, prefix + topic, lambda signal, _: on_signal(signal), _ONLOOKER_QOS)
+                for topic in ("measurement", "estimate", "reference", "command")
+            ),
+        ]
+
+    def unwatch(self, namespace: str) -> None:
+        """Undo `watch`."""
+        for subscription in self._watched.pop(namespace):
+            self.destroy_subscription(subscription)
+
+    def catch_up(self, budget: float) -> None:
+        """Handle what has arrived, for at most `budget` seconds. What a flood leaves over is dropped by DDS."""
+        deadline, busy = time.monotonic() + budget, list(self.subscriptions)
+        # Not through the executor, which builds a wait set for each round: that costs more than the messages do.
+        while busy and time.monotonic() < deadline:
+            busy = [subscription for subscription in busy if _deliver(subscription)]
+        with contextlib.suppress(TimeoutException):  # ends one round of whatever is ready: timers, and answers
+            while True:
+                handler, _, _ = self._spinner.wait_for_ready_callbacks(timeout_sec=0)
+                handler()
+                handler.result()
+
+    def destroy_node(self) -> None:
+        self._spinner.shutdown()
+        super().destroy_node()

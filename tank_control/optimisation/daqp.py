@@ -1,0 +1,39 @@
+"""DAQP, a dual active-set method. Its answers are exact."""
+
+import daqp
+import numpy as np
+
+from tank_control.arrays import Array
+from tank_control.optimisation.program import Solver
+from tank_control.signals import Status
+
+_EQUATION, _SOFT = 5, 8
+_INFEASIBLE, _ITERATION_LIMIT, _CONTRADICTORY = -1, -4, -6
+_FAILURES = {_INFEASIBLE: Status.INFEASIBLE, _CONTRADICTORY: Status.INFEASIBLE, _ITERATION_LIMIT: Status.NOT_CONVERGED}
+
+
+class Daqp(Solver):
+    """Soft bounds are DAQP's own, so they add no unknowns."""
+
+    def _begin(self) -> None:
+        self._model = None
+
+    def _set_up(self, f: Array, low: Array, high: Array) -> int:
+        program, model = self.program, daqp.Model()
+        sense = (_EQUATION * program.equal + _SOFT * program.soft).astype(np.intc)
+        flag: int = model.setup(program.H.copy(), f, program.A.copy(), high, low, sense)[0]
+        if flag >= 0:
+            model.settings = {"primal_tol": 1e-9, "iter_limit": self.max_iterations + 1}
+            if program.soft.any():
+                rho, price = 1 / program.square_price, np.where(program.soft, program.price, 0.0)
+                model.soft_weights(rho_l=rho, rho_u=rho, w_l=price, w_u=price)
+        self._model = model
+        return flag
+
+    def _solve(self, f: Array, low: Array, high: Array) -> tuple[Status, Array]:
+        flag = self._set_up(f, low, high) if self._model is None else self._model.update(f=f, bupper=high, blower=low)
+        z = f
+        if flag >= 0 and self._model is not None:
+            z, _, flag, details = self._model.solve()
+            self.iterations = details["iterations"]
+        return Status.OK if flag > 0 else _FAILURES.get(flag, Status.FAILED), z

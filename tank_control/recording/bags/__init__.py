@@ -1,0 +1,1 @@
+"""Writing, reading and recovering bags. None of it needs ROS."""

@@ -1,0 +1,1 @@
+"""Recomputing a bag, with its own settings or with others."""

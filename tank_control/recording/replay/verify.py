@@ -1,0 +1,209 @@
+"""Recomputing each node's messages from its own recorded settings and inputs.
+
+What a sender answers from its step `since` on depends only on that revision's experiment and on the inputs of
+the steps that it answered. `answered` counts those, so it tells a step that the node missed, which replays
+like any other, from one that only the bag lacks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import Experiment
+from tank_control.loop.controller_stage import ControllerStage
+from tank_control.loop.estimator_stage import EstimatorStage
+from tank_control.loop.platform import describe_platform
+from tank_control.loop.reference_stage import ReferenceStage
+from tank_control.progress import Progress
+from tank_control.recording.bags.bag import Bag, Run, Step
+from tank_control.recording.bags.recorded_settings import RecordedSettings, json_object
+from tank_control.recording.replay.differences import TOLERANCE, Difference, differences
+from tank_control.recording.replay.verdict import Mismatch, Stretch, Tally, Verdict
+from tank_control.signals import Command, Computed, Estimate, Signal
+from tank_control.terminal import without_warnings
+
+_STAGES: dict[str, Any] = {"estimate": EstimatorStage, "reference": ReferenceStage, "command": ControllerStage}
+_REMEMBERED = 256  # steps over which a gap in the bag can be bridged
+_SENDERS = 64  # of one topic, that are followed at once
+
+
+@dataclass
+class _Chain:
+    """One sender since it last began afresh. With no `stage`, it cannot be followed, for the `reason`."""
+
+    since: int
+    stage: Any = None
+    tolerance: float = 0.0
+    reason: str = ""
+    seen: int = -1  # the step of its last message
+    stretch: Stretch | None = None
+
+
+def _inputs(step: Step, message: Computed) -> tuple[Signal, ...] | None:
+    """What the sender of `message` was given at `step`, if the bag has it."""
+    if isinstance(message, Command):
+        estimate = next((each for each in step.estimate if each.sender == message.estimate_sender), None)
+        reference = next((each for each in step.reference if each.sender == message.reference_sender), None)
+        return None if estimate is None or reference is None else (estimate, reference)
+    if isinstance(message, Estimate) and len(step.measurement) > 1:
+        for measurement in step.measurement:  # another program's plant may read its sensors again for a repeat
+            if measurement.values.tobytes() == message.measured.tobytes():
+                return (measurement,)
+    sample = step.sample()
+    return None if sample is None else (sample,)
+
+
+def _answer(stage: Any, inputs: tuple[Signal, ...]) -> Computed | None:
+    try:
+        answer: Computed | None = stage.answer(*inputs)
+    except Exception as error:  # a design may raise anything on inputs that its node was never given
+        stage.problem = f"{type(error).__name__}: {error}"
+        return None
+    return answer
+
+
+class _Topic:
+    """Follows every sender of one topic through one run."""
+
+    def __init__(self, name: str, settings: RecordedSettings, verdict: Verdict, tolerance: float | None) -> None:
+        self.name, self.tally = name, Tally()
+        self._settings, self._verdict, self._tolerance = settings, verdict, tolerance
+        self._chains: dict[str, _Chain] = {}
+
+    def check(self, step: Step, history: dict[int, Step]) -> None:
+        for message in getattr(step, self.name):
+            chain = self._chain(message)
+            repeated, chain.seen = chain.seen == step.step, step.step
+            inputs = _inputs(step, message)
+            reason = chain.reason or (self._catch_up(chain, message, history) if inputs else "")
+            if inputs and not reason:
+                self._judge(chain, message, step, _answer(chain.stage, inputs), repeated)
+            elif not repeated:
+                self._leave(chain, message, reason or "the node's inputs at that step are not in the bag")
+
+    def _chain(self, message: Computed) -> _Chain:
+        chain = self._chains.get(message.sender)
+        # A start that lies among steps that are known cannot be true, and shows as a mismatch.
+        if chain is None or (message.since != chain.since and chain.seen < message.since <= message.step):
+            self._chains.pop(message.sender, None)
+            if len(self._chains) >= _SENDERS:
+                del self._chains[min(self._chains, key=lambda sender: self._chains[sender].seen)]
+            chain = self._chains[message.sender] = self._begin(message)
+            self.tally.starts += 1
+        return chain
+
+    def _begin(self, message: Computed) -> _Chain:
+        kind, settings = _STAGES[self.name], self._settings
+        announcement = settings.find(kind.section, message.sender, message.revision)
+        stand_in = settings.stand_in if message.revision == 0 else None
+        if announcement is None and not message.answered:
+            return _Chain(message.since, reason="they come from another program")
+        try:
+            if (experiment := settings.experiment(announcement) if announcement else stand_in) is None:
+                return _Chain(message.since, reason=f"the {kind.section}'s settings are not in the bag")
+            settings.require_trust(experiment, kind.section)
+            stage = kind(experiment, message.sender)
+        except InputError as error:
+            self._verdict.refusal = self._verdict.refusal or error
+            return _Chain(message.since, reason=f"the {kind.section}'s settings cannot be used here")
+        stage.revision = message.revision
+        return _Chain(message.since, stage, self._tolerance_for(announcement.platform if announcement else ""))
+
+    def _tolerance_for(self, platform: str) -> float:
+        there, here = json_object(platform), describe_platform()
+        unlike = {name: (there.get(name, "unset"), here.get(name, "unset")) for name in here | there}
+        unlike = {name: both for name, both in unlike.items() if both[0] != both[1]}
+        self._verdict.elsewhere |= unlike if there else {"platform": ("unknown", "known")}
+        tolerance = (TOLERANCE if unlike else 0.0) if self._tolerance is None else self._tolerance
+        self._verdict.tolerance = max(self._verdict.tolerance, tolerance)
+        return tolerance
+
+    def _catch_up(self, chain: _Chain, message: Computed, history: dict[int, Step]) -> str:
+        """Answer the steps that the sender did but that were not recomputed, or return why that cannot be."""
+        last = chain.stage.last
+        begin, lacking = (last.step + 1, message.answered - last.answered - 1) if last else (chain.since, 0)
+        if last is None and message.step > chain.since:
+            lacking = message.answered - 1
+        elif not 0 < lacking <= message.step - begin:  # a count that cannot be true shows as a mismatch
+            return ""
+        if chain.stage.memoryless:  # what it missed leaves no trace, but for the count
+            chain.stage.last = replace(message, step=message.step - 1, answered=message.answered - 1)
+            return ""
+        # Which steps it answered is known only if it answered them all, and from one source.
+        known = 0 < lacking == message.step - begin <= _REMEMBERED
+        steps = [history.get(at) for at in range(begin, message.step)] if known else [None]
+        inputs = [(_inputs(step, message) if step else None) or () for step in steps]
+        if isinstance(message, Command) and any(_is_ambiguous(step, message, last) for step in steps if step):
+            inputs = [()]
+        if all(inputs):
+            for step, given in zip(steps, inputs, strict=True):
+                answer, recorded = _answer(chain.stage, given), getattr(step, self.name)
+                if answer and not any(each.sender == answer.sender for each in recorded):
+                    recorded.append(answer)  # for the controller to catch up with in its turn
+            return ""
+        chain.stage = None
+        chain.reason = (
+            f"the bag lacks messages of steps {begin} to {message.step - 1}, on which these depend"
+            if last
+            else f"the node began at step {chain.since}, and that start is not in the bag"
+        )
+        return chain.reason
+
+    def _judge(self, chain: _Chain, message: Computed, step: Step, answer: Computed | None, repeated: bool) -> None:
+        chain.stretch = None
+        if answer is None:
+            found, gap = [Difference("step", "answered", f"no answer: {chain.stage.problem}")], 0.0
+        else:
+            found, gap = differences(chain.stage.experiment.rig, message, answer, chain.tolerance)
+        self._verdict.largest_gap = max(self._verdict.largest_gap, gap)
+        if found:
+            self.tally.add_mismatch(Mismatch(step.run, self.name, step.step, message.time, message.sender, found))
+        elif not repeated:
+            self.tally.verified += 1
+
+    def _leave(self, chain: _Chain, message: Computed, reason: str) -> None:
+        is_new = chain.stretch is None or chain.stretch.reason != reason
+        if chain.stretch is None or is_new:
+            chain.stretch = Stretch(message.sender, reason, message.step, message.step)
+        chain.stretch.last = message.step
+        self.tally.add_unverified(chain.stretch, is_new=is_new)
+
+
+def _is_ambiguous(step: Step, command: Command, last: Command | None) -> bool:
+    """Whether the controller may have used other senders' messages at `step` than it did for `command`."""
+    sources = command.estimate_sender, command.reference_sender
+    if last is not None and (last.estimate_sender, last.reference_sender) != sources:
+        return True
+    return any(each.sender not in sources for each in (*step.estimate, *step.reference))
+
+
+def verify(
+    bag: Bag,
+    runs: Sequence[Run] | None = None,
+    *,
+    trusted: frozenset[str] = frozenset(),
+    stand_in: Experiment | None = None,
+    tolerance: float | None = None,
+) -> Verdict:
+    """Recompute the `runs`, by default all. With no `tolerance`, it is 0 for a bag from a platform like this."""
+    runs = bag.runs if runs is None else runs
+    verdict = Verdict({run: {} for run in runs})
+    following: dict[Run, tuple[list[_Topic], dict[int, Step]]] = {}
+    with without_warnings(), Progress(f"Replaying {bag.path.name}", sum(run.length for run in runs)) as progress:
+        for done, step in enumerate(bag.steps(runs)):
+            if step.run not in following:
+                settings = RecordedSettings(bag, step.run, trusted, stand_in)
+                following[step.run] = [_Topic(name, settings, verdict, tolerance) for name in _STAGES], {}
+                verdict.tallies[step.run] = {topic.name: topic.tally for topic in following[step.run][0]}
+            topics, history = following[step.run]
+            for topic in topics:
+                topic.check(step, history)
+            history[step.step] = step
+            if len(history) > _REMEMBERED:
+                del history[next(iter(history))]
+            if step.step == step.run.last:
+                del following[step.run]
+            progress.update(done)
+    verdict.cut, verdict.damage = bag.findings.cut, bag.damage
+    return verdict

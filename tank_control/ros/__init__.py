@@ -1,0 +1,1 @@
+"""How the package speaks ROS: topics, messages, parameters, diagnostics and the life of a process."""

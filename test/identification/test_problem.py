@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from support.designs import varied
+from support.synthetic_logs import columns_of, log_of, random_steps
+from tank_control import InputError, load_rig
+from tank_control.identification.parameters import Use, parameters_of
+from tank_control.identification.problem import Problem
+from tank_control.identification.sensors import Sensors
+from tank_control.identification.windows import windows_of
+
+SPILLING = {"tanks.tank1.height": 0.25, "tanks.tank1.spills_to": {"tank2": 0.5}, "pumps.pump1.dead_zone": 1.0}
+
+
+def problem_of(rig, columns, free=()):
+    log = log_of(rig, columns)
+    return Problem(
+        rig, Sensors.ideal(rig), parameters_of(rig, log.measured, free=free), windows_of(log, rig), log.pinned
+    )
+
+
+@pytest.mark.parametrize("document", [varied("quanser_coupled", SPILLING), "chalmers_double", "refrigerated_truck"])
+def test_the_jacobian_agrees_with_differences_of_whole_simulations(document):
+    rig = load_rig(document)
+    time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)) * 4 * rig.substep
+    time[50:] += 10 * rig.time_scale
+    inputs = np.minimum(1.7 * random_steps(rig, 80, 9, 0), rig.input_max)
+    problem = problem_of(rig, columns_of(rig, inputs, time=time), free=["offset"])
+    x = np.clip(np.random.default_rng(1).uniform(0.005, 0.02, problem.size), None, problem.highest - 0.01)
+    nudges = 1e-6 * np.eye(problem.size)
+    expected = (problem.residuals(x + nudges) - problem.residuals(x - nudges)).T / 2e-6
+    assert len(problem.windows) == 2
+    assert problem.linearise(x, np.ones(problem.size, dtype=bool))[1] == pytest.approx(expected, abs=0.01)
+
+
+def test_thinning_a_fast_log_keeps_the_true_rig_within_a_tenth_of_a_millimetre():
+    rig = load_rig(varied("quanser_coupled", {"pumps.pump1.dead_zone": 5.0}))
+    inputs = np.random.default_rng(0).uniform(0, 22, (3000, 1))  # in and out of the dead zone between nodes
+    problem = problem_of(rig, columns_of(rig, inputs, period=0.01))
+    problem.noise = np.ones(2)
+    start = np.zeros(problem.size)
+    start[-2:] = (rig.nearest_point.state - problem.starts(start)[0]) / rig.span
+    assert len(problem.windows[0].nodes) < 300
+    assert problem.residuals(start[None]).std() < 1e-4
+
+
+def fitted_keys(**patterns):
+    return {
+        each.key for each in parameters_of(load_rig("quanser_quadruple"), [0], **patterns) if each.use is Use.ALWAYS
+    }
+
+
+def test_parameters_are_fixed_and_freed_by_any_part_of_their_key():
+    usual = fitted_keys()
+    assert not any("area" in key for key in usual)
+    assert fitted_keys(free=["tank1.area", "offset"]) - usual == {"tanks.tank1.area", "sensors.tank1.offset"}
+    assert usual - fitted_keys(fix=["pump2"]) == {"pumps.pump2.gain", "pumps.pump2.feeds.tank2"}
+    assert usual - fitted_keys(fix=["pumps.pump1.feeds.tank4"]) == {"pumps.pump1.feeds.tank1"}
+    assert fitted_keys(fix=["*"], free=["pumps.*.gain"]) == {"pumps.pump1.gain", "pumps.pump2.gain"}
+    with pytest.raises(InputError, match='--fix: "outlets" names no parameter. Did you mean "outlet"'):
+        fitted_keys(fix=["outlets"])
