@@ -23,7 +23,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 1.0, 10.0  # s before a restart
 
 def node_class(executable: str) -> Any:
     """The class behind an executable."""
-    module = importlib.import_module(f"{__package__}.{executable}")
+    module = importlib.import_module(f"tank_control.nodes.{executable}")
     return getattr(module, f"{executable.title()}Node")
 
 
