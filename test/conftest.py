@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from support.domains import claim_domain
+from support.needs import closing_line, require
 
 MAY_SKIP = ("ros2_cli", "measured_logs")
 
@@ -17,6 +18,7 @@ os.environ.update(
     OMP_NUM_THREADS="1",
     MKL_NUM_THREADS="1",
     MPLBACKEND="Agg",
+    SE_OFFLINE="true",  # Selenium never downloads a driver
 )
 # Any of these could carry a test's commands to a real rig.
 for name in (
@@ -47,7 +49,13 @@ def probe():
         yield probe
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs(*names): skipped on a machine that lacks these, of support/needs.py")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
+    require(*(name for marker in item.iter_markers("needs") for name in marker.args))
     if item.get_closest_marker("ros2_cli") and not shutil.which("ros2"):
         pytest.skip("the `ros2` command is not on the PATH")
 
@@ -71,3 +79,12 @@ def pytest_runtest_makereport(item):
 def pytest_make_collect_report():
     """A whole module can be skipped too, by `importorskip`."""
     return fail_if_skipped_in_ci((yield))
+
+
+def pytest_unconfigure(config):
+    """End with the command that installs what the skipped tests lack."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if reporter is None or hasattr(config, "workerinput"):
+        return
+    if line := closing_line([str(report.longrepr) for report in reporter.stats.get("skipped", [])]):
+        reporter.write_line(line, yellow=True)

@@ -3,17 +3,17 @@
 Each namespace is held by a process and has no name, so nothing is left behind however a test ends.
 """
 
-import os
 import subprocess
 from pathlib import Path
 
-_AS_ROOT = os.geteuid() == 0
+from support.needs import AS_ROOT, UNSHARE, admin_path, require
 
 
 class Network:
     def __init__(self, *hosts):
+        require("network")
         self._holders = {}
-        self._hold("switch", ["unshare", *([] if _AS_ROOT else ["--map-root-user"])])
+        self._hold("switch", UNSHARE)
         self._run("switch", "ip link add bridge0 type bridge mcast_snooping 0 && ip link set bridge0 up")
         for number, host in enumerate(hosts, 1):
             pid = self._hold(host, [*self.on("switch"), "unshare"])
@@ -32,7 +32,7 @@ class Network:
     def _hold(self, name, unshare):
         command = [*unshare, "--net", "--mount", "sh", "-c", "echo ready && exec cat"]
         holder = self._holders[name] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        assert holder.stdout.readline() == b"ready\n", "This test needs root, or user namespaces."
+        assert holder.stdout.readline() == b"ready\n"
         return holder.pid
 
     def address(self, host):
@@ -40,9 +40,9 @@ class Network:
 
     def on(self, host):
         """The words that run a command on `host`."""
-        user = [] if _AS_ROOT else ["--user", "--preserve-credentials"]
+        user = [] if AS_ROOT else ["--user", "--preserve-credentials"]
         enter = ["nsenter", f"--target={self._holders[host].pid}", *user, "--net", "--mount", f"--wd={Path.cwd()}"]
-        return [*enter, "env", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET", f"PATH={os.environ['PATH']}:/usr/sbin:/sbin"]
+        return [*enter, "env", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET", f"PATH={admin_path()}"]
 
     def _run(self, host, script, given=None):
         command = [*self.on(host), "sh", "-c", script]

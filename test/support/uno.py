@@ -4,6 +4,8 @@ import ctypes
 import subprocess
 from pathlib import Path
 
+from support.needs import require
+
 SKETCH = Path(__file__).parents[2] / "firmware" / "tank_io" / "tank_io.ino"
 SLICE = 1e-4  # s, as in uno.c
 SUPPLY = 5.0  # V
@@ -11,6 +13,7 @@ SUPPLY = 5.0  # V
 
 def build(folder):
     """Compile the sketch and the simulator into `folder`."""
+    require("uno")
     sketch = folder / "sketch"
     sketch.mkdir()
     commands = [
