@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from tank_control.files.units import quantity
 Axis = Literal["state", "input", "sensor", "output"]
 Numbers = float | list[float]
 """One number for all, or one each."""
+Weights = float | list[float] | list[list[float]]
+"""A symmetric matrix: one number for its whole diagonal, the diagonal, or a list of its rows."""
 
 _COMPARISONS = {
     "gt": (operator.gt, "above"),
@@ -28,6 +31,8 @@ _COMPARISONS = {
 _LARGEST = {"level": 1e6, "difference": 1e6, "degC": 1e6, "s": 1e15}
 _SHORTEST_TIME = 1e-12
 ABSOLUTE_ZERO = -273.15
+RIG_UNIT = re.compile(r"\b(level|difference|flow|input)\b(\^2)?")
+"""The words in a setting's unit that stand for the rig's own units."""
 
 
 class Layout(Protocol):
@@ -47,11 +52,27 @@ class Quantity:
     unit: str
     per: Axis | None
     bounds: tuple[tuple[str, float], ...]
+    matrix: bool = False  # it also takes a symmetric matrix, whose diagonal has the bounds
 
     @property
     def range(self) -> str:
         """The bounds in words, such as "above 0 and at most 1"."""
         return " and ".join(f"{_COMPARISONS[name][1]} {bound:.10g}" for name, bound in self.bounds)
+
+    def unit_for(self, layout: Layout | None, index: int = 0) -> str:
+        """The unit of entry `index` on a rig: "input/difference" gives "V/m"."""
+        if layout is None:
+            return self.unit
+        if self.unit.isalpha():
+            return layout.unit(self.unit, index)
+
+        def factor(word: re.Match[str]) -> str:
+            unit = layout.unit(word[1], index) or "1"
+            if re.fullmatch(r"[^/*^ ]+", unit):
+                return f"{unit}{word[2] or ''}"
+            return f"(({unit})*({unit}))" if word[2] else f"({unit})"
+
+        return RIG_UNIT.sub(factor, self.unit)
 
     def read(self, value: Any, layout: Layout | None) -> Any:
         """`value` in SI units, with its length and range checked."""
@@ -67,12 +88,52 @@ class Quantity:
             value = [value[name] for name in names]
         if isinstance(value, list) and len(value) != len(names):
             raise InputError(f"has {len(value)} values but needs {len(names)}: one for each of {', '.join(names)}.")
+        if isinstance(value, list) and any(isinstance(row, list) for row in value):
+            return self._matrix(value, layout, names)
+        if isinstance(value, str):  # one quantity for all has to suit the unit of each
+            numbers = self._numbers([value] * len(names), layout, 0)
+            return numbers[0] if len(set(numbers)) == 1 else numbers
         return self._numbers(value, layout, 0)
+
+    def _matrix(self, rows: list[Any], layout: Layout, names: tuple[str, ...]) -> list[list[float]]:
+        """A weight or a covariance that is given row by row."""
+        import numpy as np  # the commands that read no rig start without it
+
+        listed = ", ".join(names)
+        if not self.matrix:
+            raise InputError(f"is a matrix, but must be one number, or a list with one for each of {listed}.")
+        size = len(names)
+        if not all(isinstance(row, list) and len(row) == size for row in rows):
+            raise InputError(f"must have {size} rows of {size} numbers, one for each of {listed}.")
+        units = [self.unit_for(layout, at) for at in range(size)]
+        matrix = np.empty((size, size))
+        for row, column in np.ndindex(size, size):
+            if row == column:
+                matrix[row, row] = self._numbers(rows[row][row], layout, row)
+            else:
+                matrix[row, column] = quantity(rows[row][column], units[row] if units[row] == units[column] else "")
+
+        # With a diagonal of ones, the tests below do not depend on the units.
+        roots = np.sqrt(np.abs(np.diag(matrix)))
+        roots[roots == 0] = 1e-30
+        scaled = np.clip(matrix / roots / roots[:, None], -1e6, 1e6)
+        row, column = np.unravel_index(np.abs(scaled - scaled.T).argmax(), scaled.shape)
+        if abs(scaled[row, column] - scaled[column, row]) > 1e-6:
+            raise InputError(
+                f"must be symmetric, but has {matrix[row, column]:.10g} in row {row + 1}, column {column + 1} and "
+                f"{matrix[column, row]:.10g} across the diagonal from it. Make them equal."
+            )
+        may_be_singular = ("ge", 0) in self.bounds
+        if np.linalg.eigvalsh(scaled).min() < (-1e-6 if may_be_singular else 1e-12):
+            kind = "semidefinite" if may_be_singular else "definite"
+            raise InputError(f"must be positive {kind}. Make the entries off the diagonal smaller.")
+        symmetric: list[list[float]] = ((matrix + matrix.T) / 2).tolist()
+        return symmetric
 
     def _numbers(self, value: Any, layout: Layout | None, index: int) -> Any:
         if isinstance(value, list):
             return [self._numbers(item, layout, at if self.per else 0) for at, item in enumerate(value)]
-        unit = self.unit if layout is None else layout.unit(self.unit, index)
+        unit = self.unit_for(layout, index)
         number = quantity(value, unit)
         if not all(_COMPARISONS[name][0](number, bound) for name, bound in self.bounds):
             raise InputError(f"is {f'{number:.10g} {unit}'.strip()}, but must be {self.range}.")
@@ -102,8 +163,9 @@ def setting(
     """Declare one setting. A `default` of `...` makes it required, and `None` means "derived from the rig".
 
     With a `unit`, a `per` or a bound it is numeric, and also takes strings such as "14 cm". The units
-    `level`, `difference`, `flow` and `input` are those of the rig. With `per`, it takes one number for
-    all, or a list or mapping with one for each state, input, sensor or output.
+    `level`, `difference`, `flow` and `input` are those of the rig, also within others such as
+    `input/difference`. With `per`, it takes one number for all, or a list or mapping with one for each
+    state, input, sensor or output.
     """
     field: Any = Field(default, description=description)
     bounds = tuple(
@@ -111,6 +173,16 @@ def setting(
     )
     if unit is not None or per or bounds:
         field.metadata.append(Quantity(unit or "", per, bounds))
+    return field
+
+
+def matrix_setting(default: Any, description: str, *, unit: str, per: Axis, ge: float, le: float) -> Any:
+    """Declare a weight or a covariance, of the type `Weights`. `linear.weights.as_matrix` makes it an array.
+
+    The bounds hold for its diagonal. It must be positive definite, or semidefinite where `ge` is 0.
+    """
+    field: Any = Field(default, description=description)
+    field.metadata.append(Quantity(unit, per, (("ge", ge), ("le", le)), matrix=True))
     return field
 
 

@@ -21,10 +21,12 @@ from tank_control.signals import DisturbanceKind, Estimate, Reference
 class LQISettings(LQRSettings):
     eta: float | None = setting(
         None,
-        "Cost of the error's integral, on rho's scale and in 1/s^2. Default: for an integral time, sqrt(rho / eta), "
+        "Cost of the error's integral, on rho's scale. Default: for an integral time, sqrt(rho / eta), "
         "of about a quarter of the rig's time constant.",
-        ge=1e-30, le=1e18,
-    )  # fmt: skip
+        unit="1/s^2",
+        ge=1e-30,
+        le=1e18,
+    )
     fast_reference: bool | None = setting(
         None,
         "Let the set point act at once through Kr, and not only through the integral. "
@@ -67,8 +69,10 @@ class LQI(StateFeedback):
         held, step = (np.eye(outputs), self.period) if model.period else (np.zeros((outputs, outputs)), 1.0)
         A = np.block([[model.A, np.zeros((n, outputs))], [-step * model.C, held]])
         B = np.vstack([model.B, np.zeros((outputs, model.B.shape[1]))])
-        weights = np.concatenate([np.diag(self.state_cost(rho)), eta * self.level_weights[self.rig.output_index]])
-        L, LI = np.hsplit(self.optimal(A, B, np.diag(weights))[0], [n])
+        Q = np.zeros(A.shape)
+        Q[:n, :n] = self.state_cost(rho)
+        Q[n:, n:] = np.diag(eta * self.level_weights[self.rig.output_index])
+        L, LI = np.hsplit(self.optimal(A, B, Q)[0], [n])
         return L.copy(), LI.copy(), (self.Mu + L @ self.Mx) * self.settings.fast_reference
 
     def start(self, estimate: Estimate, reference: Reference) -> None:

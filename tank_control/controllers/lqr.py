@@ -17,9 +17,10 @@ from tank_control.controllers.parts.zone_weights import zone_weights
 from tank_control.linear.model import LinearModel
 from tank_control.linear.riccati import continuous_lqr, discrete_lqr
 from tank_control.linear.structure import on_the_way
+from tank_control.linear.weights import as_matrix
 from tank_control.plants.rig import Rig
 from tank_control.plants.thermal import ThermalRig
-from tank_control.settings import Numbers, setting
+from tank_control.settings import Weights, matrix_setting, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 USUAL_RHO = 5.0
@@ -33,12 +34,18 @@ class LQRSettings(ControllerSettings):
         "Cooled zones have mpc's weights times rho / 5. Default: 5, and less where that would not be robust.",
         ge=1e-12, le=1e12,
     )  # fmt: skip
-    Q: Numbers | None = setting(
-        None, "The weight of each level's squared error in SI units, in place of rho.", per="state", ge=0, le=1e24
+    Q: Weights | None = matrix_setting(
+        None,
+        "The weight of each level's squared error, in place of rho.",
+        unit="1/difference^2",
+        per="state",
+        ge=0,
+        le=1e24,
     )
-    R: Numbers | None = setting(
+    R: Weights | None = matrix_setting(
         None,
         "The weight of each input's squared move. Default: from the inputs' ranges.",
+        unit="1/input^2",
         per="input",
         ge=1e-24,
         le=1e30,
@@ -79,7 +86,7 @@ class StateFeedback(Controller):
             )
         self.design_model = model if settings.form == "continuous" else model.sampled(period)
         self.level_weights, moves = _usual_weights(rig, model)
-        self.R = np.diag(moves if settings.R is None else np.full(len(rig.inputs), settings.R))
+        self.R = as_matrix(moves if settings.R is None else settings.R, len(rig.inputs))
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
@@ -88,7 +95,7 @@ class StateFeedback(Controller):
     def state_cost(self, rho: float) -> Array:
         """Q, as it is given or else for this rho."""
         if (given := self.settings.Q) is not None:
-            return np.diag(np.full(len(self.rig.states), given, dtype=float))
+            return as_matrix(given, len(self.rig.states))
         return np.diag(rho * self.level_weights)
 
     def optimal(self, A: Array, B: Array, Q: Array) -> tuple[Array, Array]:

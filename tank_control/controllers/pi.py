@@ -9,7 +9,7 @@ from tank_control.arrays import Array
 from tank_control.controllers.base import LinearLaw
 from tank_control.controllers.parts.lags import Lag, loop_lag, time_on_the_way
 from tank_control.controllers.parts.matrix_pi import MatrixPI, MatrixPISettings
-from tank_control.controllers.parts.pairing import can_be_stable, paired_gains, pairings
+from tank_control.controllers.parts.pairing import PairedSettings, can_be_stable, paired_gains, pairings
 from tank_control.controllers.parts.requirements import keeps_overshoot, refuse
 from tank_control.controllers.parts.robustness import SLOWER, Trial
 from tank_control.errors import InputError
@@ -22,22 +22,15 @@ _MOST_TUNED = 6  # pairings
 _MUCH_QUICKER = 2.0  # a pairing has to settle so much sooner to be preferred to one with better relative gains
 
 
-class PISettings(MatrixPISettings):
+class PISettings(PairedSettings, MatrixPISettings):
     lambda_: Numbers | None = setting(
         None,
         "Time constant that each loop is tuned to have. Default: about a third of its tank's, and longer where "
         "the loops would disturb each other.",
         unit="s", per="output", ge=1e-6, le=1e12,
     )  # fmt: skip
-    pairing: list[str] | None = setting(
-        None, "The pump of each controlled level, in order. Default: from the relative gains."
-    )
     kp: Numbers | None = setting(
-        None,
-        "Each loop's gain, in input units a metre or kelvin. Default: from lambda.",
-        per="output",
-        ge=-1e18,
-        le=1e18,
+        None, "Each loop's gain. Default: from lambda.", unit="input/difference", per="output", ge=-1e18, le=1e18
     )
     integral_time: Numbers | None = setting(
         None, "Each loop's Kp / Ki; 0 for no integral action. Default: its tank's time constant.",

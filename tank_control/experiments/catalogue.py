@@ -9,9 +9,14 @@ from pydantic.fields import FieldInfo
 
 from tank_control.experiments.experiment import REGISTRIES, SECTIONS
 from tank_control.files.documents import dump_yaml
-from tank_control.settings import Quantity, Settings, quantity_of
+from tank_control.settings import RIG_UNIT, Quantity, Settings, quantity_of
 
 _RIG_UNITS = {"level": "m or degC", "difference": "m or K", "flow": "m^3/s or W", "input": "the pump's unit"}
+
+
+def _unit_in_words(unit: str) -> str:
+    """A setting's unit for any rig: "input/difference" gives "(the pump's unit)/(m or K)"."""
+    return _RIG_UNITS.get(unit) or RIG_UNIT.sub(lambda word: f"({_RIG_UNITS[word[1]]}){word[2] or ''}", unit)
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,8 @@ class Row:
         else:
             terms = ["optional" if default is None else f"default {dump_yaml(default, inline=True)}"]
         if quantity:
-            each = quantity.per and f"one, or one for each {quantity.per}"
-            terms += [_RIG_UNITS.get(quantity.unit, quantity.unit), each or "", quantity.range]
+            each = quantity.per and f"one, or one for each {quantity.per}{', or a matrix' * quantity.matrix}"
+            terms += [_unit_in_words(quantity.unit), each or "", quantity.range]
         return "; ".join(term for term in (*terms, ", ".join(map(str, self.choices))) if term)
 
 

@@ -101,8 +101,9 @@ def _ratio(given: str, wanted: str) -> Fraction:
     own = frozenset(re.findall(r"[^\W\d]+", wanted))
     (given_size, given_dimension), (wanted_size, wanted_dimension) = _parse(given, own), _parse(wanted, own)
     if given_dimension != wanted_dimension:
-        mend = f"Use a unit of the same kind as {wanted}." if wanted else "Write a plain number."
-        raise InputError(f"the unit {given} has the wrong dimension. {mend}")
+        if not wanted:
+            raise InputError(f"the unit {given} has the wrong dimension. Convert it to SI units, and write no unit.")
+        raise InputError(f"the unit {given} has the wrong dimension. Use a unit of the same kind as {wanted}.")
     return given_size / wanted_size
 
 

@@ -74,3 +74,29 @@ def test_a_heavier_weight_on_the_frozen_zone_runs_into_the_freezers_limit():
 def test_a_level_that_no_sensor_feels_is_refused():
     with pytest.raises(InputError, match="too few sensors: none is affected by tank2"):
         designed(varied("chalmers_one_sensor", {"pipes": []}), type="lqr")
+
+
+def test_full_weight_matrices_give_python_controls_gain():
+    Q, R = [[5e4, -2e4], [-2e4, 3e4]], [[1, 0.3], [0.3, 2]]
+    gain = control.dlqr(sampled_by_python_control("chalmers_double", 0.5), Q, R)[0]
+    np.testing.assert_allclose(designed("chalmers_double", 0.5, type="lqr", Q=Q, R=R).L, gain, rtol=1e-8)
+
+
+def test_weights_take_units():
+    settings = designed("hdmpc", type="lqr", Q="5 cm^-2", R="1 h^2/m^6").settings
+    assert (settings.Q, settings.R) == (5e4, 3600**2)
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ({"Q": [[1, 2], [0, 1]]}, "must be symmetric, but has 2 in row 1, column 2"),
+        ({"Q": [[1, 2], [2, 1]]}, "positive semidefinite"),
+        ({"Q": [[0, 1], [1, 1]]}, "positive semidefinite"),
+        ({"R": [[1, 1], [1, 1]]}, "positive definite"),
+        ({"Q": [[1, 0], [0]]}, "2 rows of 2 numbers"),
+    ],
+)
+def test_a_matrix_that_is_no_weight_is_refused(weights, message):
+    with pytest.raises(InputError, match=message):
+        designed("chalmers_double", type="lqi", **weights)

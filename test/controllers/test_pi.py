@@ -5,6 +5,8 @@ from support.designs import assert_chalmers_row, assert_quanser_row, designed, v
 from support.reference_values import assert_lab
 from tank_control import InputError, design, metrics, simulate
 
+MIXED = varied("chalmers_double", {"pumps.pump2.unit": "%"})
+
 
 @pytest.mark.parametrize(
     ("rig", "period", "group", "prefix"),
@@ -127,3 +129,29 @@ def test_a_rig_with_too_many_pairings_to_try_is_still_paired():
         "controlled": dict.fromkeys(names, 0.1),
     }
     assert designed(rig, type="pi").settings.pairing == [f"p{(at + 1) % 9}" for at in range(9)]
+
+
+@pytest.mark.parametrize(
+    ("rig", "settings", "kp"),
+    [
+        ("chalmers_double", {"kp": "1.41 V/cm"}, 141),
+        ("hdmpc", {"kp": ["3.6 m^3/h/m", "1 mL/s/mm"]}, [1e-3, 1e-3]),
+        ("refrigerated_truck", {"kp": "0.2 kW/K"}, 200),
+        (MIXED, {"kp": {"tank1": "2 %/cm", "tank2": "1 V/mm"}, "pairing": ["pump2", "pump1"]}, [200, 1000]),
+    ],
+)
+def test_a_gain_takes_the_unit_of_its_own_loop(rig, settings, kp):
+    assert designed(rig, type="pi", **settings).settings.kp == pytest.approx(kp)
+
+
+@pytest.mark.parametrize(
+    ("rig", "kp", "message"),
+    [
+        ("chalmers_double", "1.41 V", "same kind as V/m"),
+        ("chalmers_double", [[1, 0], [0, 1]], "is a matrix, but must be one number"),
+        (MIXED, "1 V/cm", "Give the pairing too"),
+    ],
+)
+def test_a_gain_that_cannot_be_converted_is_refused(rig, kp, message):
+    with pytest.raises(InputError, match=message):
+        designed(rig, type="pi", kp=kp)

@@ -1,15 +1,64 @@
 """Which pump should control which level, by Bristol's relative gains."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice, permutations
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationInfo
+from pydantic.fields import FieldInfo
 
 from tank_control.arrays import Array
+from tank_control.controllers.base import ControllerSettings
+from tank_control.errors import InputError
 from tank_control.linear.structure import relative_gains
+from tank_control.settings import Axis, Layout, Quantity, setting
 
 _MOST_TRIED = 2000
 _SINGULAR = 1e12
+
+
+@dataclass(frozen=True)
+class _Loops:
+    """A rig's layout, in which the unit `input` is that of each loop's own input."""
+
+    rig: Layout
+    input_units: list[str]
+
+    def names(self, axis: Axis) -> tuple[str, ...]:
+        return self.rig.names(axis)
+
+    def unit(self, unit: str, index: int = 0) -> str:
+        return self.input_units[index] if unit == "input" else self.rig.unit(unit, index)
+
+
+class PairedSettings(ControllerSettings):
+    """The settings of a law with one input for each controlled level. A loop's gain is in its own input's unit."""
+
+    pairing: list[str] | None = setting(
+        None, "The input of each controlled level, in order. Default: from the relative gains."
+    )
+
+    @classmethod
+    def _read_quantity(cls, rule: Quantity, value: Any, field: FieldInfo, info: ValidationInfo) -> Any:
+        rig = info.context
+        if rig is None or rule.per != "output" or "input" not in rule.unit:
+            return super()._read_quantity(rule, value, field, info)
+        units = {name: rig.unit("input", at) for at, name in enumerate(rig.names("input"))}
+        pairing = info.data.get("pairing") or []
+        loops = len(rig.names("output"))
+        if len(pairing) == loops and set(pairing) <= set(units):
+            return rule.read(value, _Loops(rig, [units[name] for name in pairing]))
+        if len(set(units.values())) > 1 and _has_a_unit(value):
+            raise InputError("has a unit, but the inputs differ in theirs. Give the pairing too.")
+        return rule.read(value, _Loops(rig, [rig.unit("input")] * loops))
+
+
+def _has_a_unit(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    return any(map(_has_a_unit, value)) if isinstance(value, list) else isinstance(value, str)
 
 
 def paired_gains(gain: Array, pumps: Sequence[int]) -> Array:
