@@ -64,6 +64,7 @@ class Controller(ABC):
     batched: ClassVar[bool] = False  # it takes a leading batch axis, and no member affects another's bits
     accepts: frozenset[DisturbanceKind] = frozenset(DisturbanceKind)
     eases_in: bool = True  # when it starts in mid-run, it goes on from the applied input
+    first_release: bool = False  # set after the design, while a bag of release 1.0 is recomputed
 
     def __init__(self, rig: Rig, settings: Any, period: float) -> None:
         """Design for `rig`, or raise `InputError`. Keep the settings, derived ones filled in, in `self.settings`."""

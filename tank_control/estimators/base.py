@@ -34,6 +34,7 @@ class Estimator(ABC):
     batched: ClassVar[bool] = False  # it takes a leading batch axis, and no member affects another's bits
     kind: DisturbanceKind = DisturbanceKind.NONE
     extra_kind: str = ""  # names the layout of `Belief.extra`
+    first_release: bool = False  # set after the design, while a bag of release 1.0 is recomputed
 
     def __init__(self, rig: Rig, settings: Any, period: float) -> None:
         """Design for `rig`, or raise `InputError`. Keep the settings, derived ones filled in, in `self.settings`."""

@@ -95,6 +95,7 @@ class Experiment:
     source: str = ""  # the file, for errors
     folder: Path = Path()
     trusted: frozenset[str] = field(default_factory=frozenset)  # import paths from the user's own file or flags
+    first_release: bool = False  # release 1.0 recorded it, so its parts must answer as they did then
 
     @classmethod
     def from_json(cls, text: str, *, trusted: frozenset[str] = frozenset(), source: str = "") -> "Experiment":
@@ -254,7 +255,10 @@ class Experiment:
         """A newly designed estimator, controller or profile."""
         choice, rig = getattr(self, section), self.rig
         with self.blame(section):
-            return choice.kind(rig, choice.settings, self.period)
+            part = choice.kind(rig, choice.settings, self.period)
+        if self.first_release:
+            part.first_release = True
+        return part
 
     def check(self) -> "Experiment":
         """Check the settings of every section, without designing anything."""

@@ -13,6 +13,7 @@ from tank_control.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 PINNED = ROOT / "test" / "data" / "surface.txt"
+INTERNAL = {"first_release"}  # members of public classes that only the package itself uses
 
 
 def _call(function):
@@ -33,7 +34,7 @@ def _members(kind):
         member = getattr(member, "__func__", member)
         if not name.startswith(("_", "model_")) or (name == "__init__" and not dataclasses.is_dataclass(kind)):
             names.append(f"{name}{_call(member)}" if inspect.isfunction(member) else name)
-    return names
+    return [name for name in names if name not in INTERNAL]
 
 
 def _returned():

@@ -13,6 +13,8 @@ from tank_control.recording.bags.bag import Bag, Run
 from tank_control.recording.bags.definitions import Announcement
 from tank_control.terminal import printable
 
+_FIRST_RELEASE = "1.0.0"
+
 
 def json_object(text: str) -> dict[str, Any]:
     """The mapping in a field of an announcement; an empty one if it has none."""
@@ -48,10 +50,12 @@ class RecordedSettings:
 
     def experiment(self, announcement: Announcement) -> Experiment:
         """The experiment in an announcement."""
-        return self._parse(announcement.experiment)
+        version = json_object(announcement.platform).get("tank_control")
+        return self._parse(announcement.experiment, version == _FIRST_RELEASE)
 
-    def _parsed(self, text: str) -> Experiment:
+    def _parsed(self, text: str, first_release: bool) -> Experiment:
         experiment = Experiment.from_json(text, trusted=self._trusted, source=self._source)
+        experiment = replace(experiment, first_release=first_release)
         # A table's rows are in the section. Without its name, no later change can open the file.
         reference = {key: value for key, value in experiment.file.reference.items() if key != "file"}
         experiment = replace(experiment, document={**experiment.document, "reference": reference})
