@@ -18,6 +18,7 @@ from tank_control.analysis.metrics import metrics
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import load_experiment
+from tank_control.files.kinds import marked_kind, text_kind
 from tank_control.progress import Progress
 from tank_control.results.palette import COLOURS, colour
 from tank_control.results.result import Result
@@ -28,6 +29,11 @@ from tank_control.simulation.offline import OfflineLoop, require_duration
 from tank_control.terminal import aligned
 
 MAX_RUNS = 200
+COMPARISON_PLOT = "comparison plot"
+COMPARISON_FILES = {
+    "compare.csv": text_kind("a table by tankctl compare", "run,settled,"),
+    "compare.png": marked_kind(COMPARISON_PLOT),
+}
 _MOST_PANELS = 8
 _MOST_LABELS = 24
 _HEADINGS = ("run", "settling", "overshoot", "coupling", "load error", "final error", "RMS error", "peak input",
@@ -91,7 +97,7 @@ class Comparison:
         figure.legend([lines[at] for at in named], [literal(labels[at]) for at in named],
                       loc="outside right upper", frameon=False, fontsize="small")  # fmt: skip
         if path is not None:
-            save(figure, Path(path))
+            save(figure, Path(path), COMPARISON_PLOT)
         return figure
 
 

@@ -7,7 +7,8 @@ from tank_control.analysis import design_plots
 from tank_control.analysis.design import Design
 from tank_control.analysis.design_text import sections
 from tank_control.analysis.figures import save
-from tank_control.files.writing import make_folder, write_json, write_text
+from tank_control.files.kinds import json_kind, marked_kind, text_kind
+from tank_control.files.writing import in_folder, reserve, write_json, write_text
 
 _PLOTS = {
     "step": ("Step responses", design_plots.step_plot),
@@ -19,20 +20,31 @@ _STYLE = (
     "body{font-family:system-ui,sans-serif;max-width:72em;margin:2em auto;padding:0 1em;color:#222;background:#fff}"
     "h2{font-size:1.1em;margin-top:1.8em}img{max-width:100%}pre{background:#f5f5f5;padding:.8em;overflow-x:auto}"
 )
+_PAGE_START = '<!doctype html><html lang="en"><meta charset="utf-8">'
+_PLOT_SUBJECT = "design plot"
+_FILES = {
+    "report.html": text_kind("a design report", f"{_PAGE_START}\n<title>Design of "),
+    "design.json": json_kind("a design's figures", "equilibrium", "poles", "warnings"),
+    **{f"{name}.png": marked_kind(_PLOT_SUBJECT) for name in _PLOTS},
+}
 
 
 def write_report(design: Design, folder: Path) -> Path:
     """Write design.json, four plots and report.html, and return the last."""
-    make_folder(folder)
+    with reserve(in_folder(folder, _FILES)):
+        _write_files(design, folder)
+    return folder / "report.html"
+
+
+def _write_files(design: Design, folder: Path) -> None:
     write_json(folder / "design.json", design.figures)
     title = escape(f"Design of {design['name']}")
-    page = ['<!doctype html><html lang="en"><meta charset="utf-8">', f"<title>{title}</title><style>{_STYLE}</style>"]
+    page = [_PAGE_START, f"<title>{title}</title><style>{_STYLE}</style>"]
     page += [f"<h1>{title}</h1>", *(f"<p><b>Warning:</b> {escape(text)}</p>" for text in design["warnings"])]
     for heading, lines in sections(design.figures):
         text = "\n".join(lines)
         page.append(f"<h2>{escape(heading)}</h2>" + (f"<pre>{escape(text)}</pre>" if lines else ""))
     for name, (heading, draw) in _PLOTS.items():
-        save(draw(design), folder / f"{name}.png")
+        save(draw(design), folder / f"{name}.png", _PLOT_SUBJECT)
         page.append(f'<h2>{heading}</h2><img src="{name}.png" alt="{heading}">')
     write_text(folder / "report.html", "\n".join(page) + "\n</html>\n")
-    return folder / "report.html"

@@ -1,11 +1,16 @@
 """The look that all plots share."""
 
+import io
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from tank_control.files.writing import writing
+from tank_control.errors import InputError
+from tank_control.files.kinds import mark_of
+from tank_control.files.writing import write_bytes
+
+_MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}  # where each format's metadata names its maker
 
 
 def literal(text: str) -> str:
@@ -32,7 +37,18 @@ def legend(panel: Any) -> None:
         panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize="small")
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write a figure, in the format that the name ends in."""
-    with writing(path):
-        figure.savefig(path)
+def render(figure: Figure, file_format: str, subject: str = "plot") -> bytes:
+    """The figure as a file in a format such as "png", which `marked_kind(subject)` will recognise."""
+    if file_format not in figure.canvas.get_supported_filetypes():
+        raise InputError(f'".{file_format}" is not a format for plots. End the name in .png, .pdf or .svg.')
+    metadata = {_MAKER_KEYS[file_format]: mark_of(subject)} if file_format in _MAKER_KEYS else None
+    file = io.BytesIO()
+    figure.savefig(file, format=file_format, metadata=metadata)
+    return file.getvalue()
+
+
+def save(figure: Figure, path: Path, subject: str = "plot") -> None:
+    """Write a figure in the format that its name ends in, or as PNG if it has no ending."""
+    if not path.suffix:
+        path = path.with_suffix(".png")
+    write_bytes(path, render(figure, path.suffix[1:].lower(), subject))

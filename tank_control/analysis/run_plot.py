@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from tank_control.analysis.figures import legend, literal, new_figure, save
 from tank_control.arrays import Array
+from tank_control.results.folder import RUN_PLOT
 from tank_control.results.palette import colour
 from tank_control.results.result import Result
 from tank_control.results.sample import Columns
@@ -16,7 +17,7 @@ def plot(result: Result, path: str | Path | None = None) -> Figure:
     """The levels, set points and inputs of a run, also written to `path` if that is given."""
     figure = draw_run(result.columns, result.rows, result.experiment.name)
     if path is not None:
-        save(figure, Path(path))
+        save(figure, Path(path), RUN_PLOT)
     return figure
 
 

@@ -44,19 +44,18 @@ def _sweep(flags: list[str]) -> dict[str, list[Any]]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.analysis.comparison import compare
-    from tank_control.files.writing import make_folder, write_text
+    from tank_control.analysis.comparison import COMPARISON_FILES, compare
+    from tank_control.files.writing import in_folder, reserve, write_text
 
-    changes, sweep, folder = options.changes_of(arguments), _sweep(arguments.sweep), arguments.out
-    if folder is not None:
-        make_folder(folder)
-    comparison = compare(arguments.experiments, changes, sweep)
-    print(json.dumps(comparison.metrics) if arguments.json else comparison)
-    for label, result in comparison.results.items():
-        if failure := result.summary["first_failure"]:
-            _log.warning("%s: first failed solve %s", label, failure)
-    if folder is not None:
-        write_text(folder / "compare.csv", comparison.as_csv())
-        comparison.plot(folder / "compare.png")
-        print(f"Wrote compare.csv and {folder / 'compare.png'}", file=sys.stderr if arguments.json else sys.stdout)
+    folder = arguments.out
+    with reserve(in_folder(folder, COMPARISON_FILES)):
+        comparison = compare(arguments.experiments, options.changes_of(arguments), _sweep(arguments.sweep))
+        print(json.dumps(comparison.metrics) if arguments.json else comparison)
+        for label, result in comparison.results.items():
+            if failure := result.summary["first_failure"]:
+                _log.warning("%s: first failed solve %s", label, failure)
+        if folder is not None:
+            write_text(folder / "compare.csv", comparison.as_csv())
+            comparison.plot(folder / "compare.png")
+            print(f"Wrote compare.csv and {folder / 'compare.png'}", file=sys.stderr if arguments.json else sys.stdout)
     return 0

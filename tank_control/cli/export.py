@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,25 +26,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.recording.bags.bag import Bag
 
-    stand_in, bag = bags.stand_in_of(arguments), Bag(arguments.bag)
-    export_runs(bag, bag.runs_of(arguments.namespace, arguments.number), arguments.out, stand_in)
+    stand_in = bags.stand_in_of(arguments)
+    bag = Bag(arguments.bag)
+    folders = bags.folders_of(bag.runs_of(arguments.namespace, arguments.number), arguments.out)
+    with reserve_runs(folders.values()):
+        export_runs(bag, folders, stand_in)
     bags.warn_of_faults(bag)
     return 0
 
 
-def export_runs(bag: "Bag", runs: "list[Run]", out: Path, stand_in: "Experiment | None") -> None:
-    """Write each run into its folder below `out`."""
+@contextmanager
+def reserve_runs(folders: Iterable[Path]) -> Iterator[None]:
+    """Hold all the folders, so that a refusal comes before any work."""
+    from tank_control.results.folder import reserve_run
+
+    with ExitStack() as stack:
+        for folder in folders:
+            stack.enter_context(reserve_run(folder))
+        yield
+
+
+def export_runs(bag: "Bag", folders: "dict[Run, Path]", stand_in: "Experiment | None") -> None:
+    """Write each run into its folder, which is reserved."""
     from tank_control.cli.run_report import finish_run
     from tank_control.recording.bags.definitions import TRUE_STATE
     from tank_control.recording.bags.recorded_settings import RecordedSettings
     from tank_control.recording.bags.samples import samples
-    from tank_control.results.log import RunLog, prepare_folder
+    from tank_control.results.log import RunLog
 
-    folders = bags.folders_of(runs, out)
-    settings = {chosen: RecordedSettings(bag, chosen, stand_in=stand_in) for chosen in runs}
-    experiments = {chosen: settings[chosen].first() for chosen in runs}
-    for folder in folders.values():  # so that a refusal comes before any work
-        prepare_folder(folder)
+    settings = {chosen: RecordedSettings(bag, chosen, stand_in=stand_in) for chosen in folders}
+    experiments = {chosen: settings[chosen].first() for chosen in folders}
     for chosen, folder in folders.items():
         log = RunLog(experiments[chosen], folder, simulated=bool(chosen.counts[TRUE_STATE]))
         log.summary.settings = settings[chosen].resolved()
@@ -50,7 +63,8 @@ def export_runs(bag: "Bag", runs: "list[Run]", out: Path, stand_in: "Experiment 
         with Progress(f"Exporting {bag.path.name}", chosen.length) as progress:
             for sample in samples(bag.steps([chosen])):
                 log.add(sample)
-                progress.update(rows := rows + 1)
+                rows += 1
+                progress.update(rows)
         if len(bag.runs) > 1:
             print(f"{bags.title_of(bag, chosen)}:")
         finish_run(log)

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from tank_control.cli import bags, options
 from tank_control.errors import InputError
-from tank_control.files.writing import write_json
+from tank_control.files.kinds import json_kind
+from tank_control.files.writing import in_folder, reserve, write_json
 
 if TYPE_CHECKING:
     from tank_control.recording.bags.bag import Bag, Run
     from tank_control.recording.bags.recorded_settings import RecordedSettings
 
 NOT_CLOSED = "The plant did not react to these commands: the measurements are the recorded ones."
+_VERDICT_FILE = {"replay.json": json_kind("a replay's verdict", "outcome", "tolerance", "runs")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.cli.export import export_runs
+    from tank_control.cli.export import export_runs, reserve_runs
     from tank_control.recording.bags.bag import Bag
     from tank_control.recording.bags.recorded_settings import RecordedSettings
     from tank_control.recording.replay.verify import verify
@@ -41,19 +43,20 @@ def run(arguments: argparse.Namespace) -> int:
     changes, stand_in, trusted = options.changes_of(arguments), bags.stand_in_of(arguments), frozenset(arguments.trust)
     bag = Bag(arguments.bag)
     runs = bag.runs_of(arguments.namespace, arguments.number)
+    folders = bags.folders_of(runs, arguments.out) if arguments.out else {}
     if changes:
-        folders = bags.folders_of(runs, arguments.out) if arguments.out else {}
-        for chosen in runs:
-            _show_other(bag, chosen, RecordedSettings(bag, chosen, trusted, stand_in), changes, folders.get(chosen))
+        with reserve_runs(folders.values()):
+            for chosen in runs:
+                _show_other(bag, chosen, RecordedSettings(bag, chosen, trusted, stand_in), changes, folders.get(chosen))
         bags.warn_of_faults(bag)
         print(NOT_CLOSED)
         return 0
-    if arguments.out:
-        export_runs(bag, runs, arguments.out, stand_in)
-    verdict = verify(bag, runs, trusted=trusted, stand_in=stand_in, tolerance=arguments.tolerance)
-    if arguments.out:
-        write_json(arguments.out / "replay.json", verdict.as_dict())
-    print(verdict.describe())
+    with reserve(in_folder(arguments.out, _VERDICT_FILE)), reserve_runs(folders.values()):
+        export_runs(bag, folders, stand_in)
+        verdict = verify(bag, runs, trusted=trusted, stand_in=stand_in, tolerance=arguments.tolerance)
+        print(verdict.describe())
+        if arguments.out:
+            write_json(arguments.out / "replay.json", verdict.as_dict())
     if verdict.refusal and verdict.outcome == "refused":
         raise verdict.refusal
     return 0 if verdict.outcome in ("match", "match in part") else 1
@@ -66,6 +69,7 @@ def _show_other(
     from tank_control.recording.bags.samples import samples
     from tank_control.recording.replay.deviation import Deviation
     from tank_control.recording.replay.what_if import WhatIf
+    from tank_control.results.folder import RUN_PLOT, WHAT_IF_PLANT
     from tank_control.results.log import RunLog
 
     other, log = WhatIf(settings, changes), None
@@ -88,7 +92,7 @@ def _show_other(
         from tank_control.analysis.figures import save
         from tank_control.analysis.replay_plot import draw_other
 
-        about = {"plant": "recording", "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
+        about = {"plant": WHAT_IF_PLANT, "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
         write_json(folder / "summary.json", summary | about)
-        save(draw_other(log.columns, log.trace.rows(), deviation.recorded_rows(), told), folder / "run.png")
+        save(draw_other(log.columns, log.trace.rows(), deviation.recorded_rows(), told), folder / "run.png", RUN_PLOT)
         print(f"Wrote run.csv, summary.json and {folder / 'run.png'}")

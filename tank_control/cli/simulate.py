@@ -25,45 +25,48 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_draws(arguments: argparse.Namespace) -> int:
-    from tank_control.results.log import prepare_folder
+    from tank_control.files.writing import in_folder, reserve
+    from tank_control.simulation.draw_results import DRAWS_FILES, DRAWS_PLOT
     from tank_control.simulation.monte_carlo import simulate_draws
 
-    experiment, folder = options.experiment_of(arguments), arguments.out
-    if folder is not None:
-        prepare_folder(folder)
-    with Progress(experiment.name, arguments.draws, "draws") as progress:
-        results = simulate_draws(
-            experiment,
-            arguments.draws,
-            workers=arguments.workers,
-            progress=lambda done: progress.update(round(done, 1)),
-        )
-    print(results)
-    if folder is not None:
-        from tank_control.analysis.draws_plot import draw_envelope
-        from tank_control.analysis.figures import save
+    experiment = options.experiment_of(arguments)
+    folder = arguments.out
+    with reserve(in_folder(folder, DRAWS_FILES)):
+        with Progress(experiment.name, arguments.draws, "draws") as progress:
+            results = simulate_draws(
+                experiment,
+                arguments.draws,
+                workers=arguments.workers,
+                progress=lambda done: progress.update(round(done, 1)),
+            )
+        print(results)
+        if folder is not None:
+            from tank_control.analysis.draws_plot import draw_envelope
+            from tank_control.analysis.figures import save
 
-        results.write(folder)
-        save(draw_envelope(results), folder / "draws.png")
-        print(f"Wrote draws.csv, draws.json and {folder / 'draws.png'}")
+            results.write(folder)
+            save(draw_envelope(results), folder / "draws.png", DRAWS_PLOT)
+            print(f"Wrote draws.csv, draws.json and {folder / 'draws.png'}")
     return 1 if results.summary["draws_with_failed_solves"] else 0
 
 
 def _run_once(arguments: argparse.Namespace) -> int:
     from tank_control.cli.run_report import finish_run
+    from tank_control.results.folder import reserve_run
     from tank_control.results.log import RunLog
     from tank_control.simulation.offline import OfflineLoop, require_duration
 
     experiment = options.experiment_of(arguments)
     loop = OfflineLoop(experiment)
     steps = require_duration(experiment)
-    log = RunLog(experiment, arguments.out)
-    log.summary.settings = loop.resolved()
-    try:
-        with Progress(experiment.name, steps) as progress:
-            for sample in loop:
-                log.add(sample)
-                progress.update(sample.measurement.step)
-    finally:  # what was run before Ctrl-C is kept
-        status = finish_run(log)
+    with reserve_run(arguments.out):
+        log = RunLog(experiment, arguments.out)
+        log.summary.settings = loop.resolved()
+        try:
+            with Progress(experiment.name, steps) as progress:
+                for sample in loop:
+                    log.add(sample)
+                    progress.update(sample.measurement.step)
+        finally:  # what was run before Ctrl-C is kept
+            status = 1 if log.fault else finish_run(log)
     return status

@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.experiments.lab import is_lab
+    from tank_control.results.folder import reserve_run
 
     lab = is_lab(arguments.experiment)
     for flag in _FOR_A_RIG if lab else _FOR_A_LAB:
@@ -49,12 +50,15 @@ def run(arguments: argparse.Namespace) -> int:
             mend = 'Use --record, and then "tankctl export".' if flag == "out" else "Leave it out."
             kinds = ("an experiment", "a lab file") if lab else ("a lab file", "an experiment")
             raise InputError(f"is for {kinds[0]}, but {arguments.experiment} is {kinds[1]}. {mend}", source=f"--{flag}")
-    return _run_lab(arguments) if lab else _run_rig(arguments)
+    if lab:
+        return _run_lab(arguments)
+    with reserve_run(arguments.out):
+        return _run_rig(arguments)
 
 
 def _run_rig(arguments: argparse.Namespace) -> int:
     from tank_control.deployment.plan import NodeSpec, plan_rig
-    from tank_control.results.log import RunLog, prepare_folder
+    from tank_control.results.log import RunLog
 
     specs = plan_rig(
         arguments.experiment, options.changes_of(arguments), plant=arguments.plant or "simulator",
@@ -63,8 +67,6 @@ def _run_rig(arguments: argparse.Namespace) -> int:
         record=arguments.record,
     )  # fmt: skip
     experiment, names = options.experiment_of(arguments), [spec.executable for spec in specs]
-    if arguments.out:
-        prepare_folder(arguments.out)
 
     from tank_control.deployment.composition import compose
     from tank_control.deployment.executor_thread import create_node
@@ -106,8 +108,7 @@ def _finish(logger: "LoggerNode") -> int:
 
     log = logger.log
     if logger.fault:
-        log.folder = None  # the summary is still whole
-        finish_run(log)
+        finish_run(log)  # the printed summary is still whole
         return report_error(logger.fault)
     if log.summary.as_dict()["steps"]:
         return finish_run(log)

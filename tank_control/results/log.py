@@ -1,100 +1,95 @@
 """A run as it goes: its summary and trace, and its `run.csv` and `summary.json` if it has a folder."""
 
 import csv
-import os
+import io
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.errors import InputError, RunError
+from tank_control.errors import RunError
 from tank_control.experiments.experiment import Experiment
-from tank_control.files.writing import make_folder, write_json
+from tank_control.files.writing import GrowingFile, write_json, writing
 from tank_control.results.sample import Columns, Sample
 from tank_control.results.summary import Summary
 from tank_control.results.trace import Trace
 
-_BLOCK = 1024  # rows
-
-
-def prepare_folder(folder: Path) -> None:
-    """Make an `--out` folder. It may hold an earlier simulation, which can be run again, but no measured run."""
-    make_folder(folder)
-    if os.path.exists(folder / "run.csv") and not _holds_simulation(folder):  # noqa: PTH110 (never raises)
-        cause = "holds a run.csv that may be a recording, and that is never overwritten. Choose another folder."
-        raise InputError(cause, source=str(folder))
-
-
-def _holds_simulation(folder: Path) -> bool:
-    try:
-        with (folder / "run.csv").open(encoding="utf-8") as file:
-            return file.read(11).replace('"', "").startswith("time,true.")
-    except (OSError, ValueError):
-        return False
+_BLOCK_ROWS = 1024
 
 
 class RunLog:
-    """Give it each step's sample, and `close` it. Its memory does not grow with the run."""
+    """Give it each step's sample, and `close` it. Its memory does not grow with the run.
+
+    Hold the folder with `reserve_run` first. A fault of the disk raises `RunError` once and is kept as `fault`.
+    It ends the writing, while the summary and the trace go on.
+    """
 
     def __init__(self, experiment: Experiment, folder: Path | None = None, *, simulated: bool = True) -> None:
-        self.experiment, self.folder = experiment, folder
+        self.experiment = experiment
+        self.folder = folder
         self.columns = Columns(experiment.rig, simulated)
         self.summary = Summary(experiment, self.columns)
         self.trace = Trace(len(self.columns.names))
+        self.fault: RunError | None = None
         self._rows: list[list[float]] = []
-        self._file: TextIO | None = None
+        self._table: GrowingFile | None = None
         if folder is not None:
-            prepare_folder(folder)
-            try:
-                self._file = (folder / "run.csv").open("w", encoding="utf-8", newline="")
-            except OSError as error:
-                cause = f"cannot be written: {error.strerror}. Choose another folder."
-                raise InputError(cause, source=str(folder / "run.csv")) from None
-            csv.writer(self._file, lineterminator="\n").writerow(self.columns.names)
+            self._start_files(folder)
+
+    def _start_files(self, folder: Path) -> None:
+        heading = io.StringIO()
+        csv.writer(heading, lineterminator="\n").writerow(self.columns.names)
+        with writing(folder / "run.csv"):
+            self._table = GrowingFile(folder / "run.csv")
+            for stale in (folder / "summary.json", folder / "run.png"):  # they tell of the run that was just replaced
+                if stale.is_file():
+                    stale.unlink()
+            self._table.append(heading.getvalue())
 
     def add(self, sample: Sample) -> None:
         """Take in the next step."""
         self.summary.count(sample)
         self._rows.append(self.columns.row(sample))
-        if len(self._rows) >= _BLOCK:
+        if len(self._rows) >= _BLOCK_ROWS:
             self.flush()
 
     def flush(self) -> None:
         """Pass on the rows so far. A live run calls it now and then, so that a crash loses little."""
-        rows, self._rows = self._rows, []
+        rows = self._rows
+        self._rows = []
         if rows:
             self.add_rows(np.array(rows))
 
     def add_rows(self, rows: Array) -> None:
-        """Take in steps that are already rows."""
+        """Take in steps that are already rows, of shape (steps, columns)."""
         self.summary.add(rows)
         self.trace.add(rows)
-        if self._file:
-            with self._writing():
-                self._file.write("".join([",".join(map(repr, row)) + "\n" for row in rows.tolist()]))
-                self._file.flush()
+        if self._table:
+            lines = [",".join(map(repr, row)) + "\n" for row in rows.tolist()]
+            with self._noting_fault(self._table):
+                self._table.append("".join(lines))
 
     def close(self) -> dict[str, Any]:
         """Finish the files, and return the summary."""
         self.flush()
         summary = self.summary.as_dict()
-        if self._file and self.folder:
-            with self._writing():
-                self._file.close()
-                write_json(self.folder / "summary.json", summary)
-        self._file = None
+        if self._table and self.folder:
+            with self._noting_fault(self._table):
+                self._table.close()
+            self._table = None
+            write_json(self.folder / "summary.json", summary)
         return summary
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _noting_fault(self, table: GrowingFile) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            if self._file:
-                with suppress(OSError):  # it tries the rows that are left once more
-                    self._file.close()
-            self._file = None
-            raise RunError(f"{self.folder}: the run cannot be written: {error.strerror}.") from None
+            assert self.folder
+            kept = f"It holds only the first {table.lines - 1} samples."
+            self.fault = RunError(f"{self.folder / 'run.csv'} cannot be written: {error.strerror}. {kept}")
+            self._table = None
+            raise self.fault from None

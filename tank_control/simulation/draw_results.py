@@ -1,6 +1,7 @@
 """The figures of many draws: pooled, as text, and as files."""
 
 import csv
+import io
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,19 @@ import numpy as np
 from tank_control.arrays import Array, Mask
 from tank_control.experiments.experiment import Experiment
 from tank_control.files.documents import FORMAT
-from tank_control.files.writing import write_json, writing
+from tank_control.files.kinds import json_kind, marked_kind, text_kind
+from tank_control.files.writing import write_json, write_text
 from tank_control.results.shown_units import error_scale
 from tank_control.simulation.envelope import Envelope
 from tank_control.simulation.scores import Scores, band_of
 from tank_control.simulation.segments import Segment
 
+DRAWS_PLOT = "draws plot"
+DRAWS_FILES = {
+    "draws.csv": text_kind("a table of draws", "draw,start,reachable,"),
+    "draws.json": json_kind("a summary of draws", "experiment", "draws", "worst_draws"),
+    "draws.png": marked_kind(DRAWS_PLOT),
+}
 _WORST = 5
 
 
@@ -173,10 +181,10 @@ class DrawResults:
             "unsaturated_share": scores.unsaturated / steps,
             "draw_cost": scores.cost[:, None],
         }
-        path = folder / "draws.csv"
-        with writing(path), path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(columns)
-            for draw in zip(*np.broadcast_arrays(*columns.values()), strict=True):
-                writer.writerows(zip(*(values.tolist() for values in draw), strict=True))
+        table = io.StringIO()
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow(columns)
+        for draw in zip(*np.broadcast_arrays(*columns.values()), strict=True):
+            writer.writerows(zip(*(values.tolist() for values in draw), strict=True))
         write_json(folder / "draws.json", self.summary)
+        write_text(folder / "draws.csv", table.getvalue())

@@ -140,7 +140,7 @@ def test_a_full_disk_is_reported_and_the_loop_goes_on(tmp_path):
         size = (tmp_path / "bag/bag_0.mcap").stat().st_size + 1000
         resource.prlimit(up.pid, resource.RLIMIT_FSIZE, (size, size))  # a write beyond it fails, as on a full disk
         assert probe.says("recorder", "ended early: File too large").level == bytes([ERROR])
-        up.says("the run cannot be written: File too large. The loop goes on.")
+        up.says("run.csv cannot be written: File too large. It holds only the first")
         steps_on(probe, 20)
         assert up.end() == 1 and "tankctl recover" in up.output() and "Traceback" not in up.output()
     assert main(["replay", str(tmp_path / "bag")]) == 0

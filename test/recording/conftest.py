@@ -39,7 +39,7 @@ def tankctl(capfd, monkeypatch):
     def run(*words, plot=False):
         with monkeypatch.context() as patch:
             if not plot:
-                patch.setattr("tank_control.analysis.figures.save", lambda figure, path: None)
+                patch.setattr("tank_control.analysis.figures.save", lambda figure, path, subject="": None)
                 patch.setattr("tank_control.analysis.run_plot.draw_run", lambda *_: None)
                 patch.setattr(replay_plot, "draw_other", lambda *_: None)
             status = main([str(word) for word in words])

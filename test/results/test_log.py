@@ -1,20 +1,16 @@
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
+from support.disk import file_size_limit
 from tank_control import RunError, load_experiment
 from tank_control.results.log import RunLog
 
 
-def test_a_full_disk_is_reported_once_and_the_file_is_closed(tmp_path):
+def test_a_full_disk_is_reported_once_and_the_summary_goes_on(tmp_path):
     log = RunLog(load_experiment("quanser_manual"), tmp_path)
-    file, rows = log._file, np.zeros((2, len(log.columns.names)))
-    with Path("/dev/full").open("wb") as full:
-        os.dup2(full.fileno(), file.fileno())
-    with pytest.raises(RunError, match="cannot be written: No space left"):
+    rows = np.zeros((20, len(log.columns.names)))
+    with file_size_limit(1000), pytest.raises(RunError, match="run.csv cannot be written: File too large"):
         log.add_rows(rows)
-    assert file.closed  # or Python would fail again when it collects the file, and from 3.13 print a traceback
     log.add_rows(rows)
-    assert log.close()["steps"] == 4
+    assert log.close()["steps"] == 40
+    assert [path.name for path in tmp_path.iterdir()] == ["run.csv"]
