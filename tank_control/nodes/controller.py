@@ -4,11 +4,13 @@ import json
 import sys
 from typing import Any
 
+from tank_control.controllers.base import Controller
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.join import Join
 from tank_control.msg import Settings
+from tank_control.nodes.design_notes import design_notes, logged_warnings
 from tank_control.nodes.designer import Designer
 from tank_control.nodes.stage_node import StageNode
 from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
@@ -23,17 +25,26 @@ _SLOW = 0.01  # s; a quicker solve never makes it skip a step
 _CATCH_UP = 0.002  # s in which the messages that came during a slow solve are taken
 
 
+def _design(experiment: Experiment) -> tuple[Controller, dict[str, str | None]]:
+    """A new controller, and its notes for the diagnostics."""
+    with logged_warnings() as warnings:
+        controller = ControllerStage(experiment).part
+    return controller, design_notes(controller, warnings)
+
+
 class ControllerNode(StageNode[ControllerStage]):
     """Answers every step, unless its solves take longer than the plant's samples: then only the newest."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(ControllerStage, "command", **options)
+        with logged_warnings() as warnings:
+            super().__init__(ControllerStage, "command", **options)
+        self._notes = design_notes(self.stage.part, warnings)
         self._join = Join()
         self._pair: tuple[Estimate, Reference] | None = None
         self._stamp, self._status = 0, Status.OK
         self._estimator_follows = False
         self._catch_up = self.create_timer(_CATCH_UP, self._answer, autostart=False)
-        self._designer = Designer(self, lambda experiment: ControllerStage(experiment).part)
+        self._designer = Designer(self, _design)
         self.open()
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
         listen(self, "estimate", lambda estimate, stamp: self._on_pair(self._join.add_estimate(estimate), stamp))
@@ -66,13 +77,15 @@ class ControllerNode(StageNode[ControllerStage]):
 
     def redesign(self, experiment: Experiment) -> None:
         experiment.safety, experiment.needs  # noqa: B018 (each is checked when it is first used)
-        controller = self._designer.take(experiment)
+        controller, notes = self._designer.take(experiment)
         if self._pair is not None and not self._estimator_follows:
             estimate = self._pair[0]
             if refusal := controller.refusal(estimate.disturbance_kind, estimate.extra_kind):
                 cause = f"does not suit the running estimator: {refusal}. First set estimator.type to auto."
                 raise InputError(f'"{experiment.controller.name}" {cause}', key="controller.type")
         self.stage.retune(experiment, controller)
+        self._notes = notes
+        self.reporter.send()  # so that a warning is out before the change is confirmed
 
     def describe(self) -> dict[str, Described]:
         safety = describe_section("safety", self.experiment.safety)
@@ -85,12 +98,13 @@ class ControllerNode(StageNode[ControllerStage]):
 
     def examine(self) -> Health:
         health, command = super().examine(), self.stage.last
+        health.values |= self._notes
         if command is None or self._pair is None:
             return health
         health.values |= {
             "status": command.status.name.lower(),
             "solve_time": command.solve_time,
-            "error": self.stage.largest_error(*self._pair),
+            "error": None if self.waiting else self.stage.largest_error(*self._pair),
             "unit": self.experiment.rig.unit("difference"),
         }
         if health.level == OK and command.status != Status.OK:

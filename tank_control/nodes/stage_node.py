@@ -106,6 +106,11 @@ class StageNode(LoopNode, Generic[_S]):
         self._announced = message.run, message.revision, message.step
         super().announce(message)
 
+    @property
+    def waiting(self) -> bool:
+        """Whether it has had nothing to answer for longer than the plant's timeout."""
+        return self.stage.last is None or time.monotonic() - self._sent_at > max(self.experiment.timeout, 1.0)
+
     def examine(self) -> Health:
         stage, values = self.stage, super().examine().values
         values |= {"type": getattr(stage.experiment, self.kind).name, "revision": stage.revision}
@@ -115,7 +120,7 @@ class StageNode(LoopNode, Generic[_S]):
             return Health(ERROR, "two plants publish in this namespace; the later one is ignored", values)
         if stage.problem:
             return Health(ERROR, stage.problem, values)
-        if stage.last is None or time.monotonic() - self._sent_at > max(self.experiment.timeout, 1.0):
+        if self.waiting:
             needs = "an estimate and a reference" if self.kind == "controller" else "a measurement"
             return Health(WARN, f"waiting for {needs}", values)
         return Health(OK, "running", values)

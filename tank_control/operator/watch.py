@@ -55,16 +55,16 @@ class WatchNode(ConsoleNode):
         self, namespace: str, on_signal: Callable[[Signal], None], on_settings: Callable[[str, str, str], None]
     ) -> None:
         """Pass on a rig's signals, and each node's kind, experiment and resolved settings."""
+
+        def take_settings(message: Settings) -> None:
+            on_settings(message.node, message.experiment, message.resolved)
+
         prefix = f"{namespace.rstrip('/')}/"
-        self._watched[namespace] = [
-            self.create_subscription(
-                Settings, f"{prefix}settings", lambda m: on_settings(m.node, m.experiment, m.resolved), SETTINGS_QOS
-            ),
-            *(
-                listen(self, prefix + topic, lambda signal, _: on_signal(signal), _ONLOOKER_QOS)
-                for topic in ("measurement", "estimate", "reference", "command")
-            ),
-        ]
+        subscriptions = [self.create_subscription(Settings, f"{prefix}settings", take_settings, SETTINGS_QOS)]
+        # The measurement comes last: a slow plant repeats its sample for a new listener, who must hear the answers too.
+        for topic in ("command", "reference", "estimate", "measurement"):
+            subscriptions.append(listen(self, prefix + topic, lambda signal, _: on_signal(signal), _ONLOOKER_QOS))
+        self._watched[namespace] = subscriptions
 
     def unwatch(self, namespace: str) -> None:
         """Undo `watch`."""
@@ -73,7 +73,8 @@ class WatchNode(ConsoleNode):
 
     def catch_up(self, budget: float) -> None:
         """Handle what has arrived, for at most `budget` seconds. What a flood leaves over is dropped by DDS."""
-        deadline, busy = time.monotonic() + budget, list(self.subscriptions)
+        deadline = time.monotonic() + budget
+        busy = list(self.subscriptions)
         # Not through the executor, which builds a wait set for each round: that costs more than the messages do.
         while busy and time.monotonic() < deadline:
             busy = [subscription for subscription in busy if _deliver(subscription)]

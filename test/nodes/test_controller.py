@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -32,6 +33,14 @@ def test_a_change_in_mid_transient_does_not_move_the_pumps_at_once(probe, start,
     assert commands[first.step - 2].input != commands[first.step - 1].input == first.input
     assert {command.status for command in commands.values()} == {Command.OK}
     assert {measurement.safety for measurement in probe.seen["measurement"]} == {Measurement.RUNNING}
+
+
+def test_the_diagnostics_carry_the_gains_and_warn_for_as_long_as_a_tuning_is_unstable(probe):
+    probe.host_loop("quanser_pi", speed=1.0, **{"controller.kp": -50})
+    probe.until(lambda: "unstable" in probe.figures["controller"].get("warning", ""))
+    assert probe.set("controller", {"controller.kp": 80}).successful
+    probe.until(lambda: "warning" not in probe.figures["controller"])
+    assert json.loads(probe.figures["controller"]["gains"])["Kp"] == [[80, 0], [0, 80]]
 
 
 def test_a_pump_limit_can_be_lowered_while_it_runs(probe):
