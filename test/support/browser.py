@@ -9,6 +9,7 @@ from selenium.common.exceptions import WebDriverException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
+from support.needs import require
 from support.processes import wait_until
 
 _FLAGS = (
@@ -31,6 +32,7 @@ def start_dashboard(processes, *flags, port=0):
 
 class Browser(webdriver.Chrome):
     def __init__(self, downloads, **driver_options):
+        require("browser")
         options = webdriver.ChromeOptions()
         for flag in _FLAGS:
             options.add_argument(flag)
