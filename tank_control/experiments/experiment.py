@@ -19,6 +19,7 @@ from tank_control.estimators.base import Estimator
 from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.experiments.simulation_settings import SimulationSettings
 from tank_control.files.documents import FORMAT, check_format
+from tank_control.files.own_code import OwnCode
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
 from tank_control.references import REFERENCES
@@ -95,6 +96,7 @@ class Experiment:
     source: str = ""  # the file, for errors
     folder: Path = Path()
     trusted: frozenset[str] = field(default_factory=frozenset)  # import paths from the user's own file or flags
+    code: OwnCode = field(default_factory=OwnCode, kw_only=True)  # where those import paths are looked for
     first_release: bool = False  # release 1.0 recorded it, so its parts must answer as they did then
 
     @classmethod
@@ -207,7 +209,7 @@ class Experiment:
     def _choose(self, section: str, values: dict[str, Any]) -> Choice[Any]:
         name, rig = str(values["type"]), self.rig
         with self.blame(section):
-            kind = REGISTRIES[section].find(name, self.trusted, self.folder)
+            kind = REGISTRIES[section].find(name, self.trusted, self.code)
             try:
                 return Choice(name, kind, kind.Settings.parse({k: v for k, v in values.items() if k != "type"}, rig))
             except InputError as error:
@@ -247,7 +249,7 @@ class Experiment:
         if self.type_of("estimator") != AUTO:
             return self
         with self.blame("estimator"):
-            known = ESTIMATORS.find(str(needs.get("type")), self.trusted, self.folder).Settings.fields()
+            known = ESTIMATORS.find(str(needs.get("type")), self.trusted, self.code).Settings.fields()
         own = {key: value for key, value in self.file.estimator.items() if key in known}
         return replace(self, document={**self.document, "estimator": {**needs, **own}})
 

@@ -10,9 +10,11 @@ from tank_control.experiments.experiment import DEFAULT_TYPES, Experiment
 from tank_control.experiments.overrides import assign
 from tank_control.files.documents import check_format, read_document
 from tank_control.files.locations import locate, shipped
+from tank_control.files.own_code import OwnCode
 from tank_control.files.units import quantity
 from tank_control.plants.loading import load_rig
 from tank_control.references import REFERENCES
+from tank_control.registry import is_import_path
 from tank_control.settings import plain
 
 _RIG_KEYS = ("rig", "simulation.true_rig")
@@ -30,7 +32,8 @@ def load_experiment(
         check_format(document)
     else:
         path = locate(experiment, "experiments", "rigs")
-        blank, document = Experiment({}, path.stem, str(path), path.parent), read_document(path)
+        blank = Experiment({}, path.stem, str(path), path.parent, code=OwnCode(path.parent))
+        document = read_document(path)
     with blank.blame(""):
         if "tanks" in document or "zones" in document:
             raise InputError(f'is a rig, but an experiment is needed here. Write one that starts "rig: {blank.name}".')
@@ -79,6 +82,8 @@ def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Exp
             check_format(document)
         if own and key.removesuffix(".type") in DEFAULT_TYPES:
             trusted |= _import_paths(assign({}, key, value))
+    for name in filter(is_import_path, sorted(trusted)):
+        experiment.code.read(name.partition(":")[0])  # now, so that a later edit does not reach this experiment
     return replace(experiment, document=document, trusted=trusted)
 
 
@@ -139,7 +144,7 @@ def _import_paths(document: Mapping[str, Any]) -> frozenset[str]:
 def _read_reference(experiment: Experiment) -> Experiment:
     values, name, rig = experiment.file.reference, experiment.type_of("reference"), experiment.rig
     with experiment.blame("reference"):
-        settings = REFERENCES.find(name, experiment.trusted, experiment.folder).Settings
+        settings = REFERENCES.find(name, experiment.trusted, experiment.code).Settings
         values = settings.read_files(values, rig, experiment.folder)
     if values is experiment.file.reference:
         return experiment

@@ -47,7 +47,6 @@ def test_a_new_type_starts_its_section_afresh_whatever_the_order_of_the_flags():
 
 
 def test_code_is_imported_for_the_users_own_file_but_not_for_a_bag_or_the_network(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend("")  # so that the path is put back afterwards
     (tmp_path / "own_law.py").write_text(OWN)
     (tmp_path / "run.yaml").write_text("rig: quanser_single\ncontroller: own_law:Off")
     own = load_experiment(tmp_path / "run.yaml")
@@ -57,6 +56,8 @@ def test_code_is_imported_for_the_users_own_file_but_not_for_a_bag_or_the_networ
     for experiment in (recorded, load_experiment(recorded, {"period": 2}), remote):
         with pytest.raises(InputError, match="controller.type: .*never from a bag or the network"):
             experiment.check()
+    monkeypatch.chdir(tmp_path)
+    recorded = Experiment.from_json(own.to_json())
     assert load_experiment(recorded, {"controller.type": "own_law:Off"}).controller.kind.__name__ == "Off"
 
 

@@ -13,7 +13,7 @@ from tank_control.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 PINNED = ROOT / "test" / "data" / "surface.txt"
-INTERNAL = {"first_release"}  # members of public classes that only the package itself uses
+INTERNAL = {"code", "first_release"}  # members of public classes that only the package itself uses
 
 
 def _call(function):

@@ -4,11 +4,13 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from tank_control.errors import InputError
 from tank_control.experiments.deployment import COMPUTING, PLANTS
 from tank_control.experiments.experiment import AUTO, Experiment
+from tank_control.files.own_code import OwnCode
 from tank_control.recording.bags.bag import Bag, Run
 from tank_control.recording.bags.definitions import Announcement
 from tank_control.terminal import printable
@@ -36,6 +38,8 @@ class RecordedSettings:
     ) -> None:
         self.stand_in, self._source = stand_in, str(bag.path)
         self._trusted = trusted | (stand_in.trusted if stand_in else frozenset())
+        self._folder = stand_in.folder if stand_in else Path()
+        self._code = stand_in.code if stand_in else OwnCode()
         self._all = bag.announcements.get(run.namespace, [])
         self._of_run = [announcement for announcement in self._all if announcement.run == run.identity]
         self._by_sender = {(each.node, each.sender, each.revision): each for each in self._all}
@@ -59,8 +63,7 @@ class RecordedSettings:
         # A table's rows are in the section. Without its name, no later change can open the file.
         reference = {key: value for key, value in experiment.file.reference.items() if key != "file"}
         experiment = replace(experiment, document={**experiment.document, "reference": reference})
-        if self.stand_in:
-            experiment = replace(experiment, folder=self.stand_in.folder)
+        experiment = replace(experiment, folder=self._folder, code=self._code)
         experiment.simulation  # noqa: B018 (refuses a rig that is named rather than written in place)
         return experiment
 

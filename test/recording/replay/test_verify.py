@@ -1,6 +1,5 @@
 import json
 import random
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -227,11 +226,9 @@ class Own(tank_control.Controller):
 
 def test_a_class_that_the_bag_names_is_imported_only_if_the_user_passes_it(tankctl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "recorded_own.py").write_text(OWN)
     session = Session(load_experiment({"rig": "quanser_quadruple", "controller": "recorded_own:Own"}))
     bag = write(tmp_path / "bag", session.step(5).messages)
-    del sys.modules["recorded_own"]
     (tmp_path / "imported").unlink()
     status, out, err = tankctl("replay", bag)
     assert status == 2 and "--trust recorded_own:Own" in err and "Match" not in out
@@ -239,7 +236,6 @@ def test_a_class_that_the_bag_names_is_imported_only_if_the_user_passes_it(tankc
     assert tankctl("export", bag, "--out", "out")[0] == 0
     assert not (tmp_path / "imported").exists()
     assert tankctl("replay", bag, "--trust", "recorded_own:Own")[0] == 0
-    del sys.modules["recorded_own"]
 
 
 @pytest.mark.parametrize("text", ["", "[1]", '{"format": 2}', '{"rig": {}}', '{"rig": "quanser_quadruple"}'])
