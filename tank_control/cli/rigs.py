@@ -45,7 +45,8 @@ def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str]
 
     if not 0 < arguments.timeout <= 3600:
         raise InputError(f"is {arguments.timeout:g} s, but must be above 0 and at most 3600.", source="--timeout")
-    named = list(dict.fromkeys(map(check_namespace, [*getattr(arguments, "rigs", ()), *arguments.namespace])))
+    names = [*getattr(arguments, "rigs", ()), *arguments.namespace]
+    named = list(dict.fromkeys(check_namespace(name) for name in names))
     if named and getattr(arguments, "all", False):
         raise InputError("stands for every rig, so no rig can be named with it. Leave one out.", source="--all")
     listed = load_lab(arguments.lab).namespaces if arguments.lab else []
@@ -62,6 +63,13 @@ def no_rig() -> RunError:
     return RunError('No rig was found. "tankctl up" starts one. For rigs on other PCs, give --lab FILE.')
 
 
+def several_rigs(found: list[str], outcome: str = "") -> InputError:
+    """The error for a command that needs one rig. `outcome` is a sentence on what it has done all the same."""
+    return InputError(
+        f"there are {len(found)} rigs: {', '.join(found)}. {outcome}Choose with --namespace, or give --all."
+    )
+
+
 def choose(graph: "Visit", arguments: argparse.Namespace, named: list[str], listed: list[str]) -> list[str]:
     """The rigs to act on: those named, or all, or else the only one."""
     if named or (listed and arguments.all):
@@ -70,7 +78,7 @@ def choose(graph: "Visit", arguments: argparse.Namespace, named: list[str], list
     if not found:
         raise no_rig()
     if len(found) > 1 and not arguments.all:
-        raise InputError(f"there are {len(found)} rigs: {', '.join(found)}. Choose with --namespace, or give --all.")
+        raise several_rigs(found)
     return found
 
 
@@ -80,12 +88,14 @@ def conclude(graph: "Visit", failure: str) -> int:
     if not answers:
         raise no_rig()
     for namespace, answer in answers.items():
+        text = printable(answer.text)
         if answer.ok:
-            print(f"{namespace}: {printable(answer.text)}")
+            print(f"{namespace}: {text}", flush=True)
+        elif answer.refused:
+            print(f"error: {namespace}: {text}", file=sys.stderr)
         else:
-            print(
-                f"error: {namespace}: {'' if answer.refused else f'{failure}: '}{printable(answer.text)}",
-                file=sys.stderr,
-            )
+            print(f"error: {namespace}: {failure}: {text}", file=sys.stderr)
     failed = [answer for answer in answers.values() if not answer.ok]
-    return 0 if not failed else 2 if all(answer.refused for answer in failed) else 1
+    if not failed:
+        return 0
+    return 2 if all(answer.refused for answer in failed) else 1

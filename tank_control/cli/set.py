@@ -8,9 +8,11 @@ from tank_control.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "changes", nargs="+", metavar="KEY=VALUE",
+        "changes",
+        nargs="+",
+        metavar="KEY=VALUE",
         help='as in controller.type=pi controller.lambda=20, or "setpoint=[12 cm, 14 cm]"; no value: the default',
-    )  # fmt: skip
+    )
     rigs.add_choice(parser, every="change every rig of the lab file or, with none, every rig that is found")
 
 

@@ -33,25 +33,33 @@ def run(arguments: argparse.Namespace) -> int:
 
 def table(reports: "dict[str, RigReport | None]") -> str:
     """One line a rig, and below them whatever is wrong. None stands for a rig that was not found."""
-    rows = [_HEADS, *((name, *(_cells(rig) if rig else ["not found", *"-----"])) for name, rig in reports.items())]
+    rows = [list(_HEADS)]
+    problems = []
+    for name, rig in reports.items():
+        if rig is None:
+            rows.append([name, "not found", *["-"] * (len(_HEADS) - 2)])
+        else:
+            rows.append([name, *_cells(rig)])
+            problems += [f"{name}: {problem}" for problem in rig.problems]
     lines = aligned(rows, left=range(len(_HEADS)))
-    problems = [f"{name}: {problem}" for name, rig in reports.items() if rig for problem in rig.problems]
-    return "\n".join(map(printable, [*lines, *[""] * bool(problems), *problems]))
+    if problems:
+        lines += ["", *problems]
+    return "\n".join(printable(line) for line in lines)
 
 
 def _cells(rig: "RigReport") -> list[str]:
-    def figure(kind: str, key: str, form: str, scale: float = 1.0) -> str:
+    def figure(kind: str, key: str, form: str, scale: float = 1.0, unit: str = "") -> str:
         report = rig.plant if kind == "plant" else rig.nodes.get(kind)
         number = None if report is None or report.silent else report.number(key)
-        return "-" if number is None else form.format(number * scale)
+        return "-" if number is None else f"{form.format(number * scale)} {unit}".rstrip()
 
     values = rig.nodes["controller"].values if "controller" in rig.nodes else {}
-    scale, unit = error_scale("m" if values.get("unit") == "m" else "K")
+    scale, unit = error_scale(values.get("unit", ""))
     return [
         rig.state.replace("_", " "),
-        figure("plant", "time", "{:.6g} s"),
+        figure("plant", "time", "{:.6g}", unit="s"),
         values.get("type", "-"),
-        figure("controller", "error", "{:.2f} " + unit, scale),
-        figure("plant", "latency", "{:.1f} ms", 1e3),
+        figure("controller", "error", "{:.2f}", scale, unit),
+        figure("plant", "latency", "{:.1f}", 1e3, "ms"),
         figure("plant", "missed_steps", "{:.0f}"),
     ]

@@ -1,12 +1,29 @@
-"""What a running rig is made of: its nodes' names, its namespace and its speed."""
+"""What a running rig is made of: its nodes and their topics, its namespace and its speed."""
 
 import math
 import re
+from dataclasses import dataclass
 
 from tank_control.errors import InputError
 
+
+@dataclass(frozen=True)
+class StageTopics:
+    """The topics that one computing node subscribes to, and the one that it publishes."""
+
+    inputs: tuple[str, ...]
+    output: str
+
+
+STAGES = {
+    "estimator": StageTopics(inputs=("measurement",), output="estimate"),
+    "controller": StageTopics(inputs=("estimate", "reference"), output="command"),
+    "reference": StageTopics(inputs=("measurement",), output="reference"),
+}
+"""The computing nodes by name, which is also the name of each one's section in an experiment."""
+
+COMPUTING = tuple(STAGES)
 PLANTS = ("simulator", "hardware")
-COMPUTING = ("estimator", "controller", "reference")
 REPLAY_NAMESPACE = "replay"
 
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
@@ -18,14 +35,21 @@ def is_for_replay(namespace: str) -> bool:
     return namespace.split("/")[1] == REPLAY_NAMESPACE
 
 
+def within(namespace: str, name: str) -> str:
+    """The full name of a node, topic or service in an absolute namespace."""
+    return f"{namespace.rstrip('/')}/{name}"
+
+
 def check_namespace(name: str) -> str:
     """A rig's name as an absolute namespace."""
     words = name.strip("/")
     if words and (not re.fullmatch(f"{_WORD}(/{_WORD})*", words) or len(words) > _LONGEST_NAMESPACE):
-        mended = re.sub(r"^(?=\d)", "rig", re.sub(r"\W+", "_", words[:40], flags=re.ASCII))
+        suggestion = re.sub(r"\W+", "_", words[:40], flags=re.ASCII)
+        if suggestion[0].isdigit():
+            suggestion = f"rig{suggestion}"
         raise InputError(
             f'"{name[:200]}" cannot be a ROS namespace, which has at most {_LONGEST_NAMESPACE} letters, digits and '
-            f'underscores, and no digit first. Try "{mended}".'
+            f'underscores, and no digit first. Try "{suggestion}".'
         )
     return f"/{words}"
 
@@ -33,10 +57,12 @@ def check_namespace(name: str) -> str:
 def read_speed(speed: object) -> float:
     """A multiple of real time; infinite for "max"."""
     text = str(speed).strip().lower()
+    if text == "max":
+        return math.inf
     try:
         number = float(text.removesuffix("x"))
     except ValueError:
         number = math.nan
-    if text != "max" and not 1e-3 <= number <= 1e6:
+    if not 1e-3 <= number <= 1e6:
         raise InputError(f'is {str(speed)[:80]!r}, but must be a number from 0.001 to 1000000, or "max".', key="speed")
-    return math.inf if text == "max" else number
+    return number

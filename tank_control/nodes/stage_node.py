@@ -1,5 +1,6 @@
 """What the estimator, reference and controller nodes share."""
 
+import hashlib
 import importlib
 import json
 import time
@@ -11,6 +12,7 @@ from tank_control.loop.stage import Stage
 from tank_control.msg import Settings
 from tank_control.nodes.loop_node import LoopNode
 from tank_control.nodes.runs import Runs
+from tank_control.plants.rig import Rig
 from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
 from tank_control.ros.parameters import Described, describe_section, describe_type
 from tank_control.signals import Computed, Measurement
@@ -32,6 +34,11 @@ def preload(section: str) -> None:
         REGISTRIES[section].find(name)
     for library in _LIBRARIES[section]:
         importlib.import_module(library)
+
+
+def _fingerprint(rig: Rig) -> str:
+    """A few characters that are the same for equal models, by which an onlooker sees whether nodes agree."""
+    return hashlib.sha256(json.dumps(rig.as_dict()).encode()).hexdigest()[:8]
 
 
 class StageNode(LoopNode, Generic[_S]):
@@ -90,6 +97,10 @@ class StageNode(LoopNode, Generic[_S]):
         """Give the stage new settings for the same plumbing, or raise `InputError`."""
         self.stage.retune(experiment)
 
+    def retuned(self) -> None:
+        self._rig_fingerprint = _fingerprint(self.experiment.rig)
+        super().retuned()
+
     def describe(self) -> dict[str, Described]:
         name, settings = getattr(self.stage.experiment, self.kind).name, self.stage.part.settings
         return super().describe() | describe_type(self.kind, name) | describe_section(self.kind, settings)
@@ -114,6 +125,7 @@ class StageNode(LoopNode, Generic[_S]):
     def examine(self) -> Health:
         stage, values = self.stage, super().examine().values
         values |= {"type": getattr(stage.experiment, self.kind).name, "revision": stage.revision}
+        values["rig"] = self._rig_fingerprint
         if stage.last is not None:
             values |= {"run": stage.last.run, "step": stage.last.step}
         if self.runs.contested:

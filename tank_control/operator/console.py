@@ -2,9 +2,9 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParametersAtomically
@@ -13,18 +13,24 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from tank_control.errors import InputError
-from tank_control.experiments.deployment import COMPUTING, PLANTS
-from tank_control.operator.reports import Report, RigReport
-from tank_control.ros.diagnostics import TOPIC
-from tank_control.ros.routing import route
+from tank_control.experiments.deployment import COMPUTING, PLANTS, STAGES, within
+from tank_control.operator.reports import Report, RigReport, list_nodes
+from tank_control.ros import diagnostics
+from tank_control.ros.routing import owners_of, route
 from tank_control.ros.values import to_parameter
 
 PATIENCE = 5.0  # s
 
-_LOOK = 0.05  # s between looks at the calls that are under way
+_POLL = 0.02  # s between looks at the requests that are under way
 _RETRY = 1.0  # s after which a request is sent again, since DDS can lose the first answer to a new client
 _FORGET = 30.0  # s of silence after which a node is no longer reported
+_DIAGNOSTICS_DEPTH = 2000
 _MEASUREMENT = "tank_control/msg/Measurement"
+_NAME_NOT_KNOWN_YET = "_NODE_NAME_UNKNOWN_"
+
+_T = TypeVar("_T")
+_Waiting = Generator[None, None, _T]
+"""Work that yields for as long as it has to wait, and then returns its result."""
 
 
 @dataclass(frozen=True)
@@ -36,15 +42,8 @@ class Answer:
     refused: bool = False  # the request was at fault, not the connection
 
 
-@dataclass(eq=False)
-class _Call:
-    client: Any
-    request: Any
-    read: Callable[[Any], Answer]
-    done: Callable[[Answer], None]
-    deadline: float
-    futures: list[Any]
-    again_at: float = 0.0
+class _NoAnswerError(Exception):
+    """A node was not found, or did not answer in time."""
 
 
 class ConsoleNode(Node):
@@ -52,108 +51,196 @@ class ConsoleNode(Node):
 
     def __init__(self, name: str = "tankctl", **options: Any) -> None:
         super().__init__(name, **{"start_parameter_services": False, **options})
-        self._reports: dict[tuple[str, str, str], tuple[float, int, str, dict[str, str]]] = {}
-        self._calls: list[_Call] = []
-        self._by_service: dict[str, Any] = {}
-        self.create_subscription(DiagnosticArray, TOPIC, self._on_diagnostics, 2000)
-        self._timer = self.create_timer(_LOOK, self._pursue, autostart=False)
+        # Each report with the time of its arrival, by namespace, kind of node and sender.
+        self._reports: dict[tuple[str, str, str], tuple[float, Report]] = {}
+        self._requests: list[tuple[_Waiting[Answer], Callable[[Answer], None]]] = []
+        self._clients_by_service: dict[str, Any] = {}
+        self._triggers_sent: dict[str, int] = defaultdict(int)  # by namespace
+        self.create_subscription(DiagnosticArray, diagnostics.TOPIC, self._on_diagnostics, _DIAGNOSTICS_DEPTH)
+        self._timer = self.create_timer(_POLL, self._poll, autostart=False)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             values = {pair.key: pair.value for pair in status.values}
-            if "node" in values and status.name == f"{status.hardware_id.rstrip('/')}/{values['node']}":
-                key = status.hardware_id, values["node"], values.get("sender", "")
-                self._reports[key] = time.monotonic(), ord(status.level), status.message, values
+            kind = values.get("node")
+            if kind is not None and status.name == within(status.hardware_id, kind):
+                report = Report(kind, ord(status.level), status.message, values, age=0.0)
+                self._reports[status.hardware_id, kind, values.get("sender", "")] = time.monotonic(), report
 
     def namespaces(self) -> list[str]:
         """The namespaces in the graph with a node of the loop or a `measurement`. A mere listener makes no rig."""
-        topics = self.get_topic_names_and_types()
-        ours = {space for name, space in self.get_node_names_and_namespaces() if name in (*PLANTS, *COMPUTING)}
-        spaces = {
-            name.removesuffix("/measurement") or "/": name
-            for name, types in topics
-            if name.endswith("/measurement") and _MEASUREMENT in types
-        }
-        return sorted(space for space, topic in spaces.items() if space in ours or self.count_publishers(topic))
+        ours = {namespace for name, namespace in self.get_node_names_and_namespaces() if name in (*PLANTS, *COMPUTING)}
+        found = []
+        for topic, types in self.get_topic_names_and_types():
+            if topic.endswith("/measurement") and _MEASUREMENT in types:
+                namespace = topic.removesuffix("/measurement") or "/"
+                if namespace in ours or self.count_publishers(topic):
+                    found.append(namespace)
+        return sorted(found)
 
     def rigs(self) -> dict[str, RigReport]:
         """What is known of each rig, by namespace."""
         now = time.monotonic()
-        self._reports = {key: report for key, report in self._reports.items() if now - report[0] < _FORGET}
+        self._reports = {key: (at, report) for key, (at, report) in self._reports.items() if now - at < _FORGET}
         heard = defaultdict(list, {namespace: list[Report]() for namespace in self.namespaces()})
-        for (namespace, kind, _), (at, level, message, values) in self._reports.items():
-            heard[namespace].append(Report(kind, level, message, values, now - at))
+        for (namespace, _, _), (at, report) in self._reports.items():
+            heard[namespace].append(replace(report, age=now - at))
         return {namespace: RigReport(namespace, heard[namespace]) for namespace in sorted(heard)}
 
+    def stand_in(self, namespace: str, kind: str) -> str:
+        """The full name of another program's node that takes the place of our node `kind`, or ""."""
+        topic = STAGES[kind].output if kind in STAGES else "measurement"
+        publishers = self.get_publishers_info_by_topic(within(namespace, topic))
+        ours = (kind,) if kind in STAGES else PLANTS
+        if not publishers or any(each.node_name in (*ours, _NAME_NOT_KNOWN_YET) for each in publishers):
+            return ""
+        return within(publishers[0].node_namespace, publishers[0].node_name)
+
     def trigger(self, namespace: str, service: str, done: Callable[[Answer], None], patience: float = PATIENCE) -> None:
-        """Ask a rig's plant to `stop` or `resume`."""
-        name = f"{namespace.rstrip('/')}/{service}"
-        self._call(Trigger, name, Trigger.Request(), lambda reply: Answer(reply.success, reply.message), done, patience)
+        """Ask a rig's plant to `stop` or `resume`. `done` gets the answer, within `patience` seconds."""
+        self._start(self._trigger(namespace, service, patience), done)
 
     def change(
         self, namespace: str, changes: Mapping[str, Any], done: Callable[[Answer], None], patience: float = PATIENCE
     ) -> None:
-        """Change settings by dotted key. Each node takes all of its own or none; the first refusal ends it."""
-        present = {name for name, space in self.get_node_names_and_namespaces() if space == namespace}
-        try:
-            waiting = list(route(changes, next((name for name in PLANTS if name in present), "simulator")).items())
-        except InputError as error:
-            done(Answer(False, str(error), refused=True))
-            return
-        # A node that is not there, as with another program's plant, cannot take its share of a shared key.
-        shared = {key for node, part in waiting if node in present for key in part}
-        waiting = [(node, part) for node, part in waiting if node in present or not shared.issuperset(part)]
-        taken: list[str] = []
+        """Change settings by dotted key. Each node takes all of its own or none; the first refusal ends it.
 
-        def go_on(answer: Answer) -> None:
-            if not answer.ok:
-                partly = f" The {' and the '.join(taken[:-1])} had already taken theirs." if taken[:-1] else ""
-                done(Answer(False, answer.text + partly, answer.refused))
-            elif not waiting:
-                done(Answer(True, f"taken by the {' and the '.join(taken)}"))
-            else:
-                node, part = waiting.pop(0)
-                taken.append(node)
-                given = [Parameter(key, value=to_parameter(value)).to_parameter_msg() for key, value in part.items()]
-                name = f"{namespace.rstrip('/')}/{node}/set_parameters_atomically"
-                request = SetParametersAtomically.Request(parameters=given)
-                self._call(SetParametersAtomically, name, request, _read_result, go_on, patience)
+        Nothing is sent until every node that is concerned has answered.
+        """
+        self._start(self._change(namespace, changes, patience), done)
 
-        go_on(Answer(True, ""))
-
-    def _call(
-        self, kind: Any, name: str, request: Any, read: Callable[[Any], Answer], done: Callable[[Answer], None],
-        patience: float,
-    ) -> None:  # fmt: skip
-        # A retry of an earlier stop or resume must never undo this one.
-        for call in self._calls:
-            if kind is Trigger and call.client.srv_name.rpartition("/")[0] == name.rpartition("/")[0]:
-                call.again_at = call.deadline
-        if name not in self._by_service:
-            self._by_service[name] = self.create_client(kind, name)
-        self._calls.append(_Call(self._by_service[name], request, read, done, time.monotonic() + patience, []))
-        self._send(self._calls[-1])
+    def _start(self, request: _Waiting[Answer], done: Callable[[Answer], None]) -> None:
+        self._requests.append((request, done))
         self._timer.reset()
+        self._advance(request, done)
 
-    def _send(self, call: _Call) -> None:
-        if time.monotonic() >= call.again_at and call.client.service_is_ready():
-            call.futures.append(call.client.call_async(call.request))
-            call.again_at = time.monotonic() + _RETRY
-
-    def _pursue(self) -> None:
-        for call in list(self._calls):
-            reply = next((future.result() for future in call.futures if future.done()), None)
-            if reply is None and time.monotonic() < call.deadline:
-                self._send(call)
-                continue
-            self._calls.remove(call)
-            for future in call.futures:
-                call.client.remove_pending_request(future)
-            silence = f"{call.client.srv_name} {'did not answer' if call.futures else 'was not found'}."
-            call.done(Answer(False, silence) if reply is None else call.read(reply))
-        if not self._calls:
+    def _poll(self) -> None:
+        for request, done in list(self._requests):
+            self._advance(request, done)
+        if not self._requests:
             self._timer.cancel()
 
+    def _advance(self, request: _Waiting[Answer], done: Callable[[Answer], None]) -> None:
+        try:
+            next(request)
+        except StopIteration as end:
+            self._requests.remove((request, done))
+            done(end.value or Answer(False, "the request could not be sent."))  # None after it has raised
 
-def _read_result(reply: Any) -> Answer:
-    return Answer(reply.result.successful, reply.result.reason, refused=not reply.result.successful)
+    def _call(
+        self, kind: Any, service: str, request: Any, who: str, patience: float, may_send: Callable[[], bool]
+    ) -> _Waiting[Any]:
+        """The reply of a service. `who` names its node in a `_NoAnswerError`."""
+        if service not in self._clients_by_service:
+            self._clients_by_service[service] = self.create_client(kind, service)
+        client = self._clients_by_service[service]
+        send_at = time.monotonic()
+        deadline = send_at + patience
+        futures: list[Any] = []
+        while not any(future.done() for future in futures) and time.monotonic() < deadline:
+            if may_send() and time.monotonic() >= send_at and client.service_is_ready():
+                futures.append(client.call_async(request))
+                send_at = time.monotonic() + _RETRY
+            yield
+        replies = [future.result() for future in futures if future.done()]
+        for future in futures:
+            client.remove_pending_request(future)
+        if not replies:
+            raise _NoAnswerError(f"the {who} {'did not answer' if futures else 'was not found'}.")
+        return replies[0]
+
+    def _trigger(self, namespace: str, service: str, patience: float) -> _Waiting[Answer]:
+        self._triggers_sent[namespace] += 1
+        number = self._triggers_sent[namespace]
+        stops_seen: set[tuple[str, str]] = set()
+
+        def may_send() -> bool:
+            """A retry must never undo a later request: one of ours, or anybody's stop."""
+            stops_seen.update(self._stop_counts(namespace))
+            stopped_again = len(stops_seen) > len({sender for sender, _ in stops_seen})
+            return number == self._triggers_sent[namespace] and not (service == "resume" and stopped_again)
+
+        try:
+            reply = yield from self._call(
+                Trigger, within(namespace, service), Trigger.Request(), "plant", patience, may_send
+            )
+        except _NoAnswerError as error:
+            return Answer(False, str(error))
+        return Answer(reply.success, reply.message)
+
+    def _stop_counts(self, namespace: str) -> list[tuple[str, str]]:
+        """Each plant of a namespace by its sender, with the number of times that it has been asked to stop."""
+        return [
+            (sender, report.values["stops"])
+            for (place, _, sender), (_, report) in self._reports.items()
+            if place == namespace and "stops" in report.values
+        ]
+
+    def _change(self, namespace: str, changes: Mapping[str, Any], patience: float) -> _Waiting[Answer]:
+        try:
+            plant = yield from self._find_plant(namespace, changes, patience)
+            shares = route(changes, plant)
+        except InputError as error:
+            return Answer(False, str(error), refused=True)
+        except _NoAnswerError as error:
+            return Answer(False, f"{error} Nothing was changed.")
+
+        stand_ins = {node: name for node in shares if (name := self.stand_in(namespace, node))}
+        for node, name in stand_ins.items():
+            for key in shares.pop(node):
+                if not any(key in share for other, share in shares.items() if other not in stand_ins):
+                    return Answer(False, f"{key}: is for {name}, which is another program's. Nothing was changed.")
+        try:
+            if len(shares) > 1:
+                for node in shares:
+                    yield from self._set(namespace, node, {}, patience)
+        except _NoAnswerError as error:
+            return Answer(False, f"{error} Nothing was changed.")
+
+        answer = yield from self._hand_out(namespace, shares, patience)
+        if answer.ok and stand_ins:
+            return Answer(True, f"{answer.text}, but not by another program's {' and '.join(stand_ins.values())}")
+        return answer
+
+    def _find_plant(self, namespace: str, changes: Mapping[str, Any], patience: float) -> _Waiting[str]:
+        """Which of `PLANTS` the rig has. Any will do if no change is for a plant, or if it is another program's."""
+        concerned = [node for key in changes for node in owners_of(key) if node in PLANTS]
+        deadline = time.monotonic() + patience
+        while concerned:
+            for name, place in self.get_node_names_and_namespaces():
+                if place == namespace and name in PLANTS:
+                    return str(name)
+            if self.stand_in(namespace, concerned[0]):
+                return concerned[0]
+            if time.monotonic() >= deadline:
+                raise _NoAnswerError("the plant was not found.")
+            yield
+        return PLANTS[0]
+
+    def _hand_out(self, namespace: str, shares: dict[str, dict[str, Any]], patience: float) -> _Waiting[Answer]:
+        """Give each node its share of the changes, in order."""
+        taken: list[str] = []
+        for node, share in shares.items():
+            try:
+                result = yield from self._set(namespace, node, share, patience)
+                answer = Answer(result.successful, result.reason, refused=not result.successful)
+            except _NoAnswerError as error:
+                answer = Answer(False, str(error))
+            if answer.ok:
+                taken.append(node)
+            elif not taken:
+                return answer
+            else:
+                text = f"the {node} refused: {answer.text}" if answer.refused else answer.text
+                nodes_disagree = any(key in shares[other] for key in share for other in taken)
+                text += f" It was already taken by {list_nodes(taken)}."
+                return Answer(False, text, refused=answer.refused and not nodes_disagree)
+        return Answer(True, f"taken by {list_nodes(taken)}")
+
+    def _set(self, namespace: str, node: str, changes: Mapping[str, Any], patience: float) -> _Waiting[Any]:
+        """One node's `SetParametersResult`. With no changes, this only shows that the node answers."""
+        given = [Parameter(key, value=to_parameter(value)).to_parameter_msg() for key, value in changes.items()]
+        service = within(namespace, f"{node}/set_parameters_atomically")
+        request = SetParametersAtomically.Request(parameters=given)
+        reply = yield from self._call(SetParametersAtomically, service, request, node, patience, lambda: True)
+        return reply.result

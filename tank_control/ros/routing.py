@@ -25,23 +25,31 @@ def owners_of(key: str) -> tuple[str, ...]:
 
 
 def route(changes: Mapping[str, Any], plant: str) -> dict[str, dict[str, Any]]:
-    """`changes` by the node that takes them. The key `setpoint` stands for a constant reference."""
-    routed: dict[str, dict[str, Any]] = defaultdict(dict)
+    """`changes` by the node that takes them, in the order in which to ask the nodes.
+
+    `plant` is the rig's kind of plant. The key `setpoint` stands for a constant reference.
+    """
+    shares: dict[str, dict[str, Any]] = defaultdict(dict)
     for key, value in changes.items():
         if key == "setpoint":
-            routed["reference"] |= {"reference.type": "constant", "reference.value": value}
-            continue
-        if key in ("period", "duration", "experiment"):
-            raise InputError("cannot change while the loop runs. Start it again with the new value.", key=key)
-        if not owners_of(key):
-            sections = ["setpoint", *(name for name in OWNERS if "." not in name)]
-            raise InputError(f"is not a setting. {suggest(key.partition('.')[0], sections)}", key=key)
-        owners = [node for node in owners_of(key) if node == plant or node not in PLANTS]
-        if not owners:
-            raise InputError(f"is for the {owners_of(key)[0]}, but this rig's plant is the {plant}.", key=key)
-        for node in owners:
-            routed[node][key] = value
+            shares["reference"] |= {"reference.type": "constant", "reference.value": value}
+        else:
+            for node in _takers(key, plant):
+                shares[node][key] = value
     # The controller is the likeliest to refuse, and then nothing should have changed. But it judges a new type by the
     # running estimator, so one that is to follow it must do so first.
-    first = "estimator" if changes.get("estimator.type") == AUTO else "controller"
-    return dict(sorted(routed.items(), key=lambda item: (item[0] != first, item[0] != "controller")))
+    first = ["estimator", "controller"] if changes.get("estimator.type") == AUTO else ["controller"]
+    return {node: shares[node] for node in (*first, *shares) if node in shares}
+
+
+def _takers(key: str, plant: str) -> list[str]:
+    if key in ("period", "duration", "experiment"):
+        raise InputError("cannot change while the loop runs. Start it again with the new value.", key=key)
+    owners = owners_of(key)
+    if not owners:
+        sections = ["setpoint", *(name for name in OWNERS if "." not in name)]
+        raise InputError(f"is not a setting. {suggest(key.partition('.')[0], sections)}", key=key)
+    takers = [node for node in owners if node == plant or node not in PLANTS]
+    if not takers:
+        raise InputError(f"is for the {owners[0]}, but this rig's plant is the {plant}.", key=key)
+    return takers

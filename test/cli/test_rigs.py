@@ -10,6 +10,8 @@ from support.probe import Probe
 from support.processes import Processes
 from tank_control.cli.main import main
 from tank_control.msg import Measurement
+from tank_control.operator.console import Answer, ConsoleNode
+from tank_control.operator.visit import Visit
 from tank_control.ros.discovery import choose_range
 
 RIGS = "one: {experiment: quanser_pi, set: {duration: null, safety.timeout: 30}}, two: {experiment: truck_lqr}"
@@ -54,6 +56,29 @@ def test_stop_all_stops_those_that_are_there_and_names_the_one_that_is_not(lab, 
 def test_among_several_rigs_one_must_be_chosen(lab, capsys):
     assert main(["resume", *PATIENT]) == 2
     assert "there are 2 rigs: /one, /two" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("in_sight", "found", "stopped", "status", "said"),
+    [
+        (["/a"], ["/a"], ["/a"], 0, "/a: stopped"),
+        (["/a"], ["/a", "/b"], ["/a"], 2, "Only /a, which was found first, was told to stop"),
+        (["/a", "/b"], ["/a", "/b"], [], 2, "None was stopped"),
+    ],
+)
+def test_stop_does_not_wait_for_the_end_of_the_search(monkeypatch, capsys, in_sight, found, stopped, status, said):
+    asked, asked_before_the_search = [], []
+
+    def trigger(node, namespace, service, done, patience):
+        asked.append(namespace)
+        done(Answer(True, "stopped"))
+
+    monkeypatch.setattr(ConsoleNode, "trigger", trigger)
+    monkeypatch.setattr(ConsoleNode, "namespaces", lambda node: in_sight)
+    monkeypatch.setattr(Visit, "search", lambda visit: asked_before_the_search.extend(asked) or found)
+    assert main(["stop"]) == status
+    assert asked_before_the_search == asked == stopped
+    assert said in "".join(capsys.readouterr())
 
 
 def test_set_takes_each_key_to_its_node_and_gives_the_reason_for_a_refusal(lab, capsys):
