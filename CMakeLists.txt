@@ -21,6 +21,7 @@ drop_missing_includes()
 ament_get_python_install_dir(python_folder)
 install(DIRECTORY tank_control DESTINATION "${python_folder}" PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config DESTINATION "${python_folder}/${PROJECT_NAME}")
+install(FILES ${messages} DESTINATION "${python_folder}/${PROJECT_NAME}/message_files")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
 # The executables keep the Python that built them, so a venv need not be active when they are launched.

@@ -23,7 +23,7 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
-  <!-- The rest of requirements.txt comes from pip: rosdep lacks it, or has a version that is too old. -->
+  <!-- The rest of requirements.txt, casadi included, comes from pip: Ubuntu lacks it, or has too old a version. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>

@@ -106,8 +106,8 @@ def build_messages(build: Path, prefix: Path) -> None:
     subprocess.run(["cmake", "--build", build, "--target", "install"], env=environment, check=True)
 
 
-class BuildWithConfig(build_py):
-    """Puts `config` inside the package, where `tank_control.files.shipped` looks first."""
+class BuildWithShippedFiles(build_py):
+    """Puts `config` and the .msg files inside the package, where `tank_control.files.shipped` looks first."""
 
     def run(self) -> None:
         package = Path(self.build_lib, "tank_control")
@@ -115,6 +115,7 @@ class BuildWithConfig(build_py):
         super().run()
         if not self.editable_mode:
             shutil.copytree(ROOT / "config", package / "config")
+            shutil.copytree(ROOT / "msg", package / "message_files")
 
 
 class InstallMessages(Distribution().get_command_class("install_data")):
@@ -145,19 +146,20 @@ class CompiledDistribution(Distribution):
 
 
 def setup_arguments() -> dict[str, object]:
+    # The libraries, CasADi among them, are listed once, in a file that the colcon route installs from too.
     lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
     requirements = [line for line in lines if line and not line.startswith("#")]
     core = {
         "version": ET.parse(ROOT / "package.xml").findtext("version"),
         "install_requires": requirements,
-        "cmdclass": {"build_py": BuildWithConfig},
+        "cmdclass": {"build_py": BuildWithShippedFiles},
     }
     if not wants_wheels():
         return core
     return core | {
         "install_requires": requirements + RUN_WHEELS,
         "setup_requires": BUILD_WHEELS,
-        "cmdclass": {"build_py": BuildWithConfig, "install_data": InstallMessages},
+        "cmdclass": {"build_py": BuildWithShippedFiles, "install_data": InstallMessages},
         "data_files": [("share/ament_index/resource_index/packages", ["resource/tank_control"])],
         "distclass": CompiledDistribution,
     }

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tank_control import __version__
 
-_LIBRARIES = ("numpy", "scipy", "osqp", "daqp")
+_LIBRARIES = ("numpy", "scipy", "casadi", "osqp", "daqp")
 _SWITCHES = ("OPENBLAS_CORETYPE", "OPENBLAS_NUM_THREADS", "NPY_DISABLE_CPU_FEATURES")
 
 

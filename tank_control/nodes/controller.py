@@ -13,8 +13,8 @@ from tank_control.msg import Settings
 from tank_control.nodes.design_notes import design_notes, logged_warnings
 from tank_control.nodes.designer import Designer
 from tank_control.nodes.stage_node import StageNode
+from tank_control.recording.bags.cdr import NANOSECONDS
 from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
-from tank_control.ros.messages import NANOSECONDS
 from tank_control.ros.parameters import Described, describe_section
 from tank_control.ros.process import run_node
 from tank_control.ros.topics import SETTINGS_QOS, listen

@@ -13,10 +13,10 @@ from tank_control.errors import InputError, RunError
 from tank_control.experiments.deployment import read_speed
 from tank_control.msg import Setpoint
 from tank_control.recording.bags.bag import Bag
+from tank_control.recording.bags.cdr import NANOSECONDS
 from tank_control.recording.replay.cues import cues
 from tank_control.ros import parameters, roll_call
 from tank_control.ros.diagnostics import OK, WARN, Health, Reporter
-from tank_control.ros.messages import NANOSECONDS
 from tank_control.ros.parameters import Option
 from tank_control.ros.process import run_node
 from tank_control.ros.topics import LOOP_QOS, Outlet, listen

@@ -7,9 +7,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from tank_control import msg, signals
-from tank_control.recording.bags.cdr import MalformedError
+from tank_control.recording.bags import cdr
 from tank_control.recording.bags.definitions import KINDS
-from tank_control.ros.messages import Converter
 
 LOOP_QOS = QoSProfile(depth=256)
 SETTINGS_QOS = QoSProfile(depth=16, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -30,24 +29,22 @@ class Outlet:
     def __init__(self, node: Node, topic: str) -> None:
         self.publisher = node.create_publisher(TOPICS[topic][0], topic, LOOP_QOS)
         self.taps: list[Callable[[signals.Signal], None]] = []
-        self._write = Converter(_KINDS[topic]).write
 
     def send(self, signal: signals.Signal, stamp: int) -> None:
         """Publish `signal` with the plant's sample time, in ns."""
         for tap in self.taps:
             tap(signal)
-        self.publisher.publish(self._write(signal, stamp))
+        self.publisher.publish(cdr.encode(signal, stamp))
 
 
 def listen(node: Node, topic: str, callback: Callable[[Any, int], None], qos: QoSProfile = LOOP_QOS) -> Any:
     """Call `callback` with each signal on one of `TOPICS`, and its stamp in ns. Returns the subscription."""
     kind = topic.rpartition("/")[2]  # another rig's topic has its namespace in front
-    read = Converter(_KINDS[kind]).read
 
     def take(data: bytes) -> None:
         try:
-            signal, stamp = read(data)
-        except MalformedError as error:
+            signal, stamp = cdr.decode_stamped(_KINDS[kind], data)
+        except cdr.MalformedError as error:
             node.get_logger().warning(f"A message on {topic} is ignored: {error}", throttle_duration_sec=10)
         else:
             callback(signal, stamp)

@@ -8,9 +8,8 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
 from tank_control import msg
-from tank_control.recording.bags.cdr import MalformedError
+from tank_control.recording.bags.cdr import MalformedError, decode, decode_stamped, encode
 from tank_control.recording.bags.definitions import KINDS, MEASUREMENT
-from tank_control.ros.messages import Converter
 from tank_control.ros.topics import TOPICS
 from tank_control.signals import SafetyState
 
@@ -40,27 +39,25 @@ def bits(holder, fields):
 @pytest.mark.parametrize("kind", LOOP_KINDS, ids=lambda kind: kind.topic)
 def test_every_field_passes_bit_for_bit_whether_or_not_the_lengths_change(kind):
     message_type, values = getattr(msg, kind.message), np.random.default_rng(0)
-    reader, writer = Converter(kind), Converter(kind)
     for turn in range(240):
         fields = random_fields(message_type, values, lengths=np.random.default_rng(turn // 3))
         message = message_type(**fields)
         message.header.stamp.sec, message.header.stamp.nanosec = turn, 999_999_999
         message.header.frame_id = "bench" if turn % 7 == 0 else ""
-        signal, stamp = reader.read(serialize_message(message))
+        signal, stamp = decode_stamped(kind, serialize_message(message))
         assert {field.name for field in dataclasses.fields(signal)} == fields.keys()
         assert (bits(signal, fields), stamp) == (bits(message, fields), turn * 10**9 + 999_999_999)
-        back = deserialize_message(writer.write(signal, stamp), message_type)
+        back = deserialize_message(encode(signal, stamp), message_type)
         assert (bits(back, fields), back.header.stamp) == (bits(message, fields), message.header.stamp)
 
 
 def test_an_unknown_safety_state_is_not_taken_for_running():
-    reader = Converter(MEASUREMENT)
-    states = [reader.read(serialize_message(msg.Measurement(safety=state)))[0].safety for state in (0, 200)]
+    states = [decode(MEASUREMENT, serialize_message(msg.Measurement(safety=state))).safety for state in (0, 200)]
     assert states == [SafetyState.RUNNING, SafetyState.OFFLINE]
 
 
 def test_a_message_that_is_cut_short_is_malformed():
-    reader, data = Converter(MEASUREMENT), serialize_message(msg.Measurement(values=[1.0, 2.0]))
-    reader.read(data)
+    data = serialize_message(msg.Measurement(values=[1.0, 2.0]))
+    decode(MEASUREMENT, data)
     with pytest.raises(MalformedError):
-        reader.read(data[: data.index(struct.pack("<d", 2.0))])
+        decode(MEASUREMENT, data[: data.index(struct.pack("<d", 2.0))])

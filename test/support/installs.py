@@ -71,6 +71,7 @@ def check_core(shell):
     assert "quanser_quadruple" in shell.run("tankctl list")
     shell.run("tankctl simulate quanser_mpc --out simulated")
     check_results(shell.folder / "simulated")
+    shell.run(f"tankctl replay {ROOT}/test/data/format1/bag")  # which needs the installed .msg files
 
 
 def check_ros(shell, prefix):

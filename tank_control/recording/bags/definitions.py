@@ -1,17 +1,17 @@
 """The messages of `msg/` as a bag describes them: their fields, their definition text and their type hash.
 
-They are spelt out here because an install with no ROS has no generated messages. They cannot change, since
-people have bags of them.
+They are read from the .msg files themselves, since an install with no ROS has no generated messages.
 """
 
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from tank_control import signals
 from tank_control.arrays import Array
+from tank_control.files.shipped import message_folder
 
 
 @dataclass(slots=True, kw_only=True)
@@ -37,24 +37,9 @@ class Announcement:
 
 
 HEADER = "std_msgs/Header"
-_SIGNAL = f"{HEADER} header, uint32 run, uint64 step, float64 time, string sender"
-_COMPUTED = f"{_SIGNAL}, uint64 since, uint32 revision"
-_FIELDS = {
-    "builtin_interfaces/Time": "int32 sec, uint32 nanosec",
-    HEADER: "builtin_interfaces/Time stamp, string frame_id",
-    "tank_control/Measurement": f"{_SIGNAL}, float64[] values, float64[] applied, uint8 safety, bool[] limited",
-    "tank_control/TrueState": f"{_SIGNAL}, float64[] state, float64[] input, float64[] inflow",
-    "tank_control/Estimate": f"{_COMPUTED}, float64[] state, float64[] disturbance, float64[] measured, "
-    "float64[] applied, uint8 disturbance_kind, bool[] limited, string extra_kind, float64[] extra, uint64 answered",
-    "tank_control/Reference": f"{_COMPUTED}, float64[] value, float64[] requested, string reason, float64[] rate, "
-    "float64[] preview_times, float64[] preview, uint64 answered",
-    "tank_control/Command": f"{_COMPUTED}, float64[] input, uint8 status, string detail, float64 solve_time, "
-    "float64[] prediction_times, float64[] prediction, string estimate_sender, string reference_sender, "
-    "uint64 answered",
-    "tank_control/Setpoint": "float64[] value",
-    "tank_control/Settings": f"{HEADER} header, uint32 run, uint64 step, string sender, uint32 revision, string node, "
-    "string experiment, string resolved, string needs, string platform",
-}
+_TIME = "builtin_interfaces/Time"
+# The two messages of ROS's own that ours contain.
+_STANDARD_TEXTS = {_TIME: "int32 sec\nuint32 nanosec\n", HEADER: f"{_TIME} stamp\nstring frame_id\n"}
 ENUMS: dict[str, Any] = {
     "safety": signals.SafetyState,
     "disturbance_kind": signals.DisturbanceKind,
@@ -62,30 +47,41 @@ ENUMS: dict[str, Any] = {
 }
 # From type_description_interfaces/FieldType.
 _TYPE_IDS = {"uint8": 3, "int32": 6, "uint32": 7, "uint64": 9, "float64": 11, "bool": 15, "string": 17}
-_NESTED, _SEQUENCE = 1, 144
+_NESTED_ID = 1
+_SEQUENCE_OFFSET = 144
+
+
+@cache
+def _text(name: str) -> str:
+    """The .msg file of a message such as "tank_control/Command"."""
+    if name in _STANDARD_TEXTS:
+        return _STANDARD_TEXTS[name]
+    return (message_folder() / f"{name.partition('/')[2]}.msg").read_text(encoding="utf-8")
 
 
 def _fields(name: str) -> list[tuple[str, str]]:
-    return [(kind, field) for kind, field in map(str.split, _FIELDS[name].split(", "))]
+    """The type and the name of each field, leaving out comments and constants."""
+    statements = [line.partition("#")[0].strip() for line in _text(name).splitlines()]
+    declarations = [statement.split() for statement in statements if statement and "=" not in statement]
+    return [(type_, field) for type_, field in declarations]
 
 
-def _long(name: str) -> str:
+def _ros_type(name: str) -> str:
     return name.replace("/", "/msg/")
 
 
+def _type_description(type_: str) -> dict[str, Any]:
+    is_nested = "/" in type_
+    type_id = _NESTED_ID if is_nested else _TYPE_IDS[type_.removesuffix("[]")]
+    if type_.endswith("[]"):
+        type_id += _SEQUENCE_OFFSET
+    nested_name = _ros_type(type_) if is_nested else ""
+    return {"type_id": type_id, "capacity": 0, "string_capacity": 0, "nested_type_name": nested_name}
+
+
 def _description(name: str) -> dict[str, Any]:
-    def typed(kind: str) -> dict[str, Any]:
-        number = _NESTED if "/" in kind else _TYPE_IDS[kind.removesuffix("[]")] + _SEQUENCE * kind.endswith("[]")
-        nested = _long(kind) if "/" in kind else ""
-        return {"type_id": number, "capacity": 0, "string_capacity": 0, "nested_type_name": nested}
-
-    return {"type_name": _long(name), "fields": [{"name": field, "type": typed(kind)} for kind, field in _fields(name)]}
-
-
-def _text(name: str) -> str:
-    members = [member for _, field in _fields(name) for member in ENUMS.get(field, ())]
-    constants = [f"uint8 {member.name}={member.value}" for member in members]
-    return "".join(f"{line}\n" for line in [*constants, *map(" ".join, _fields(name))])
+    fields = [{"name": field, "type": _type_description(type_)} for type_, field in _fields(name)]
+    return {"type_name": _ros_type(name), "fields": fields}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,35 +93,37 @@ class Kind:
     holder: type
 
     @property
-    def type(self) -> str:
-        """The name of the ROS type."""
-        return f"tank_control/msg/{self.message}"
+    def _name(self) -> str:
+        return f"tank_control/{self.message}"
 
     @property
+    def type(self) -> str:
+        """The name of the ROS type."""
+        return _ros_type(self._name)
+
+    @cached_property
     def fields(self) -> list[tuple[str, str]]:
         """Each field's type and name, in order."""
-        return _fields(f"tank_control/{self.message}")
+        return _fields(self._name)
 
     @property
     def _nested(self) -> list[str]:
-        return [HEADER, "builtin_interfaces/Time"] if self.fields[0][0] == HEADER else []
+        return [HEADER, _TIME] if self.fields[0][0] == HEADER else []
 
     @property
     def definition(self) -> str:
         """The message and those within it, in the `ros2msg` encoding."""
         nested = (f"{'=' * 80}\nMSG: {name}\n{_text(name)}" for name in self._nested)
-        return "".join([_text(f"tank_control/{self.message}"), *nested])
+        return "".join([_text(self._name), *nested])
 
-    @property
+    @cached_property
     def hash(self) -> str:
         """The RIHS01 hash, by which ROS tells whether two types are the same."""
-        return _hash(f"tank_control/{self.message}", *sorted(self._nested))
-
-
-@cache
-def _hash(name: str, *nested: str) -> str:
-    whole = {"type_description": _description(name), "referenced_type_descriptions": [*map(_description, nested)]}
-    return f"RIHS01_{hashlib.sha256(json.dumps(whole).encode()).hexdigest()}"
+        whole = {
+            "type_description": _description(self._name),
+            "referenced_type_descriptions": [_description(name) for name in sorted(self._nested)],
+        }
+        return f"RIHS01_{hashlib.sha256(json.dumps(whole).encode()).hexdigest()}"
 
 
 MEASUREMENT = Kind("measurement", "Measurement", signals.Measurement)

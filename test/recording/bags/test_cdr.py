@@ -51,9 +51,15 @@ def test_every_message_file_has_a_kind():
 
 
 @each_kind
-def test_the_definition_is_that_of_the_message_file(kind):
-    theirs = get_types_from_msg((MSG / f"{kind.message}.msg").read_text(), kind.type)[kind.type]
-    assert get_types_from_msg(kind.definition, kind.type)[kind.type] == theirs
+def test_the_definition_is_the_message_file(kind):
+    assert kind.definition.startswith((MSG / f"{kind.message}.msg").read_text())
+
+
+@pytest.mark.parametrize("name", ENUMS)
+def test_the_constants_in_python_are_those_of_the_generated_message(name):
+    (kind,) = [kind for kind in KINDS if ("uint8", name) in kind.fields]
+    generated = getattr(msg, kind.message)
+    assert [getattr(generated, member.name) for member in ENUMS[name]] == list(ENUMS[name])
 
 
 @each_kind
@@ -112,3 +118,11 @@ def test_a_huge_length_is_malformed_and_allocates_nothing():
     data = cdr.encode(Measurement(values=np.zeros(0), applied=np.zeros(0)))
     with pytest.raises(cdr.MalformedError):
         cdr.decode(MEASUREMENT, data[:52] + b"\xff\xff\xff\xff" + data[56:])
+
+
+def test_messages_of_one_size_with_other_lengths_are_told_apart():
+    shapes = [(1, 3), (3, 1), (2, 2), (1, 3)]
+    encoded = [cdr.encode(Measurement(values=np.ones(sensors), applied=np.ones(pumps))) for sensors, pumps in shapes]
+    assert len(set(map(len, encoded))) == 1
+    decoded = [cdr.decode(MEASUREMENT, data) for data in encoded]
+    assert [(each.values.size, each.applied.size) for each in decoded] == shapes
