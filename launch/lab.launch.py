@@ -14,6 +14,7 @@ def start(given):
         given.changes,
         speed=given["speed"] or None,
         record=given.path("record"),
+        autostart=given.is_on("autostart"),
     )
     if not specs:
         raise faults[0]
@@ -32,5 +33,6 @@ def generate_launch_description():
         host=("", "Which of the file's hosts this PC is. Default: its host name"),
         speed=("", "Every simulator's multiple of real time, or max. Default: as in the file"),
         record=("", "A folder to record one bag a rig in"),
+        autostart=launching.AUTOSTART,
         dashboard=launching.DASHBOARD,
     )

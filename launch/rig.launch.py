@@ -13,6 +13,7 @@ def start(given):
         namespace=given["namespace"],
         speed=given["speed"],
         record=given.path("record"),
+        autostart=given.is_on("autostart"),
     )
     return launching.actions(specs) + launching.dashboard(given)
 
@@ -26,5 +27,6 @@ def generate_launch_description():
         namespace=("", "The rig's namespace"),
         speed=("1", "The simulator's multiple of real time, or max"),
         record=("", "A new folder to record a bag in"),
+        autostart=launching.AUTOSTART,
         dashboard=launching.DASHBOARD,
     )

@@ -1,7 +1,11 @@
 """What every test runs under: ROS kept to this machine and to a domain of its own, one BLAS thread, no quiet skips."""
 
+import atexit
 import os
+import secrets
 import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +13,10 @@ from support.domains import claim_domain
 from support.needs import closing_line, require
 
 MAY_SKIP = ("ros2_cli", "measured_logs")
+
+# Real rigs keep their stops in the user's state folder. This one is for fixtures that outlive a test.
+STATE_HOME = tempfile.mkdtemp(prefix="tank_control-state-")
+atexit.register(shutil.rmtree, STATE_HOME, ignore_errors=True)
 
 # At import, since BLAS and DDS read these once, when they load. Each xdist worker imports this file for itself.
 os.environ.update(
@@ -18,6 +26,7 @@ os.environ.update(
     OMP_NUM_THREADS="1",
     MKL_NUM_THREADS="1",
     MPLBACKEND="Agg",
+    XDG_STATE_HOME=STATE_HOME,
     SE_OFFLINE="true",  # Selenium never downloads a driver
 )
 # Any of these could carry a test's commands to a real rig.
@@ -30,6 +39,14 @@ for name in (
     "CYCLONEDDS_URI",
 ):
     os.environ.pop(name, None)
+
+
+@pytest.fixture(autouse=True)
+def state_home(monkeypatch):
+    """A state folder for this test alone, so that no stop reaches another test. It is made when first written to."""
+    folder = Path(STATE_HOME, secrets.token_hex(8))
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder))
+    return folder
 
 
 @pytest.fixture

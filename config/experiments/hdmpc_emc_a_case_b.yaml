@@ -20,8 +20,8 @@ reference:
   steps:
     - {at: 0, value: [0.65, 0.66]}
     - {at: 3000, value: [0.87, 0.7]}
-safety: {overflow_guard: false} # as in the benchmark; for simulation only
 simulation:
+  overflow_guard: false # as in the benchmark; hardware keeps its guard
   initial: [0.65, 0.66, 0.65, 0.66]
   bits: 10
   delay: {sensor: 1.0, input: 1.0}

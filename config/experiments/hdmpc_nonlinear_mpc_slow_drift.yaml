@@ -21,8 +21,8 @@ reference:
     - {at: 3000, value: [0.3, 0.3]}
     - {at: 6000, value: [0.5, 0.75]}
     - {at: 9000, value: [0.7, 0.75]}
-safety: {overflow_guard: false} # as in the benchmark; for simulation only
 simulation:
+  overflow_guard: false # as in the benchmark; hardware keeps its guard
   initial: [0.65, 0.66, 0.65, 0.66]
   bits: 10
   delay: {sensor: 1.0, input: 1.0}

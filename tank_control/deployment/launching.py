@@ -16,6 +16,7 @@ from tank_control.deployment.launch_arguments import Arguments
 from tank_control.deployment.plan import NodeSpec, restartable
 from tank_control.experiments.deployment import PLANTS
 
+AUTOSTART = ("true", "If false, hardware waits to be configured and activated, and a simulator to be resumed")
 DASHBOARD = ("false", "Serve the web page too")
 
 _PAUSE = 2.0  # s before a restart

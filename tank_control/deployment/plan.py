@@ -44,6 +44,7 @@ def plan_rig(
     namespace: str = "",
     speed: float | str = 1.0,
     record: Path | None = None,
+    autostart: bool = True,
 ) -> list[NodeSpec]:
     """The nodes of one rig, the plant first. What they would refuse is refused here, before any of them starts.
 
@@ -68,7 +69,8 @@ def plan_rig(
         "recorder": {"folder": record and str(record.absolute()), "wait_for": [n for n in names if n != "recorder"]},
     }
     # An empty list has no type, so ROS cannot pass it.
-    return [NodeSpec(name, namespace, shared | {k: v for k, v in own.get(name, {}).items() if v}) for name in names]
+    specs = [NodeSpec(name, namespace, shared | {k: v for k, v in own.get(name, {}).items() if v}) for name in names]
+    return [spec.having(autostart=False) if spec.executable in PLANTS and not autostart else spec for spec in specs]
 
 
 def _chosen(plant: str, nodes: Collection[str] | None, record: Path | None) -> list[str]:
@@ -101,6 +103,7 @@ def plan_lab(
     *,
     speed: float | str | None = None,
     record: Path | None = None,
+    autostart: bool = True,
 ) -> tuple[list[NodeSpec], list[InputError]]:
     """The nodes of a lab that run on `host`, and the faults of the rigs that are left out for bad settings.
 
@@ -118,6 +121,7 @@ def plan_lab(
                 namespace=name,
                 speed=entry.speed if speed is None or entry.plant == "hardware" else speed,
                 record=record / name if record and "recorder" in nodes else None,
+                autostart=autostart,
             )
         except InputError as error:
             faults.append(InputError(str(error), key=f"rigs.{name}", source=lab.source))
@@ -125,8 +129,11 @@ def plan_lab(
 
 
 def restartable(spec: NodeSpec, markers: Path) -> NodeSpec:
-    """A lab's node for its next start: a plant remembers a stop in `markers`, and a recorder begins a new bag."""
-    if spec.executable in PLANTS:
+    """A lab's node for its next start: a simulator remembers a stop in `markers`, and a recorder begins a new bag.
+
+    Hardware always remembers a stop, in a folder that outlasts the lab.
+    """
+    if spec.executable == "simulator":
         return spec.having(stop_marker=str(markers / spec.name.replace("/", ".").lstrip(".")))
     if spec.executable == "recorder":
         return spec.having(restarted=True)

@@ -190,6 +190,13 @@ class Experiment:
         return settings.derive(timeout=max(3 * self.period, 1.0), delay=delay.sensor + delay.input)
 
     @property
+    def simulated_safety(self) -> SafetySettings:
+        """`safety` for a simulated plant, whose guard is off if `simulation` says so and `safety` says nothing."""
+        if self.simulation.overflow_guard or self.file.safety.get("overflow_guard") is not None:
+            return self.safety
+        return self.safety.model_copy(update={"overflow_guard": False})
+
+    @property
     def timeout(self) -> float:
         """`safety.timeout`, in s."""
         return self.safety.timeout or 0.0

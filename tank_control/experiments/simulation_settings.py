@@ -84,5 +84,8 @@ class SimulationSettings(Settings):
     rounding: Literal["nearest", "down"] = setting("nearest", "How the converters round.")
     delay: Delay = setting(Delay(), "Sensor and input delay.")
     uncertainty: Uncertainty = setting(Uncertainty(), "Random errors of the plant.")
+    overflow_guard: bool = setting(
+        True, "False turns the guard off for the simulated plant alone, unless safety.overflow_guard is given."
+    )
     metrics: MetricsSettings = setting(MetricsSettings(), "How Monte Carlo draws are judged.")
     seed: int = setting(0, "The number of the random draw, which also seeds the noise.", ge=0, le=2**53)

@@ -1,8 +1,9 @@
-"""What the simulator and hardware nodes share: the plant's topics, services and diagnostics."""
+"""What the simulator and hardware nodes share: the plant's topics, its stop, and its diagnostics."""
 
 import json
 import time
 from abc import ABC, abstractmethod
+from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,27 +19,39 @@ from tank_control.ros import roll_call
 from tank_control.ros.diagnostics import ERROR, OK, WARN, Health
 from tank_control.ros.parameters import Described, Option, describe_section
 from tank_control.ros.topics import listen
+from tank_control.safety.stop_record import StopRecord
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command, Measurement, SafetyState, new_run
 
-_STATES = {
-    SafetyState.RUNNING: (OK, "running"),
-    SafetyState.STOPPED: (WARN, "stopped: the pumps are off until it is resumed"),
-    SafetyState.TIMED_OUT: (ERROR, "no good command within the timeout: the pumps are off"),
-    SafetyState.GUARDED: (WARN, "the guard has cut a pump"),
-    SafetyState.OFFLINE: (ERROR, "the hardware does not answer"),
+_LEVELS = {
+    SafetyState.RUNNING: OK,
+    SafetyState.STOPPED: WARN,
+    SafetyState.TIMED_OUT: ERROR,
+    SafetyState.GUARDED: WARN,
+    SafetyState.OFFLINE: ERROR,
 }
 _TWO_PLANTS = "two plants publish in this namespace: end one, or give it a namespace of its own"
+_RIVAL_MEMORY = 3.0  # s for which a second plant counts as alive, at least
 _SMOOTHING = 0.1  # the newest latency's share in the mean
+_LONG_PAUSE = 2.0  # s of wall time; a new subscriber does not wait longer than this for its first sample
+_REPEATS = 2  # for a new subscriber, which may not know the publisher yet at the first
+
+
+def _date(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S}"
 
 
 class PlantNode(LoopNode, ABC):
-    """Publishes `measurement`, takes `command`, and offers `stop` and `resume`."""
+    """Publishes `measurement`, takes `command`, and offers `stop` and `resume`.
+
+    The plant alone owns the stop: `stop_record` says whether one holds, and the diagnostics say so to everyone else.
+    """
 
     sections: ClassVar[tuple[str, ...]] = ("safety",)
     options = LoopNode.options | {
         "wait_for": Option([], "The nodes of this namespace that must be there before step 0."),
         "stop_marker": Option("", "A file that exists while the plant is stopped, so that a stop outlasts a restart."),
+        "autostart": Option(True, "Start by itself. If false, hardware waits to be activated, a simulator for resume."),
     }
 
     def __init__(self, kind: str, **options: Any) -> None:
@@ -47,17 +60,27 @@ class PlantNode(LoopNode, ABC):
             raise InputError(
                 "The namespace /replay is kept for playing bags, where no real plant may run. Choose another."
             )
-        self.run, self.revision = new_run(), 0
-        self._marker = Path(self.option("stop_marker")) if self.option("stop_marker") else None
-        self.stopped = self._marker is not None and self._marker.exists()
+        if not isinstance(self.option("autostart"), bool):
+            raise InputError(f"is {self.option('autostart')!r}, but must be true or false.", key="autostart")
+        self.run = new_run()
+        self.revision = 0  # of the next announcement
+        self.stop_record = StopRecord(self.stop_path())
         self.awaited = roll_call.names_in(self.option("wait_for"))
         self.measurement: Measurement | None = None  # the last one published
         self.stamp = 0  # its time, in ns
         self.answered = False  # a command for it has arrived
-        self._outlet = self.outlet("measurement")
-        self._published_at, self._latency = 0.0, 0.0
-        self._steps = self._missed = self._refused = 0
-        self._rival_listener, self._rival_until = None, 0.0
+        self._measurements = self.outlet("measurement")
+        self._published_at = 0.0
+        self._pause = self.experiment.period  # s of wall time between the last two samples
+        self._latency = 0.0
+        self._steps = 0
+        self._missed_steps = 0
+        self._stop_requests = 0
+        self._refusals_reported = 0
+        self._subscribers = 0
+        self._repeats_due = 0
+        self._rival_subscription = None
+        self._rival_until = 0.0
 
     @property
     @abstractmethod
@@ -72,127 +95,271 @@ class PlantNode(LoopNode, ABC):
     def offer(self, command: Command) -> str:
         """Take a command, or return why not."""
 
-    @property
-    def state(self) -> SafetyState:
-        """Why the pumps are, or are not, following the commands."""
-        if self.stopped:
-            return SafetyState.STOPPED
-        return SafetyState.RUNNING if self.supervisor.state == SafetyState.STOPPED else self.supervisor.state
-
-    def hold(self, stopped: bool) -> str:
-        """Stop the pumps, or give them back. Returns why they may still be on, or ""."""
-        self.supervisor.stopped = stopped
-        return ""
-
     def commanded(self) -> None:
         """Called after each command that is for the current sample, whether it was taken or not."""
 
     def open(self) -> None:
-        if self.stopped:
-            self.hold(True)
+        self.set_stopped(self.stopped)
         super().open()
-        self.create_service(Trigger, "stop", lambda request, response: self._on_trigger(True, response))
-        self.create_service(Trigger, "resume", lambda request, response: self._on_trigger(False, response))
+        self.create_service(Trigger, "stop", self._on_stop)
+        self.create_service(Trigger, "resume", self._on_resume)
         self._commands = listen(self, "command", self._on_command)
+        self.create_timer(_LONG_PAUSE / 4, self._greet_new_subscribers)
+        if self.stop_record.stop is not None:
+            since = _date(self.stop_record.stop.since)
+            self.get_logger().warning(f"Stopped since {since}. The pumps stay off until {self.way_to_resume()}.")
         roll_call.when_present(self, self._missing, self.begin)
 
     def _missing(self) -> set[str]:
-        return roll_call.not_in_loop(self, self._outlet.publisher, self._commands, self.awaited)
+        return roll_call.not_in_loop(self, self._measurements.publisher, self._commands, self.awaited)
+
+    # Samples and commands
 
     def publish(self, measurement: Measurement) -> None:
         """Publish a new sample."""
-        before = self.measurement
-        self._steps, self._missed = self._steps + 1, self._missed + (before is not None and not self.answered)
-        self.measurement, self.answered, measurement.sender = measurement, False, self.sender
-        self.stamp, self._published_at = time.time_ns(), time.monotonic()
-        self._outlet.send(measurement, self.stamp)
-        if before is None or before.safety != measurement.safety:
+        previous = self.measurement
+        now = time.monotonic()
+        if previous is not None:
+            self._pause = now - self._published_at
+            self._missed_steps += not self.answered
+        self._steps += 1
+        self._published_at = now
+        measurement.sender = self.sender
+        self.measurement = measurement
+        self.answered = False
+        self.stamp = time.time_ns()
+        self._measurements.send(measurement, self.stamp)
+        if previous is None or previous.safety != measurement.safety:
             if measurement.safety not in (SafetyState.RUNNING, SafetyState.STOPPED):
-                self.get_logger().warning(f"At {measurement.time:g} s {_STATES[measurement.safety][1]}.")
+                self.get_logger().warning(f"At {measurement.time:g} s {self._describe_state(measurement.safety)}.")
             self.reporter.send()
 
     def repeat(self) -> None:
         """Publish the last sample again, for a node that may have missed it."""
         if self.measurement is not None:
-            self._outlet.send(self.measurement, self.stamp)
+            self._measurements.send(self.measurement, self.stamp)
+
+    @property
+    def sampling(self) -> bool:
+        """Whether the last sample is the current one."""
+        return self.measurement is not None
+
+    def _greet_new_subscribers(self) -> None:
+        """With a long period, a page that has just opened would stay empty until the next sample."""
+        subscribers = self._measurements.publisher.get_subscription_count()
+        if subscribers > self._subscribers and self._pause > _LONG_PAUSE and self.sampling:
+            self._repeats_due = _REPEATS
+        self._subscribers = subscribers
+        if self._repeats_due and self.sampling:
+            self._repeats_due -= 1
+            self.repeat()
 
     def _on_command(self, command: Command, stamp: int) -> None:
-        refusal, sample = self.offer(command), self.measurement
-        if sample is None or command.run != self.run:
+        refusal = self.offer(command)
+        if self.measurement is None or command.run != self.run:
             return
-        if not refusal and not (self.answered and command.step == sample.step):
-            # The stamp is this node's own, copied downstream, so no two clocks are compared.
-            if command.step == sample.step:
-                self.answered, latency = True, time.monotonic() - self._published_at
-            else:
-                latency = time.monotonic() - self._published_at + max(self.stamp - (stamp or self.stamp), 0) * 1e-9
+        steps_late = self.measurement.step - command.step
+        if not refusal and (steps_late or not self.answered):
+            # Only this node's clock is read, so the PCs' clocks need not agree.
+            latency = time.monotonic() - self._published_at + steps_late * self._pause
             self._latency += (latency - self._latency) * (_SMOOTHING if self._latency else 1.0)
-        if command.step == sample.step:
+        if not steps_late:
+            self.answered = self.answered or not refusal
             self.commanded()
 
-    def _on_trigger(self, stopped: bool, response: Trigger.Response) -> Trigger.Response:
-        doubt, self.stopped = self.hold(stopped), stopped
-        try:
-            if self._marker is not None:
-                self._marker.touch() if stopped else self._marker.unlink(missing_ok=True)
-        except OSError as error:
-            self.get_logger().error(f"{self._marker}: {error.strerror}. A restart would not remember this.")
-        if stopped and time.monotonic() <= self._rival_until:
-            doubt = doubt or "this plant has stopped, but a second one in its namespace may not have"
-        response.success, response.message = not doubt, doubt or ("stopped" if stopped else "resumed")
-        self.get_logger().info(f"Asked to {'stop' if stopped else 'resume'}: {response.message}.")
+    # The stop
+
+    def stop_path(self) -> Path | None:
+        """The file in which a stop is stored."""
+        marker = self.option("stop_marker")
+        return Path(marker) if marker else None
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a stop holds."""
+        return self.stop_record.stop is not None
+
+    @property
+    def state(self) -> SafetyState:
+        """Why the pumps are, or are not, following the commands."""
+        if self.stopped:
+            return SafetyState.STOPPED
+        if self.supervisor.state == SafetyState.STOPPED:  # resumed since the last output
+            return SafetyState.RUNNING
+        return self.supervisor.state
+
+    def set_stopped(self, stopped: bool) -> None:
+        """Take the pumps from the controller, or give them back."""
+        self.supervisor.stopped = stopped
+
+    def stop_doubt(self, *, wait: bool = False) -> str:
+        """Why the pumps may be on in spite of the stop, or "". With `wait`, a device gets a moment to confirm."""
+        if self._has_rival():
+            return "this plant has stopped, but a second one in its namespace may not have"
+        return ""
+
+    def resume_refusal(self) -> str:
+        """Why `resume` could not give the pumps back, or ""."""
+        return ""
+
+    def resumed(self) -> None:
+        """Called after `resume` has ended the stop."""
+
+    def way_to_resume(self) -> str:
+        """What ends the stop, to follow "until"."""
+        return f'it is resumed, as by "tankctl resume {self.get_namespace()}"'
+
+    def describe_stop(self) -> str:
+        """Since when the stop has held, and what ends it."""
+        stop = self.stop_record.stop
+        since = f" since {_date(stop.since)}" if stop else ""
+        outcome = "a stop holds" if self.stop_doubt() else "the pumps are off"
+        return f"stopped{since}: {outcome} until {self.way_to_resume()}"
+
+    def _describe_unstored_stop(self) -> str:
+        return f"the stop could not be stored ({self.stop_record.problem}), so a restart would end it"
+
+    def _on_stop(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.set_stopped(True)  # before the disk, which may be slow
+        self._stop_requests += 1
+        self.stop_record.hold()
+        doubt = self.stop_doubt(wait=True)
+        response.success = not doubt
+        response.message = doubt or "stopped"
+        if self.stop_record.problem:
+            response.message += f"{'; also' if doubt else ', but'} {self._describe_unstored_stop()}"
+        return self._respond("stop", response)
+
+    def _on_resume(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        refusal = self.resume_refusal()
+        response.success = not refusal
+        response.message = refusal or "resumed"
+        if not refusal:
+            if leftover := self.stop_record.release():
+                response.message += f", but the stored stop is left ({leftover}), so the next start will be stopped"
+            self.set_stopped(False)
+            self.resumed()
+        return self._respond("resume", response)
+
+    def _respond(self, service: str, response: Trigger.Response) -> Trigger.Response:
+        self.get_logger().info(f"Asked to {service}: {response.message}.")
         self.reporter.send()
         return response
 
+    # A second plant in the namespace
+
+    def _has_rival(self) -> bool:
+        return time.monotonic() <= self._rival_until
+
+    def _look_for_rival(self) -> None:
+        """The graph still shows a plant that was killed, so only its measurements prove that a second one lives."""
+        if self._rival_subscription is None and self.count_publishers(self._measurements.publisher.topic_name) > 1:
+            self._rival_subscription = listen(self, "measurement", self._on_measurement)
+
     def _on_measurement(self, measurement: Measurement, stamp: int) -> None:
         if (measurement.run, measurement.sender) != (self.run, self.sender):
-            if time.monotonic() > self._rival_until:
+            if not self._has_rival():
                 self.get_logger().error(f"{_TWO_PLANTS.capitalize()}.")
-            self._rival_until = time.monotonic() + max(self.experiment.timeout, 3.0)
+            self._rival_until = time.monotonic() + max(self.experiment.timeout, _RIVAL_MEMORY)
+
+    # Settings and diagnostics
+
+    def section(self, name: str) -> Any:
+        """The settings in use of one of `sections`."""
+        return getattr(self.experiment, name)
 
     def describe(self) -> dict[str, Described]:
         described = super().describe()
-        for section in self.sections:
-            described |= describe_section(section, getattr(self.experiment, section))
+        for name in self.sections:
+            described |= describe_section(name, self.section(name))
         return described
 
     def announcement(self) -> Settings:
         message = super().announcement()
-        message.run, message.revision = self.run, self.revision
+        message.run = self.run
+        message.revision = self.revision
         message.step = 0 if self.measurement is None else self.measurement.step
-        message.resolved = json.dumps(
-            flatten({name: getattr(self.experiment, name).as_dict() for name in self.sections})
-        )
+        message.resolved = json.dumps(flatten({name: self.section(name).as_dict() for name in self.sections}))
         return message
 
     def announce(self, message: Settings) -> None:
         super().announce(message)
         self.revision += 1
 
+    def _describe_state(self, state: SafetyState) -> str:
+        if state == SafetyState.STOPPED:
+            return self.describe_stop()
+        return {
+            SafetyState.RUNNING: "running",
+            SafetyState.TIMED_OUT: "no good command within the timeout: the pumps are off",
+            SafetyState.GUARDED: "the guard has cut a pump",
+            SafetyState.OFFLINE: "the hardware does not answer",
+        }[state]
+
+    def examine_state(self) -> Health:
+        """The plant's state in one phrase, and as the value `state`."""
+        state = self.state
+        if self.measurement is None and state == SafetyState.RUNNING:
+            return Health(WARN, "waiting to start", {"state": "waiting"})
+        return Health(_LEVELS[state], self._describe_state(state), {"state": state.name.lower()})
+
     def examine(self) -> Health:
-        # The graph still shows a plant that was killed, so only its measurements prove that a second one lives.
-        if self._rival_listener is None and self.count_publishers(self._outlet.publisher.topic_name) > 1:
-            self._rival_listener = listen(self, "measurement", self._on_measurement)
-        supervisor, sample, state = self.supervisor, self.measurement, self.state
-        waiting = sample is None and state == SafetyState.RUNNING
-        values = super().examine().values | {
-            "run": self.run, "revision": self.revision - 1, "state": "waiting" if waiting else state.name.lower(),
-            "step": sample and sample.step, "time": sample and sample.time, "latency": self._latency or None,
-            "steps": self._steps, "missed_steps": self._missed, "refused_commands": supervisor.refused,
-            "obeys": supervisor.sender,
-        }  # fmt: skip
-        level, message = (WARN, "waiting to start") if waiting else _STATES[state]
+        self._look_for_rival()
+        self.stop_record.keep()
+        health = self.examine_state()
+        health.values = super().examine().values | health.values | self._figures()
+        supervisor = self.supervisor
+        if self.stop_record.stop is not None:
+            doubt = self.stop_doubt()
+            health.values["stopped_since"] = self.stop_record.stop.since.isoformat(timespec="seconds")
+            health.values["stop_confirmed"] = "false" if doubt else "true"
+            if doubt:
+                health.add(ERROR, f"the stop is NOT confirmed: {doubt}")
+            if self.stop_record.problem:
+                health.values["stop_not_stored"] = self.stop_record.problem
+                health.add(ERROR, self._describe_unstored_stop())
         if supervisor.rival is not None:
-            level, message = max(level, WARN), f'{message}; a second controller, "{supervisor.rival}", is ignored'
-        elif supervisor.refused > self._refused:
-            level, message = max(level, WARN), f"{message}; a command was refused: {supervisor.refusal}"
-        self._refused = supervisor.refused
-        if time.monotonic() <= self._rival_until:
-            level, message = ERROR, f"{_TWO_PLANTS}; this one: {message}"
-        return Health(level, message, values)
+            health.add(WARN, f'a second controller, "{supervisor.rival}", is ignored')
+        elif supervisor.refused > self._refusals_reported:
+            health.add(WARN, f"a command was refused: {supervisor.refusal}")
+        self._refusals_reported = supervisor.refused
+        if self._has_rival():
+            health.level = ERROR
+            health.message = f"{_TWO_PLANTS}; this one: {health.message}"
+        return health
+
+    def _figures(self) -> dict[str, Any]:
+        supervisor = self.supervisor
+        guard = "none" if supervisor.guard is None else "on"
+        return {
+            "run": self.run,
+            "revision": self.revision - 1,
+            "step": self.measurement and self.measurement.step,
+            "time": self.measurement and self.measurement.time,
+            "latency": self._latency or None,
+            "steps": self._steps,
+            "missed_steps": self._missed_steps,
+            "refused_commands": supervisor.refused,
+            "obeys": supervisor.sender,
+            "stops": self._stop_requests,
+            "guard": guard if supervisor.settings.overflow_guard else "off",
+        }
+
+    def _last_report(self) -> Health:
+        """Tells onlookers that the plant has left in good order, and has not crashed."""
+        values = self.examine().values
+        if self.finished:
+            health = Health(OK, "finished: the experiment has reached its duration", values | {"state": "finished"})
+        else:
+            health = Health(OK, "ended", values | {"state": "ended"})
+        if not self._has_rival() and (doubt := self.stop_doubt()):
+            health.add(ERROR, doubt)
+        return health
 
     def destroy_node(self) -> None:
         if self.finished:  # so that a recorder in another process has the last step
             for outlet in self.outlets.values():
                 outlet.publisher.wait_for_all_acked(Duration(seconds=1))
+        if self.reporter.has_reported:
+            self.reporter.send_last(self._last_report())
         super().destroy_node()

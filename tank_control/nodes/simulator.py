@@ -13,7 +13,7 @@ from tank_control.ros.messages import NANOSECONDS
 from tank_control.ros.parameters import Described, Option
 from tank_control.ros.process import run_node
 from tank_control.safety.supervisor import Supervisor
-from tank_control.signals import Command
+from tank_control.signals import Command, SafetyState
 from tank_control.simulation.simulator import LIVE_SETTINGS, Simulator
 
 _NUDGE = 0.2  # s between looks at a sample that is waiting for its command
@@ -40,8 +40,11 @@ class SimulatorNode(PlantNode):
         self._truth = self.outlet("true_state")
         self._timer: Any = None
         self._waiting = False  # plant time stands still until the command
-        self._nudged, self._nudges = -1, 0  # the step that was last looked at, and how often it was repeated
+        self._nudged_step = -1  # the step that was last looked at
+        self._nudges = 0  # how often it has been repeated
         self._refused_only = False  # the current sample has had commands, but none that was taken
+        if not self.option("autostart"):
+            self.stop_record.hold()
         self.open()
 
     @property
@@ -53,6 +56,9 @@ class SimulatorNode(PlantNode):
 
     def retune(self, experiment: Experiment) -> None:
         self._simulator.retune(experiment)
+
+    def section(self, name: str) -> Any:
+        return self.experiment.simulated_safety if name == "safety" else super().section(name)
 
     def set_option(self, name: str, value: Any) -> None:
         self._speed = read_speed(value)
@@ -69,7 +75,10 @@ class SimulatorNode(PlantNode):
 
     def begin(self) -> None:
         self._set_clock(waiting="controller" in self.awaited)
-        self.publish(self._simulator.measurement)
+        first = self._simulator.measurement
+        if self.stopped:
+            first.safety = SafetyState.STOPPED
+        self.publish(first)
 
     def _set_clock(self, *, waiting: bool) -> None:
         self._waiting = waiting or math.isinf(self._speed)
@@ -82,15 +91,20 @@ class SimulatorNode(PlantNode):
 
     def commanded(self) -> None:
         self._refused_only = not self.answered
-        if self._waiting and self.answered:
-            self._advance() if math.isinf(self._speed) else self._set_clock(waiting=False)
+        if not (self._waiting and self.answered):
+            return
+        if math.isinf(self._speed):
+            self._advance()
+        else:
+            self._set_clock(waiting=False)
 
     def _on_tick(self) -> None:
         step = self._simulator.measurement.step
         if not self._waiting or self.answered or self._refused_only:
             self._advance()
-        elif step != self._nudged:
-            self._nudged, self._nudges = step, 0
+        elif step != self._nudged_step:
+            self._nudged_step = step
+            self._nudges = 0
         elif math.isfinite(self._speed) and self._nudges * _NUDGE > roll_call.PATIENCE:
             self._set_clock(waiting=False)
         else:
@@ -100,7 +114,8 @@ class SimulatorNode(PlantNode):
     def _advance(self) -> None:
         if self.finished:
             return
-        truth, self._refused_only = self._simulator.advance(), False
+        truth = self._simulator.advance()
+        self._refused_only = False
         if self._truth.taps or self._truth.publisher.get_subscription_count():
             self._truth.send(truth, self.stamp)
         if truth.step == self.experiment.last_step:

@@ -1,48 +1,72 @@
 """A node's report on /diagnostics."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.duration import Duration
 from rclpy.node import Node
 
-OK, WARN, ERROR = 0, 1, 2
+OK = 0
+WARN = 1
+ERROR = 2
 TOPIC = "/diagnostics"
 INTERVAL = 1.0  # s
+
+_LAST_DELIVERY = 0.3  # s for which a node that leaves waits until its last report has arrived
 
 
 @dataclass
 class Health:
-    """How a node is doing: a level, the same in plain words, and figures."""
+    """How a node is doing: a level, the same in plain words, and figures. A value of None is left out."""
 
     level: int
     message: str
     values: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, level: int, problem: str) -> None:
+        """Append a problem to the message, and raise the level to at least `level`."""
+        self.level = max(self.level, level)
+        self.message = f"{self.message}; {problem}"
 
 
 class Reporter:
     """Publishes what `examine` finds, every `INTERVAL` and on `send`."""
 
     def __init__(self, node: Node, kind: str, examine: Callable[[], Health]) -> None:
-        self._kind, self._examine = kind, examine
+        self.has_reported = False
+        self._kind = kind
+        self._examine = examine
+        self._clock = node.get_clock()
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, 1)
         # The message's parts are kept, because making them is most of the cost.
         self._status = DiagnosticStatus(name=node.get_fully_qualified_name(), hardware_id=node.get_namespace())
-        self._message, self._pairs = DiagnosticArray(status=[self._status]), dict[str, KeyValue]()
+        self._message = DiagnosticArray(status=[self._status])
+        self._pairs: dict[str, KeyValue] = {}
         node.create_timer(INTERVAL, self.send)
 
     def send(self) -> None:
         """Report now."""
-        health, status, stamp = self._examine(), self._status, self._message.header.stamp
-        values = {key: value for key, value in {"node": self._kind, **health.values}.items() if value is not None}
-        status.level, status.message = bytes([health.level]), health.message
-        status.values = [self._pair(key, value) for key, value in values.items()]
-        stamp.sec, stamp.nanosec = divmod(time.time_ns(), 10**9)
+        self._publish(self._examine())
+
+    def send_last(self, health: Health) -> None:
+        """Report `health`, just before the node is destroyed."""
+        self._publish(health)
+        self._publisher.wait_for_all_acked(Duration(seconds=_LAST_DELIVERY))
+
+    def _publish(self, health: Health) -> None:
+        values = {"node": self._kind, **health.values}
+        self._status.level = bytes([health.level])
+        self._status.message = health.message
+        self._status.values = [self._pair(key, value) for key, value in values.items() if value is not None]
+        self._message.header.stamp = self._clock.now().to_msg()
         self._publisher.publish(self._message)
+        self.has_reported = True
 
     def _pair(self, key: str, value: Any) -> KeyValue:
-        pair = self._pairs.get(key) or self._pairs.setdefault(key, KeyValue(key=key))
+        if key not in self._pairs:
+            self._pairs[key] = KeyValue(key=key)
+        pair = self._pairs[key]
         pair.value = f"{value:.9g}" if isinstance(value, float) else str(value)
         return pair

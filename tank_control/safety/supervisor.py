@@ -1,6 +1,7 @@
 """Which commands a plant obeys, and what it sends to its pumps."""
 
 import logging
+import math
 
 import numpy as np
 
@@ -49,10 +50,17 @@ class Supervisor:
         initial: Array,
         resolution: Array | float = 0.0,
     ) -> None:
-        self._rig, self._period, self._run, self._resolution = rig, period, run, resolution
-        self._request = initial
-        self._taken_at, self._taken_step = 0.0, -1
-        self._step = 0
+        self._rig = rig
+        self._period = period
+        self._run = run
+        self._resolution = resolution
+        self._request = initial  # the input of the last command that was taken
+        self._taken_at = 0.0
+        self._taken_step = -1
+        self._lapsed = False  # that command timed out, and a longer timeout since then must not bring it back
+        self._step = 0  # of the last sample
+        self._driven_until = 0.0  # the end of the last output
+        self.timeout = math.inf
         self._sample: tuple[Array, Array] | None = None
         self.guard: Guard | None = None
         self.sender: str | None = None  # the one that is obeyed
@@ -69,7 +77,9 @@ class Supervisor:
         """Take new settings, also while running."""
         assert settings.timeout is not None
         assert settings.delay is not None
-        self.settings, self.timeout = settings, settings.timeout
+        self._lapsed = self._timed_out(max(self._driven_until, self._step * self._period))
+        self.settings = settings
+        self.timeout = settings.timeout
         if not settings.overflow_guard:
             self.guard = None
             return
@@ -80,16 +90,18 @@ class Supervisor:
             elif isinstance(self._rig, ThermalRig):
                 self.guard = ColdGuard(self._rig, self._period)
             if self.guard and (names := self.guard.unguarded()):
-                _log.warning("No sensor on %s: the guard cannot protect it, and full input could %s it.",
-                             ", ".join(names), self.guard.danger)  # fmt: skip
+                warning = "No sensor on %s: the guard cannot protect it, and full input could %s it."
+                _log.warning(warning, ", ".join(names), self.guard.danger)
         if self.guard:
-            self.guard.timeout, self.guard.delay = settings.timeout, settings.delay
+            self.guard.timeout = settings.timeout
+            self.guard.delay = settings.delay
             if is_new and self._sample:  # turned on while running: it must know the levels before the next output
                 self.guard.observe(*self._sample, 0.0)
 
     def observe(self, step: int, values: Array, applied: Array) -> None:
         """Take in the sample of `step`, with the mean input since the one before."""
-        elapsed, self._step = (step - self._step) * self._period, step
+        elapsed = (step - self._step) * self._period
+        self._step = step
         self._sample = values, applied
         if self.rival is not None and self._beyond_timeout(step * self._period - self._rival_at):
             self.rival = None
@@ -104,16 +116,23 @@ class Supervisor:
     def _beyond_timeout(self, age: float) -> bool:
         return age > self.timeout + _ROUNDING * self._period
 
+    def _timed_out(self, now: float) -> bool:
+        return self._lapsed or self._beyond_timeout(now - self._taken_at)
+
     def offer(self, command: Command, now: float) -> str:
         """Take a command, or return why not."""
         if refusal := self._fault(command, now):
-            self.refused, self.refusal = self.refused + 1, refusal
+            self.refused += 1
+            self.refusal = refusal
             return refusal
         if command.step > self._taken_step:  # a hung controller that repeats itself must still time out
             self._taken_at = now
+            self._lapsed = False
         if command.sender == self.rival:
             self.rival = None
-        self._request, self._taken_step, self.sender = command.input, command.step, command.sender
+        self._request = command.input
+        self._taken_step = command.step
+        self.sender = command.sender
         return ""
 
     def _fault(self, command: Command, now: float) -> str:
@@ -125,11 +144,12 @@ class Supervisor:
             return "its input is not finite"
         if command.step > self._step:
             return "its step has not been sampled yet"
-        silence = now - self._taken_at + 2 * _ROUNDING * self._period
-        if self.sender not in (None, command.sender) and not self._beyond_timeout(silence):
+        just_after = now + 2 * _ROUNDING * self._period  # a second controller takes over at the timeout itself
+        if self.sender not in (None, command.sender) and not self._timed_out(just_after):
             if self.rival is None:
                 _log.warning('A second controller, "%s", is ignored while "%s" is obeyed.', command.sender, self.sender)
-            self.rival, self._rival_at = command.sender, now
+            self.rival = command.sender
+            self._rival_at = now
             return "it comes from a second controller"
         if command.step < self._taken_step:
             return "it is older than the last one taken"
@@ -139,13 +159,16 @@ class Supervisor:
 
     def output(self, now: float, hold: float = 0.0) -> Array:
         """What to send to the pumps from `now`, for a plant that cannot change it again for `hold` seconds."""
-        if self.stopped or self._beyond_timeout(now + hold - self._taken_at):
+        self._driven_until = now + hold
+        if self.stopped or self._timed_out(now + hold):
             self.state = SafetyState.STOPPED if self.stopped else SafetyState.TIMED_OUT
             self.limited = np.ones(self._request.shape, dtype=bool)
             return np.zeros(self._request.shape)
         inputs = clip(self._request, self._rig.input_min, self._rig.input_max)
-        self.state, self.limited = SafetyState.RUNNING, inputs != self._request
+        self.state = SafetyState.RUNNING
+        self.limited = inputs != self._request
         if self.guard and (cut := self.guard.cut(inputs)) is not None:
-            self.state, self.limited = SafetyState.GUARDED, self.limited | cut
+            self.state = SafetyState.GUARDED
+            self.limited = self.limited | cut
             return self.guard.reduced(inputs, cut)
         return inputs

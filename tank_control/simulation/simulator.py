@@ -26,13 +26,17 @@ class Simulator:
         self.experiment, self.run, self.sender = experiment, run, sender
         self.plant = plant = TruePlant(experiment, draws)
         self.supervisor = Supervisor(
-            experiment.rig, experiment.safety, plant.period, run, plant.initial_input, plant.resolution
+            experiment.rig, experiment.simulated_safety, plant.period, run, plant.initial_input, plant.resolution
         )
         self.measurement = self._sample(plant.initial_input, np.zeros(plant.initial_input.shape, dtype=bool))
 
     def retune(self, experiment: Experiment) -> None:
         """Take new `safety` settings and `LIVE_SETTINGS`. If it is refused, nothing changes."""
-        old, new, safety = self.experiment.simulation.as_dict(), experiment.simulation.as_dict(), experiment.safety
+        old, new, safety = (
+            self.experiment.simulation.as_dict(),
+            experiment.simulation.as_dict(),
+            experiment.simulated_safety,
+        )
         for key in old.keys() - LIVE_SETTINGS:
             if old[key] != new[key]:
                 raise InputError("cannot change while the plant runs. Start it again.", key=f"simulation.{key}")

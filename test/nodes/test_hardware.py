@@ -98,6 +98,73 @@ def test_told_not_to_start_it_runs_the_pumps_only_while_active(probe, desk, expe
     assert runs[0] == runs[1] != runs[2]
 
 
+def restarted(probe, node, experiment, **parameters):
+    probe.drop(node)
+    node = probe.host("hardware", experiment=experiment, **parameters)
+    probe.until(lambda: probe.figures["hardware"].get("sender") == node.sender)
+    return node
+
+
+def test_a_stop_outlasts_a_killed_process_and_the_next_start_says_since_when(probe, desk, experiment, processes):
+    with Probe(fresh_namespace()) as other:  # the port alone shows that it is the same rig
+        first = processes.node("hardware", other.namespace, experiment=experiment)
+        assert other.call("stop").message == "stopped"
+        since = other.until(lambda: other.figures["hardware"].get("stopped_since"))
+    first.kill()
+    first.wait()
+    node = probe.host("hardware", experiment=experiment)
+    probe.next("command", lambda command: command.step >= 3)
+    assert not desk.pumping and not any(any(sample.applied) for sample in probe.seen["measurement"])
+    said = probe.says("hardware", f"stopped since {since[:10]} {since[11:19]}").message
+    assert f"tankctl resume {probe.namespace}" in said
+    assert probe.call("resume").message == "resumed"
+    probe.until(lambda: desk.pumping)
+    assert not restarted(probe, node, experiment).stopped
+
+
+@pytest.mark.parametrize(("transition", "way_back"), [("deactivate", "activate"), ("active_shutdown", "resume")])
+def test_a_restart_does_not_undo_a_lifecycle_transition(probe, desk, experiment, transition, way_back):
+    node = probe.host("hardware", experiment=experiment)
+    probe.until(lambda: desk.pumping)
+    assert transit(probe, transition)
+    answer = probe.call("resume")
+    assert not answer.success and "the pumps stay off" in answer.message
+    restarted(probe, node, experiment)
+    assert (lifecycle(probe), probe.figures["hardware"]["state"], desk.pumping) == ("inactive", "stopped", False)
+    assert probe.call("resume").success if way_back == "resume" else transit(probe, way_back)
+    probe.until(lambda: desk.pumping)
+
+
+def test_activating_does_not_end_a_stop(probe, desk, experiment):
+    probe.host("hardware", experiment=experiment)
+    probe.until(lambda: desk.pumping)
+    assert transit(probe, "deactivate") and probe.call("stop").success and transit(probe, "activate")
+    first = probe.next("command").step
+    assert probe.next("measurement", lambda sample: sample.step > first + 1).safety == Measurement.STOPPED
+    assert not desk.pumping
+
+
+def test_a_stop_that_cannot_be_stored_stops_the_pumps_and_says_so(probe, desk, experiment, state_home):
+    state_home.write_text("a file, where a folder is needed")
+    probe.host("hardware", experiment=experiment)
+    probe.until(lambda: desk.pumping)
+    answer = probe.call("stop")
+    assert answer.success and "could not be stored" in answer.message and not desk.pumping
+    probe.until(lambda: "stop_not_stored" in probe.figures["hardware"])
+    state_home.unlink()
+    probe.until(lambda: "stop_not_stored" not in probe.figures["hardware"])
+    assert len(list(state_home.glob("tank_control/stops/*"))) == 1
+
+
+def test_only_a_guard_that_is_off_for_hardware_is_warned_of(probe, experiment, capfd):
+    node = probe.host("hardware", experiment=experiment, **{"simulation.overflow_guard": False})
+    assert probe.until(lambda: probe.figures["hardware"].get("guard")) == "on"
+    assert "guard is off" not in capfd.readouterr().err
+    restarted(probe, node, experiment, **{"safety.overflow_guard": False})
+    assert probe.figures["hardware"]["guard"] == "off" and ord(probe.says("hardware", "guard is off").level) == 1
+    assert "guard is off" in capfd.readouterr().err
+
+
 def test_an_unplugged_cable_gives_nan_and_an_honest_stop_and_replugging_resumes(probe, desk, experiment):
     probe.host("hardware", experiment=experiment)
     probe.until(lambda: desk.pumping)
@@ -108,8 +175,9 @@ def test_an_unplugged_cable_gives_nan_and_an_honest_stop_and_replugging_resumes(
     answer = probe.call("stop")
     assert not answer.success
     assert "may still be on" in answer.message
+    probe.until(lambda: probe.figures["hardware"].get("stop_confirmed") == "false")
     desk.plugged = True
-    probe.until(lambda: not desk.pumping)
+    probe.until(lambda: not desk.pumping and probe.figures["hardware"]["stop_confirmed"] == "true")
     probe.call("resume")
     again = probe.next("measurement", lambda sample: sample.safety == Measurement.RUNNING and any(sample.applied))
     assert again.run == sample.run

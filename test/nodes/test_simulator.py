@@ -115,3 +115,27 @@ def test_a_stop_outlasts_a_restart_where_there_is_a_marker(probe, tmp_path):
     assert (sample.safety, list(sample.applied)) == (Measurement.STOPPED, [0, 0])
     probe.call("resume")
     assert not (tmp_path / "stopped").exists()
+
+
+def test_told_not_to_start_it_waits_for_resume(probe):
+    probe.host_loop("quanser_pi", autostart=False)
+    probe.next("measurement", lambda sample: sample.step > 3)
+    assert {sample.safety for sample in probe.seen["measurement"]} == {Measurement.STOPPED}
+    assert probe.call("resume").success
+    assert any(in_state(probe, Measurement.RUNNING).applied)
+
+
+@pytest.mark.parametrize(("duration", "state"), [(2, "finished"), (None, "ended")])
+def test_its_last_report_says_why_it_left(probe, duration, state):
+    node = probe.host("simulator", experiment="quanser_mpc", speed=100, duration=duration)
+    probe.until(lambda: "simulator" in probe.figures and (node.finished or duration is None))
+    probe.drop(node)
+    assert ord(probe.says("simulator", state).level) == 0 and probe.figures["simulator"]["state"] == state
+
+
+def test_with_a_long_period_a_new_subscriber_gets_the_last_sample_at_once(probe):
+    probe.host("simulator", experiment="quanser_mpc", period=600, duration=None)
+    probe.next("measurement")
+    late = []
+    probe.node.create_subscription(Measurement, "measurement", late.append, 10)
+    assert probe.until(lambda: late)[0].step == 0

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tank_control import load_experiment
+from tank_control.experiments.loading import change
 from tank_control.signals import Command, SafetyState
 from tank_control.simulation.simulator import Simulator
 
@@ -93,3 +94,38 @@ def test_clipping_counts_as_limited_and_quantising_does_not():
     simulator.offer(command(simulator, [-3, 6]))
     assert applied(simulator) == [0, 4 * 22 / 16]
     assert simulator.measurement.limited.tolist() == [True, False]
+
+
+def with_timeout(simulator, timeout):
+    simulator.retune(change(simulator.experiment, {"safety.timeout": timeout}))
+
+
+@pytest.mark.parametrize("stopped", [False, True], ids=["timed out", "stopped meanwhile"])
+def test_a_longer_timeout_never_brings_back_a_command_that_has_timed_out(stopped):
+    simulator = plant()
+    old = command(simulator, sender="first")
+    simulator.offer(old)
+    simulator.supervisor.stopped = stopped
+    for _ in range(55):
+        simulator.advance()
+    with_timeout(simulator, 100)
+    with_timeout(simulator, 200)
+    simulator.supervisor.stopped = False
+    simulator.offer(old)  # as from a controller that hangs and repeats itself
+    assert (applied(simulator), simulator.measurement.safety) == ([0, 0], SafetyState.TIMED_OUT)
+    assert not simulator.offer(command(simulator, [1, 2], sender="second"))
+    assert applied(simulator) == [1, 2]
+
+
+def test_a_longer_timeout_extends_a_command_that_still_holds():
+    simulator = plant()
+    simulator.offer(command(simulator))
+    simulator.advance()
+    with_timeout(simulator, 6)
+    assert [applied(simulator) for _ in range(6)] == [[5, 6]] * 5 + [[0, 0]]
+
+
+def test_the_guard_can_be_off_for_the_simulator_alone():
+    simulator = plant(**{"simulation.overflow_guard": False})
+    assert simulator.supervisor.guard is None and simulator.experiment.safety.overflow_guard
+    assert plant(**{"simulation.overflow_guard": False, "safety.overflow_guard": True}).supervisor.guard is not None
