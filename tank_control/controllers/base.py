@@ -64,6 +64,7 @@ class Controller(ABC):
     batched: ClassVar[bool] = False  # it takes a leading batch axis, and no member affects another's bits
     accepts: frozenset[DisturbanceKind] = frozenset(DisturbanceKind)
     eases_in: bool = True  # when it starts in mid-run, it goes on from the applied input
+    turns_off: bool = True  # an input that the model says gives no flow is sent as off
     first_release: bool = False  # set after the design, while a bag of release 1.0 is recomputed
 
     def __init__(self, rig: Rig, settings: Any, period: float) -> None:
@@ -134,3 +135,8 @@ def estimated_levels(rig: Rig, estimate: Estimate) -> Array:
     levels = estimate.state.copy()
     levels[..., rig.sensor_index] += estimate.disturbance
     return levels
+
+
+def estimator_of(estimate: Estimate) -> tuple[str, int, int]:
+    """Which start of which estimator made `estimate`. Where it changes, the estimate may jump."""
+    return estimate.sender, estimate.since, estimate.revision

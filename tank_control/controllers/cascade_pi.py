@@ -99,8 +99,13 @@ class CascadePI(Controller):
         self._outer.reset()
         self._inner.reset()
         self._pushed = np.zeros(1)
+        if estimate.step and not self.first_release:  # bumpless transfer: the inner set point starts at its level
+            error = reference.value - self.outputs(estimate)
+            wanted = self._bias(reference)[0] + self._outer_gains[0] * error
+            self._outer.shift(self.readings(estimate)[..., [self._upper]] - wanted)
 
-    def step(self, estimate: Estimate, reference: Reference) -> Array:
+    def _bias(self, reference: Reference) -> tuple[Array, Array]:
+        """The upper level and the input about which the two loops work."""
         rig, at = self.rig, [self._upper]
         level, inputs = self._model.state[at], self._model.input
         if self.settings.feedforward:
@@ -108,6 +113,12 @@ class CascadePI(Controller):
             rise = (rig.coordinates(reference.value, lower) - self._roots[lower]) * self._slopes[lower]
             level = rig.levels(self._roots[at] + self._steady[0] * rise / self._slopes[at], at)
             inputs = inputs + self._steady[1] * rise
+        return level, inputs
+
+    def step(self, estimate: Estimate, reference: Reference) -> Array:
+        rig = self.rig
+        at = [self._upper]
+        level, inputs = self._bias(reference)
         error, (kp, ki) = reference.value - self.outputs(estimate), self._outer_gains
         # Asking for more is of no use while the pump cannot follow.
         last = self._inner.output

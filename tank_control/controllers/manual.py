@@ -21,6 +21,7 @@ class Manual(Controller):
 
     Settings = ManualSettings
     batched = True
+    turns_off = False  # a dead zone is measured with inputs that lie inside it
 
     def __init__(self, rig: Rig, settings: ManualSettings, period: float) -> None:
         super().__init__(rig, settings, period)

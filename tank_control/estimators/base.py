@@ -9,6 +9,7 @@ import numpy as np
 
 from tank_control.arrays import Array, empty, matvec
 from tank_control.estimators.linear_filters import LinearFilter
+from tank_control.estimators.rest import at_rest
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings as _Settings
 from tank_control.signals import DisturbanceKind
@@ -79,6 +80,17 @@ class Estimator(ABC):
             gap = measured - guess[rig.sensor_index]
             guess = np.clip(guess + matvec(free, np.where(np.isfinite(gap), gap, 0.0)), rig.floor, rig.ceiling)
         return self.with_readings(guess, measured)
+
+    def _starting_point(self, measured: Array, applied: Array, mid_run: bool) -> tuple[Array, Array]:
+        """The state and the inflow to start from. In `mid_run`, they are those of a rig that rests at its readings."""
+        state = self.first_state(measured, applied, mid_run)
+        if self._starts_at_rest(applied, mid_run):
+            return at_rest(self.rig, state, applied)
+        return state, np.zeros(state.shape)
+
+    def _starts_at_rest(self, applied: Array, mid_run: bool) -> bool:
+        is_batch = applied.ndim > 1  # its draws all start at step 0
+        return mid_run and not is_batch and not self.first_release
 
     @cached_property
     def _free_levels(self) -> Array | None:

@@ -134,9 +134,11 @@ class Emc(Estimator):
         self._all_measured = rig.sensors == rig.states
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
-        self._h = np.asfortranarray(self.first_state(measured, applied, mid_run))  # faster for a batch
-        self._d = self._s = self._error = self._no_error = np.zeros_like(self._h)
+        state, inflow = self._starting_point(measured, applied, mid_run)
+        self._h = np.asfortranarray(state)  # faster for a batch
+        self._s = self._error = self._no_error = np.zeros_like(self._h)
         self._to_inflow = np.full_like(self._h, self.rig.capacity / self.period)
+        self._d = np.asfortranarray(inflow / self._to_inflow)
         if self._combined:
             self._combined.start(self._h)
 

@@ -98,10 +98,11 @@ class ExtendedKalman(Estimator):
         self._nudged = rig.perturbed(np.ones(n), factors[:, :n], factors[:, n:]) if flows else None
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
-        state = self.first_state(measured, applied, mid_run)
+        state, inflow = self._starting_point(measured, applied, mid_run)
         batch = state.shape[:-1]
         self._z = np.zeros((*batch, len(self._F)))
         self._z[..., : state.shape[-1]] = state
+        self._z[..., state.shape[-1] + np.arange(len(self.rig.sensors))] = inflow[..., self.rig.sensor_index]
         self._P, self._transition = np.tile(self._P0, (*batch, 1, 1)), np.tile(self._F, (*batch, 1, 1))
         self._to_inflow = np.tile(self._inflow, (*batch, 1, 1)) if self._nudged else self._inflow
         self._sent = deque([applied] * (self._lag + 1), maxlen=self._lag + 1)

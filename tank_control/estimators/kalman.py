@@ -55,7 +55,13 @@ class Kalman(Estimator):
         return NoisyModel(model.A, model.B, model.Cs, w_std, v_std)
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
-        self._filter.start(self.first_state(measured, applied, mid_run) - self._state)
+        state = self.first_state(measured, applied, mid_run) - self._state
+        if self._starts_at_rest(applied, mid_run):
+            # On an imperfect model the filter settles beside the readings. Starting on them, it would drift there.
+            inputs = self.rig.effective_input(applied) - self._input
+            self._filter.settle(state, state[self.rig.sensor_index], inputs)
+        else:
+            self._filter.start(state)
 
     def predict(self, applied: Array) -> None:
         self._filter.predict(self.rig.effective_input(applied) - self._input)

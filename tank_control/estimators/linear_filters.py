@@ -32,6 +32,12 @@ class LinearFilter:
     C: Array
     D: Array
 
+    def settled(self, guess: Array, w: Array) -> Array:
+        """The z that a constant w leads to. What never settles stays as in `guess`."""
+        change = self.A @ guess + self.B @ w - guess
+        z: Array = guess + np.linalg.lstsq(np.eye(len(guess)) - self.A, change, rcond=1e-10)[0]
+        return z
+
 
 class SampledFilter:
     """s = sp + M (y - C sp), then sp+ = Ad s + Bd u.
@@ -52,6 +58,10 @@ class SampledFilter:
         self._state = state
         self._covariance: Array | None = None  # None while it is stationary
         self._corrected = True
+
+    def settle(self, guess: Array, readings: Array, inputs: Array) -> None:
+        """Begin where these readings and inputs would have brought it from `guess`, had they always held."""
+        self.start(self.linear().settled(guess, np.concatenate([readings, inputs])))
 
     def predict(self, inputs: Array) -> None:
         """Go one period on."""
@@ -132,6 +142,13 @@ class ContinuousFilter:
         self._state = state
         self._inputs: Array | None = None
         self._before = np.full((*state.shape[:-1], len(self._all)), np.nan)
+
+    def settle(self, guess: Array, readings: Array, inputs: Array) -> None:
+        """Begin where these readings and inputs would have brought it from `guess`, had they always held."""
+        linear = self.linear()
+        w = np.concatenate([readings, inputs])
+        direct = linear.D @ w
+        self.start(linear.settled(guess - direct, w) + direct)
 
     def predict(self, inputs: Array) -> None:
         """Go one period on. The period is integrated once the readings at its end are known, or lost."""

@@ -13,7 +13,7 @@ class Passthrough(Estimator):
     batched = True
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
-        self._state = self.first_state(measured, applied, mid_run)
+        self._state, _ = self._starting_point(measured, applied, mid_run)
         self._inputs: list[Array] = []
 
     def predict(self, applied: Array) -> None:

@@ -1,4 +1,4 @@
-"""From an estimate and a reference to a command: takeover with no jump, and what to do when a solve fails."""
+"""From an estimate and a reference to a command: bumpless transfer, and what to do when a solve fails."""
 
 import math
 from dataclasses import replace
@@ -7,19 +7,22 @@ from time import perf_counter
 import numpy as np
 
 from tank_control.arrays import Array, all_finite, clip
-from tank_control.controllers.base import Controller, Decision
+from tank_control.controllers.base import Controller, Decision, estimator_of
+from tank_control.controllers.parts.dead_zones import DeadZones
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.stage import Stage
 from tank_control.signals import Command, DisturbanceKind, Estimate, Reference, Status
 
-_OVERRIDE = 0.05  # of an input's range: a larger gap to `applied` is no rounding
+_OVERRIDE = 0.05  # of an input's range: a larger gap between the command and `applied` is not rounding
+_SWITCHED_OFF = 0.005  # the same, where `applied` is the safe value
+_NEGLIGIBLE = 1e-12  # of an input's range: an offset that has decayed to this is dropped
 
 
 class ControllerStage(Stage[Command]):
     """Runs the controller.
 
     A retuned or switched controller waits for an estimate that it can use, and the old one runs until then.
-    After a failed solve the last good input holds until `safety.timeout`, and then the pumps stop.
+    After a failed solve the last good input holds until `safety.timeout`, and then the inputs go safe.
     """
 
     section = "controller"
@@ -27,11 +30,8 @@ class ControllerStage(Stage[Command]):
 
     def __init__(self, experiment: Experiment, sender: str = "") -> None:
         super().__init__(experiment, sender)
-        self._running, self._timeout = self.part, experiment.timeout
-        self._started = False
-        self._source: tuple[str, int, int] | None = None  # of the estimates that the running controller knows
-        self._offset: Array | None = None
-        self._good: Array = np.zeros(0)
+        self._run_newest()
+        self._good: Array = np.zeros(0)  # the last input that could be used
         self._good_step = 0
 
     def _design(self, experiment: Experiment) -> Controller:
@@ -51,17 +51,27 @@ class ControllerStage(Stage[Command]):
         if last is None or (self.part is not self._running and not refusal):
             last = None
             self._begin(estimate)
+
         decision = self._decide(estimate, reference, last)
         rig = self._running.rig
         if decision.status < Status.NOT_CONVERGED:
-            self._good, self._good_step = clip(decision.input, rig.input_min, rig.input_max), estimate.step
+            self._good = clip(decision.input, rig.input_min, rig.input_max)
+            if self._dead_zones.exist and self._running.turns_off and not self._running.first_release:
+                self._good = self._dead_zones.turn_off(self._good)
+            self._good_step = estimate.step
         elif (estimate.step - self._good_step) * self._running.period >= self._timeout * (1 - 1e-9):
             self._good = np.zeros(self._good.shape)
+
         command = Command(
-            input=self._good, status=decision.status, detail=decision.detail, solve_time=perf_counter() - began,
-            prediction_times=decision.prediction_times, prediction=decision.prediction.ravel(),
-            estimate_sender=estimate.sender, reference_sender=reference.sender,
-        )  # fmt: skip
+            input=self._good,
+            status=decision.status,
+            detail=decision.detail,
+            solve_time=perf_counter() - began,
+            prediction_times=decision.prediction_times,
+            prediction=decision.prediction.ravel(),
+            estimate_sender=estimate.sender,
+            reference_sender=reference.sender,
+        )
         return self._sign(command, estimate, last)
 
     def largest_error(self, estimate: Estimate, reference: Reference) -> float | None:
@@ -70,18 +80,27 @@ class ControllerStage(Stage[Command]):
             return None
         return float(np.abs(self._running.outputs(estimate) - reference.value).max())
 
+    def _run_newest(self) -> None:
+        """Make the newest revision's controller the one that runs."""
+        self._running = self.part
+        self._timeout = self.experiment.timeout
+        self._dead_zones = DeadZones(self.part.rig)
+        self._started = False
+        self._source: tuple[str, int, int] | None = None  # of the estimates that the running controller knows
+        self._offset: Array | None = None  # what is left of the gap to the input that it took over
+
     def _begin(self, estimate: Estimate) -> None:
-        self._running, self._timeout = self.part, self.experiment.timeout
-        self._started, self._source, self._offset = False, None, None
-        inputs, applied = len(self.part.rig.inputs), estimate.applied
-        known = applied.shape[-1] == inputs and all_finite(applied)
-        self._good, self._good_step = applied if known else np.zeros(inputs), estimate.step
+        self._run_newest()
+        input_count = len(self.part.rig.inputs)
+        is_usable = estimate.applied.shape[-1] == input_count and all_finite(estimate.applied)
+        self._good = estimate.applied if is_usable else np.zeros(input_count)
+        self._good_step = estimate.step
 
     def _decide(self, estimate: Estimate, reference: Reference, last: Command | None) -> Decision:
         controller = self._running
         if fault := self._fault(estimate, reference):
             return Decision(self._good, Status.FAILED, fault)
-        estimate = self._completed(estimate, last)
+        estimate = self._with_limited(estimate, last)
         if not self._started:
             controller.start(estimate, reference)
             self._started = True
@@ -90,43 +109,52 @@ class ControllerStage(Stage[Command]):
         if decision.status >= Status.NOT_CONVERGED:
             return decision
         if decision.input.shape != estimate.applied.shape or not all_finite(decision.input):
-            self._started, self._source = False, None  # its state may be poisoned too
+            # Its state may be spoilt too, so it starts afresh.
+            self._started = False
+            self._source = None
             return Decision(self._good, Status.FAILED, "the controller's input is not one finite number a pump")
-        source = estimate.sender, estimate.since, estimate.revision
-        if source != self._source:
-            self._source = source
+        if estimator_of(estimate) != self._source:
+            self._source = estimator_of(estimate)
             return self._take_over(decision, estimate.applied) if estimate.step else decision
         return decision if self._offset is None else self._ease(decision, self._offset)
 
     def _take_over(self, decision: Decision, applied: Array) -> Decision:
-        """Go on from `applied`: through the controller's integrator, or else an offset that decays."""
-        controller, rig = self._running, self._running.rig
+        """Bumpless transfer from `applied`: through the controller's integrator, or else an offset that decays."""
+        controller = self._running
         self._offset = None
         if not controller.eases_in:
             return decision
         if not controller.absorb(applied - decision.input):
-            self._offset = applied - clip(decision.input, rig.input_min, rig.input_max)
+            self._offset = applied - self._clipped(decision.input)
         return replace(decision, input=applied)
 
     def _ease(self, decision: Decision, offset: Array) -> Decision:
-        controller, rig = self._running, self._running.rig
+        controller = self._running
         time_constant = controller.settings.takeover_time
         offset = offset * (math.exp(-controller.period / time_constant) if time_constant else 0.0)
-        self._offset = offset if (np.abs(offset) > 1e-12 * (rig.input_max - rig.input_min)).any() else None
-        return replace(decision, input=clip(decision.input, rig.input_min, rig.input_max) + offset)
+        ranges = controller.rig.input_max - controller.rig.input_min
+        self._offset = offset if (np.abs(offset) > _NEGLIGIBLE * ranges).any() else None
+        return replace(decision, input=self._clipped(decision.input) + offset)
 
-    def _completed(self, estimate: Estimate, last: Command | None) -> Estimate:
+    def _clipped(self, inputs: Array) -> Array:
+        rig = self._running.rig
+        return clip(inputs, rig.input_min, rig.input_max)
+
+    def _with_limited(self, estimate: Estimate, last: Command | None) -> Estimate:
         """The estimate with `limited` inferred, where the plant does not say."""
         if estimate.limited.shape == estimate.applied.shape:
             return estimate
-        rig, sent = self._running.rig, estimate.applied if last is None else last.input
+        rig = self._running.rig
+        ranges = rig.input_max - rig.input_min
+        sent = estimate.applied if last is None else last.input
         gap = np.abs(estimate.applied - sent)
-        switched_off = (estimate.applied == 0) & (gap > 0.1 * _OVERRIDE * (rig.input_max - rig.input_min))
-        return replace(estimate, limited=switched_off | (gap > _OVERRIDE * (rig.input_max - rig.input_min)))
+        switched_off = (estimate.applied == 0) & (gap > _SWITCHED_OFF * ranges)
+        return replace(estimate, limited=switched_off | (gap > _OVERRIDE * ranges))
 
     def _fault(self, estimate: Estimate, reference: Reference) -> str:
         """Why the running controller must not see these, which another program may have sent."""
-        rig, kind = self._running.rig, estimate.disturbance_kind
+        rig = self._running.rig
+        kind = estimate.disturbance_kind
         if refusal := self._running.refusal(kind, estimate.extra_kind):
             return f"the controller refuses the estimate: {refusal}"
         needed = [

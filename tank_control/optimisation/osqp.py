@@ -1,5 +1,12 @@
 """OSQP, an operator-splitting method."""
 
+import ctypes
+import signal
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 import osqp
 from scipy import sparse
@@ -16,6 +23,9 @@ _OUTCOMES = {
     "primal infeasible": Status.INFEASIBLE,
     "primal infeasible inaccurate": Status.INFEASIBLE,
 }
+# OSQP replaces the process's SIGINT handler while it solves, and keeps the old one in a global variable.
+# Two solves at once would lose that handler for good.
+_SOLVING = threading.Lock()
 
 
 class Osqp(Solver):
@@ -23,36 +33,75 @@ class Osqp(Solver):
 
     def __init__(self, program: Program, max_iterations: int) -> None:
         super().__init__(program, max_iterations)
-        below, above = np.isfinite(program.low), np.isfinite(program.high)
-        self._hard = np.flatnonzero(~program.soft & (below | above))
-        self._below, self._above = np.flatnonzero(program.soft & below), np.flatnonzero(program.soft & above)
-        soft = np.concatenate([self._below, self._above])
-        rows = sparse.csr_matrix(np.vstack([np.eye(len(program.H)), program.A]))
+        has_low = np.isfinite(program.low)
+        has_high = np.isfinite(program.high)
+        self._hard = np.flatnonzero(~program.soft & (has_low | has_high))
+        self._soft_low = np.flatnonzero(program.soft & has_low)
+        self._soft_high = np.flatnonzero(program.soft & has_high)
+        soft = np.concatenate([self._soft_low, self._soft_high])
+
         # A slack is scaled like the other unknowns, to a unit diagonal.
         unit = 1 / np.sqrt(program.square_price[soft])
-        slack = sparse.diags(np.where(np.arange(len(soft)) < len(self._below), unit, -unit), shape=(len(soft),) * 2)
+        signs = np.where(np.arange(len(soft)) < len(self._soft_low), 1.0, -1.0)
+        slacks = sparse.diags(signs * unit, shape=(len(soft), len(soft)))
         identity = sparse.identity(len(soft))
-        self._A = sparse.bmat([[rows[self._hard], None], [rows[soft], slack], [None, identity]], format="csc")
+        rows = sparse.csr_matrix(np.vstack([np.eye(len(program.H)), program.A]))
+        self._A = sparse.bmat([[rows[self._hard], None], [rows[soft], slacks], [None, identity]], format="csc")
         self._H = sparse.triu(sparse.block_diag([sparse.csc_matrix(program.H), identity]), format="csc")
         self._prices = program.price[soft] * unit
 
     def _begin(self) -> None:
+        rows, unknowns = self._A.shape
+        bounds = np.full(rows, np.inf)
+        bounds[: len(self._hard)][self.program.equal[self._hard]] = 0.0
         self._model = osqp.OSQP()
-        free = np.full(self._A.shape[0], np.inf)
-        free[: len(self._hard)][self.program.equal[self._hard]] = 0.0
         self._model.setup(
-            self._H, np.zeros(self._H.shape[0]), self._A, -free, free, verbose=False, max_iter=self.max_iterations,
-            eps_abs=_TOLERANCE, eps_rel=_TOLERANCE, scaling=0,
+            self._H,
+            np.zeros(unknowns),
+            self._A,
+            -bounds,
+            bounds,
+            verbose=False,
+            max_iter=self.max_iterations,
+            eps_abs=_TOLERANCE,
+            eps_rel=_TOLERANCE,
+            scaling=0,
             adaptive_rho_interval=50,  # in iterations: by the clock, no run would replay
-        )  # fmt: skip
+        )
+        self._primal = np.zeros(unknowns)
+        self._dual = np.zeros(rows)
 
     def _solve(self, f: Array, low: Array, high: Array) -> tuple[Status, Array]:
-        below, above, none = self._below, self._above, np.full(len(self._prices), np.inf)
-        self._model.update(
-            q=np.concatenate([f, self._prices]),
-            l=np.concatenate([low[self._hard], low[below], -none[: len(above)], np.zeros(len(none))]),
-            u=np.concatenate([high[self._hard], none[: len(below)], high[above], none]),
-        )
-        result = self._model.solve(raise_error=False)
+        slacks = len(self._prices)
+        lower = [low[self._hard], low[self._soft_low], np.full(len(self._soft_high), -np.inf), np.zeros(slacks)]
+        upper = [high[self._hard], np.full(len(self._soft_low), np.inf), high[self._soft_high], np.full(slacks, np.inf)]
+        self._model.update(q=np.concatenate([f, self._prices]), l=np.concatenate(lower), u=np.concatenate(upper))
+        result = self._run()
         self.iterations = result.info.iter
-        return _OUTCOMES.get(result.info.status, Status.FAILED), result.x[: len(f)].copy()
+        self._primal = result.x.copy()
+        self._dual = result.y.copy()
+        return _OUTCOMES.get(result.info.status, Status.FAILED), self._primal[: len(f)]
+
+    def _run(self) -> Any:
+        """Solve, and pass on a Ctrl-C that OSQP has caught.
+
+        An interrupted solve is repeated from the same start, so its answer is the one that a replay gets.
+        """
+        model = self._model
+        rho = model._solver.get_settings().rho  # the adapted value, which `model.settings` does not follow
+        while True:
+            model.warm_start(self._primal, self._dual)
+            with _SOLVING:
+                result = model.solve(raise_error=False)
+                interrupted = result.info.status == "interrupted"
+                if interrupted or _interrupt_flag(model.ext.__file__)():
+                    signal.raise_signal(signal.SIGINT)
+            if not interrupted:
+                return result
+            model.update_settings(rho=rho)
+
+
+@cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """Reads OSQP's own flag. That also shows a Ctrl-C after the last iteration, which the status does not."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)

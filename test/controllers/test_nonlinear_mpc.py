@@ -106,7 +106,8 @@ def test_it_recovers_from_beyond_its_limits_and_aims_at_the_nearest_that_it_can_
     result = simulate("hdmpc_nonlinear_mpc_bench", changes | {"period": 5, "duration": 2500})
     rig = result.experiment.rig
     nearest = rig.project(np.array([1.2, 0.3]), highest=rig.ceiling - 0.02)
-    assert result.summary["solver_steps"]["ok"] == 501
+    steps = result.summary["solver_steps"]
+    assert 0 < steps["softened"] < 20 and steps["ok"] + steps["softened"] == 501
     np.testing.assert_allclose(result.true[-1], nearest.state, atol=2e-3)
 
 

@@ -11,6 +11,7 @@ from tank_control.controllers.mpc.planner import Planner
 from tank_control.controllers.mpc.problem import Problem
 from tank_control.controllers.mpc.target import Target
 from tank_control.controllers.mpc.tuning import MpcSettings, tuned
+from tank_control.controllers.parts.dead_zones import DeadZones
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks import TankRig
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
@@ -39,8 +40,6 @@ class Mpc(Controller):
         self.planner = Planner(rig, self.problem, period)
         self._times = step * np.arange(1.0, self.problem.horizon + 1)
         self._shape, self._inputs = (self.problem.horizon, -1), len(rig.inputs)
-        self._off = rig.effective_min + 1e-6 * limits.size[: self._inputs]
-        self._dead_zones = bool((rig.effective_min > rig.input_min).any())
         if settings.offset_free and (hidden := [name for name in rig.outputs if name not in rig.sensors]):
             _log.warning("mpc cannot remove an offset in %s, which has no sensor.", ", ".join(hidden))
 
@@ -67,8 +66,8 @@ class Mpc(Controller):
         if status >= Status.NOT_CONVERGED:
             return Decision(estimate.applied, status, detail)
         inputs = path[: self._inputs]
-        if self._dead_zones:  # the true edge may lie lower, and off has to mean off
-            inputs = np.where(inputs > self._off, inputs, self.rig.input_min)
+        if self.first_release:  # which turned pumps off here, and not in the stage
+            inputs = DeadZones(self.rig).turn_off(inputs)
         return Decision(inputs, status, detail, self._times, path.reshape(self._shape)[:, self._inputs :])
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:

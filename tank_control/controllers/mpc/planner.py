@@ -4,6 +4,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.mpc.problem import Problem
+from tank_control.controllers.predictive.state_limits import StateLimits
 from tank_control.optimisation.daqp import Daqp
 from tank_control.optimisation.primal_dual import ContinuousPrimalDual, PrimalDual
 from tank_control.optimisation.program import Program, Solver
@@ -26,8 +27,8 @@ class Planner:
         if settings.limits == "hard" or settings.solver != "daqp":
             program, to_path = problem.program(soft=True)
             self._softened = Daqp(program), to_path
-        slack = _BROKEN * np.tile(problem.limits.size, problem.horizon)
-        self._low, self._high = problem.low - slack, problem.high + slack
+        reserve = "margin" if np.any(settings.margin) else ""
+        self._limits = StateLimits(rig, problem.limits.low[m:], problem.limits.high[m:], _BROKEN, reserve)
 
         # Where the LQR keeps every limit its path is the exact answer. The iterative solvers are there to be
         # watched, so they are not spared.
@@ -61,7 +62,7 @@ class Planner:
         if self._shortcut:
             free = self._free.dot(situation)
             if _within(free, self._free_low, self._free_high):
-                return Status.OK, "", free[: len(self._low)]
+                return Status.OK, "", free[: len(self._problem.low)]
         status, z = self.solver.solve(situation)
         if status == Status.OK:
             path = self._to_path.dot(np.concatenate((z, situation)))
@@ -86,19 +87,9 @@ class Planner:
 
     def _faults(self, situation: Array, path: Array) -> str:
         """The limits that `path` breaks, in words."""
-        problem, rig, faults = self._problem, self._rig, []
-        if not _within(path, self._low, self._high):
-            margin = " (with the margin)" if np.any(problem.settings.margin) else ""
-            for word, side, excess, limits in (
-                ("above", "max", path - self._high, rig.state_max),
-                ("below", "min", self._low - path, rig.state_min),
-            ):
-                broken = excess.reshape(problem.horizon, -1)[:, problem.m :] > 0
-                for at in np.flatnonzero(broken.any(axis=0)):
-                    faults.append(
-                        f"{rig.states[at]} is {word} its {side} of {limits[at]:g} {rig.unit('level')}{margin} "
-                        f"in {broken[:, at].sum()} of {problem.horizon} steps"
-                    )
+        problem = self._problem
+        broken = self._limits.broken(path.reshape(problem.horizon, -1)[:, problem.m :])
+        faults = [broken] if broken else []
         if len(problem.end) and (fault := self._terminal_fault(situation, path)):
             faults.append(fault)
         return "; ".join(faults)

@@ -18,11 +18,13 @@ from tank_control.controllers.base import Controller, Decision
 from tank_control.controllers.nonlinear_mpc.planner import Outlook, Planner
 from tank_control.controllers.nonlinear_mpc.problem import Problem
 from tank_control.controllers.nonlinear_mpc.settings import NonlinearMpcSettings
+from tank_control.controllers.predictive.state_limits import StateLimits
 from tank_control.estimators.drift import DRIFT, forecast
 from tank_control.plants.rig import Rig
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
 _ITERATION_LIMIT = -4  # DAQP's exit flag
+_BROKEN = 1e-3  # of a span: a squared penalty lets a plan that rests on a limit pass it by a little
 
 
 class NonlinearMpc(Controller):
@@ -38,6 +40,8 @@ class NonlinearMpc(Controller):
         self._every = max(1, int(self._problem.first_interval / period + 1e-6))
         self._times = np.append(0.0, self._problem.ends)
         self._throughout = np.zeros(len(self._times), dtype=np.intp)
+        reserve = "headroom" if (self._problem.highest < rig.state_max).any() else ""
+        self._limits = StateLimits(rig, self._problem.lowest, self._problem.highest, _BROKEN, reserve)
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
@@ -66,9 +70,10 @@ class NonlinearMpc(Controller):
         if estimate.state.ndim > 1:
             return Decision(inputs)
         times, path = self._times, self._planners[()].path
+        broken = self._limits.broken(path[1:]) if self.settings.limit_weight and not self.first_release else ""
         if estimate.step > solved:
             times, path = times[1:] - (estimate.step - solved) * self.period, path[1:]
-        return Decision(inputs, prediction_times=times, prediction=path)
+        return Decision(inputs, Status.SOFTENED if broken else Status.OK, broken, times, path)
 
     def _outlook(self, estimate: Estimate, reference: Reference, draw: tuple[int, ...]) -> Outlook:
         n = len(self.rig.states)

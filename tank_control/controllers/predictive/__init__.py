@@ -1,0 +1,1 @@
+"""What `mpc` and `nonlinear_mpc` share."""
