@@ -1,4 +1,4 @@
-"""Logs as people have them: delimited text, workbooks and MATLAB files, read into named columns."""
+"""Logs as people have them: delimited text, workbooks, MATLAB and TDMS files, read into named columns."""
 
 from tank_control.data_import.options import LogOptions
 from tank_control.data_import.reader import read_table

@@ -47,9 +47,9 @@ _NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 # After a name and with no brackets, these are more often a label (`tank_c`, `level min`) than a unit.
 _ONLY_IN_BRACKETS = ("c", "f", "k", "h", "min")
 _TIME_WORDS = ("t", "time", "elapsed", "zeit", "tempo", "tiempo", "temps")
-_BRACKETS = re.compile(r"(.*?)\s*[(\[{]\s*(?:in\s+)?([^\[\]{}()]*?)\s*[)\]}]")
-_SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)([^_\s]+)")
-_LONGEST = 200
+_BRACKETS = re.compile(r"(.*?)\s*[(\[{]\s*(?:in\s+)?([^\[\]{}()]*?)\s*[)\]}]")  # T1 (cm), T1 [in cm]
+_SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_\s]+)([^_\s]+)")  # T1 in cm, T1 / cm, T1_cm
+_LONGEST = 200  # characters of a heading that are looked at
 
 
 def known_unit(text: str) -> str | None:
@@ -66,8 +66,12 @@ def unit_of(text: str) -> str:
 
 def convert(values: Array, unit: str, wanted: str) -> Array:
     """`values` in `unit` as values in `wanted`."""
-    if wanted == "degC" and unit in ("K", "degF"):
-        return values - 273.15 if unit == "K" else (values - 32) / 1.8
+    if (unit, wanted) == ("K", "degC"):
+        return values - 273.15
+    if (unit, wanted) == ("degC", "K"):
+        return values + 273.15
+    if unit == "degF" and wanted in ("degC", "K"):
+        return convert((values - 32) / 1.8, "degC", wanted)
     if unit == unit_of(wanted):
         return values
     # Dividing keeps 14 cm the very float that 0.14 m is.
@@ -78,11 +82,16 @@ def convert(values: Array, unit: str, wanted: str) -> Array:
 def split_heading(heading: str) -> tuple[str, str]:
     """A heading's name and unit. The unit is "" where it gives none."""
     text = plain(heading[:_LONGEST]).strip()
-    if (match := _BRACKETS.fullmatch(text)) and match[1] and not match[2].isdigit():
-        return match[1], unit_of(match[2])
-    match = _SUFFIX.fullmatch(text)
-    if match and (match[2].lower() not in _ONLY_IN_BRACKETS or match[1].lower() in _TIME_WORDS):
-        return (match[1], unit) if (unit := known_unit(match[2])) else (text, "")
+    if match := _BRACKETS.fullmatch(text):
+        name, bracketed = match.groups()
+        if name and not bracketed.isdigit():
+            return name, unit_of(bracketed)
+    if match := _SUFFIX.fullmatch(text):
+        name, suffix = match.groups()
+        could_be_label = suffix.lower() in _ONLY_IN_BRACKETS and name.lower() not in _TIME_WORDS
+        unit = known_unit(suffix)
+        if unit and not could_be_label:
+            return name, unit
     return text, ""
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 from tank_control.data_import.headings import key_of, words_of
 from tank_control.data_import.table import Column, Table
@@ -24,9 +25,22 @@ def _role(prefix: str, words: str) -> Role:
 
 _LEVEL_WORDS = "h l t y x z lt level levels lvl height tank zone temp temperature water nivel niveau livello tanque"
 LEVEL = _role("measured", f"{_LEVEL_WORDS} fullstand measured measurement meas sensor output pv")
-INPUT = _role("input", "u p v q vp pump pumps cooler input voltage volts power flow command cmd pumpe pompe bomba mv")
+_INPUT_WORDS = "u p v q vp pump pumps cooler heater valve opening input voltage volts power flow command cmd mv"
+INPUT = _role("input", f"{_INPUT_WORDS} pumpe pompe bomba")
 REFERENCE = _role("reference", "r sp ref reference setpoint set point target value")
 SET_POINT = _role("reference", f"{_LEVEL_WORDS} {' '.join(REFERENCE.words)}")
+
+
+class _Match(IntEnum):
+    """How surely a column holds a name."""
+
+    NONE = 0
+    NUMBER = 1  # h1 for tank1; or `level`, for the only tank
+    PHRASE = 2  # Tank 1 Level
+    NAME = 3  # tank1
+    SET_POINT_NUMBER = 4  # sp1, where set points are wanted
+    SET_POINT_PHRASE = 5  # Tank 1 Setpoint, where set points are wanted
+    OWN_HEADING = 6  # measured.tank1
 
 
 def _number(words: Sequence[str]) -> str | None:
@@ -34,27 +48,41 @@ def _number(words: Sequence[str]) -> str | None:
     return numbers[0] if len(numbers) == 1 else None
 
 
-def _closeness(column: Column, name: str, role: Role, alone: bool) -> int:
-    """How surely `column` holds `name`: 0 for not at all. `alone` says that it is the only one of its role."""
-    words, own = words_of(column.name), words_of(name)
-    if column.heading == f"{role.prefix}.{name}":
-        return 6
-    # Where set points are wanted, a column that says it holds them beats one that only names the tank.
-    bonus = 3 if role is SET_POINT and REFERENCE.words.intersection(words) else 0
-    key = "".join(own)
-    if key and key in (key_of(column.name), key_of(column.heading)):
-        return 3
+def _has_phrase(words: Sequence[str], key: str, role: Role) -> bool:
+    """Whether a run of `words` spells `key`, and the other words all belong to `role`."""
     for start in range(len(words)):
         for end in range(start + 1, len(words) + 1):
-            if "".join(words[start:end]) == key and role.words.issuperset(words[:start] + words[end:]):
-                return 2 + bonus
+            if "".join(words[start:end]) == key and role.words.issuperset([*words[:start], *words[end:]]):
+                return True
+    return False
+
+
+def _has_number_of(words: Sequence[str], name: str, role: Role, alone: bool) -> bool:
+    """Whether `words` are those of `role` with the number of `name`, which may be left out if it is `alone`."""
     letters = [word for word in words if not word.isdigit()]
     if not letters or not role.words.issuperset(letters) or len(words) - len(letters) > 1:
-        return 0
+        return False
     number = _number(words)
-    if number is not None and number == _number(own):
-        return 1 + bonus
-    return 1 + bonus if alone and (number is None or (number == "1" and _number(own) is None)) else 0
+    if number is None:
+        return alone
+    wanted = _number(words_of(name))
+    return number == wanted or (alone and number == "1" and wanted is None)
+
+
+def _match(column: Column, name: str, role: Role, alone: bool) -> _Match:
+    """How surely `column` holds `name`. `alone` says that it is the only one of its role."""
+    if column.heading == f"{role.prefix}.{name}":
+        return _Match.OWN_HEADING
+    key = key_of(name)
+    if key and key in (key_of(column.name), key_of(column.heading)):
+        return _Match.NAME
+    words = words_of(column.name)
+    says_set_point = role is SET_POINT and not REFERENCE.words.isdisjoint(words)
+    if _has_phrase(words, key, role):
+        return _Match.SET_POINT_PHRASE if says_set_point else _Match.PHRASE
+    if _has_number_of(words, name, role, alone):
+        return _Match.SET_POINT_NUMBER if says_set_point else _Match.NUMBER
+    return _Match.NONE
 
 
 def _check_numbering(table: Table, column: Column, name: str, names: Sequence[str]) -> None:
@@ -77,21 +105,23 @@ def match_columns(
     `only` is the name that a heading such as `level`, with no name or number, stands for.
     """
     free = [column for column in table.columns if column not in taken]
+    matches = {name: [_match(column, name, role, name == only) for column in free] for name in names}
+    best = {name: max(matches[name], default=_Match.NONE) for name in names}
     matched: dict[str, Column] = {}
-    scores = {name: [_closeness(column, name, role, name == only) for column in free] for name in names}
-    for name in sorted(names, key=lambda name: -max(scores[name], default=0)):
-        best = max(scores[name], default=0)
-        found = [column for column, score in zip(free, scores[name], strict=True) if score == best > 0]
-        if len(found) > 1:
-            headings = " or ".join(f'"{column.heading}"' for column in found)
+    for name in sorted(names, key=lambda name: -best[name]):
+        if best[name] is _Match.NONE:
+            break
+        column, *others = (column for column, match in zip(free, matches[name], strict=True) if match is best[name])
+        if others:
+            headings = " or ".join(f'"{each.heading}"' for each in (column, *others))
             raise InputError(f"{name} could be in column {headings}. Say which with --map {name}=COLUMN.")
-        rivals = [other for other, column in matched.items() if column in found]
-        if rivals and max(scores[rivals[0]]) == best:
-            raise InputError(f'column "{found[0].heading}" could be {rivals[0]} or {name}. Say which with --map.')
-        if found and not rivals:
-            if best == 1:
-                _check_numbering(table, found[0], name, names)
-            matched[name] = found[0]
+        rival = next((other for other in matched if matched[other] is column), None)
+        if rival is None:
+            if best[name] is _Match.NUMBER:
+                _check_numbering(table, column, name, names)
+            matched[name] = column
+        elif best[rival] is best[name]:
+            raise InputError(f'column "{column.heading}" could be {rival} or {name}. Say which with --map.')
     return matched
 
 

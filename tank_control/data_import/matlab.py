@@ -3,19 +3,18 @@
 import io
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.data_import.grid import MAX_CELLS, MAX_COLUMNS
-from tank_control.data_import.table import Column, Table
+from tank_control.data_import.table import MAX_CELLS, MAX_COLUMNS, Column, Table
 from tank_control.errors import InputError
 
-_DEEPEST = 8
+_MAX_NESTING = 8
 _FEWEST_ROWS = 10
-_MEND = "Save plain vectors, or use writetable: objects such as table, timeseries and iddata cannot be read."
+_ADVICE = "Save plain vectors, or use writetable: objects such as table, timeseries and iddata cannot be read."
 
 
 def _check_size(count: int) -> None:
@@ -34,7 +33,8 @@ def _load_hdf5(data: bytes) -> dict[str, Any]:
         if not isinstance(node, h5py.Dataset) or path.startswith("#") or node.external or node.is_virtual:
             return
         if node.dtype.kind in "fiu" and node.attrs.get("MATLAB_class") != b"char":
-            _check_size(count := count + node.size)
+            count += node.size
+            _check_size(count)
             variables[path.replace("/", ".")] = np.asarray(node).T
 
     with h5py.File(io.BytesIO(data), "r") as file:
@@ -53,16 +53,16 @@ def _load(data: bytes) -> Mapping[str, Any]:
     except InputError:
         raise
     except Exception as error:  # scipy raises nearly every kind on a damaged file
-        raise InputError(f"is not a MATLAB file that can be read ({error}). {_MEND}") from None
+        raise InputError(f"is not a MATLAB file that can be read ({error}). {_ADVICE}") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _arrays(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]]:
     """Every real array inside `value`, with its dotted name."""
-    if depth > _DEEPEST:
+    if depth > _MAX_NESTING:
         return
     if isinstance(value, Mapping):
-        if "values" in value and "label" in value:
+        if "values" in value and "label" in value:  # a signal of Simulink's
             label = value["label"] if isinstance(value["label"], str) else ""
             yield from _arrays(label or name.replace(".signals", ""), value["values"], depth + 1)
             return
@@ -71,47 +71,78 @@ def _arrays(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Array]
     elif isinstance(value, list):
         for number, item in enumerate(value, start=1):
             yield from _arrays(f"{name}{number}", item, depth + 1)
-    elif (array := np.squeeze(value)).dtype.kind in "fiub" and array.ndim <= 2 and array.size:
-        yield name, array.astype(float)
+    else:
+        array = np.squeeze(value)
+        if array.dtype.kind in "fiub" and array.ndim <= 2 and array.size:
+            yield name, array.astype(float)
 
 
-def _end(name: str) -> str:
+def _last_part(name: str) -> str:
     return name.rpartition(".")[2]
+
+
+def _row_count(arrays: Iterable[Array]) -> int:
+    """The log's length: the greatest that several vectors share. A workspace may hold a longer one on its own."""
+    vectors_of_length = Counter[int]()
+    for array in arrays:
+        if array.size > 1:
+            length = max(array.shape)
+            vectors_of_length[length] += array.size // length
+    if not vectors_of_length:
+        raise InputError(f"holds no vector of numbers. {_ADVICE}")
+    shared = [
+        length
+        for length, count in vectors_of_length.items()
+        if length >= _FEWEST_ROWS and count + vectors_of_length[length - 1] > 1
+    ]
+    return max(shared or vectors_of_length)
+
+
+def _upright(array: Array) -> Array:
+    """`array` as a matrix whose longer side runs down."""
+    if array.ndim < 2:
+        return array.reshape(-1, 1)
+    return array if array.shape[0] >= array.shape[1] else array.T
+
+
+def _repeats_the_time(name: str, array: Array, vectors: Mapping[str, Array]) -> bool:
+    """Each of Simulink's structures has its own copy of the time."""
+    times = (vector for other, vector in vectors.items() if _last_part(other) == "time")
+    return _last_part(name) == "time" and any(np.array_equal(time, array) for time in times)
+
+
+def _columns(vectors: Mapping[str, Array]) -> list[Column]:
+    """Headed without the name of their structure, unless two would then be the same."""
+    uses = Counter(map(_last_part, vectors))
+    return [
+        Column.headed(_last_part(name) if uses[_last_part(name)] == 1 else name, vector)
+        for name, vector in vectors.items()
+    ]
 
 
 def read_matlab(data: bytes, source: str) -> Table:
     """The longest variables that belong together, as columns. Column 2 of the matrix `h` is `h2`."""
     arrays = dict(_arrays("", _load(data)))
-    lengths = Counter[int]()
-    for array in arrays.values():
-        if array.size > 1:
-            lengths[max(array.shape)] += array.size // max(array.shape)
-    if not lengths:
-        raise InputError(f"holds no vector of numbers. {_MEND}")
-    # A saved workspace may hold a longer vector that is no part of the log.
-    rows = max(lengths, key=lambda rows: (rows >= _FEWEST_ROWS and lengths[rows] + lengths[rows - 1] > 1, rows))
-    vectors, others, short = dict[str, Array](), [], []
+    rows = _row_count(arrays.values())
+    vectors: dict[str, Array] = {}
+    one_short = []
+    left_out = []
     for name, array in arrays.items():
-        length = max(array.shape, default=1)
-        matrix = array.reshape(length, -1) if array.ndim < 2 or len(array) == length else array.T
-        if length == rows - 1 >= _FEWEST_ROWS:  # a loop of N inputs leaves N + 1 levels
+        matrix = _upright(array)
+        if len(matrix) == rows - 1 >= _FEWEST_ROWS:  # a loop of N inputs leaves N + 1 levels
             matrix = np.vstack([matrix, np.full(matrix.shape[1], np.nan)])
-            short.append(name)
+            one_short.append(name)
         if len(matrix) != rows:
-            others.append(f"{name} = {array:g}" if array.ndim == 0 else name)
+            left_out.append(f"{name} = {array:g}" if array.ndim == 0 else name)
         elif array.ndim == 1:
-            # Each of Simulink's structures has its own copy of the time.
-            times = [vectors[other] for other in vectors if _end(other) == "time"] if _end(name) == "time" else []
-            if not any(np.array_equal(time, array) for time in times):
+            if not _repeats_the_time(name, array, vectors):
                 vectors[name] = matrix[:, 0]
         elif matrix.shape[1] <= MAX_COLUMNS:
             vectors.update({f"{name}{number}": vector for number, vector in enumerate(matrix.T, start=1)})
-    # The name of the structure that holds them says nothing, unless two would be the same without it.
-    ends = Counter(map(_end, vectors))
-    columns = [Column.headed(_end(name) if ends[_end(name)] == 1 else name, vector) for name, vector in vectors.items()]
+
     notes = [f"MATLAB file; {rows} rows"]
-    if short:
-        notes.append(f"one row short, so empty in the last: {', '.join(short[:20])}")
-    if others:
-        notes.append(f"left out for their other length: {', '.join(others[:20])}")
-    return Table(source, columns, np.arange(1, rows + 1), notes)
+    if one_short:
+        notes.append(f"one row short, so empty in the last: {', '.join(one_short[:20])}")
+    if left_out:
+        notes.append(f"left out for their other length: {', '.join(left_out[:20])}")
+    return Table(source, _columns(vectors), np.arange(1, rows + 1), notes)

@@ -10,10 +10,9 @@ from tank_control.arrays import Array
 from tank_control.data_import.headings import known_unit
 from tank_control.errors import InputError
 
-MISSING = frozenset({
-    "", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-inf", "+inf", "ovf",
-    "err", "error", "#value!", "#div/0!", "#num!", "#ref!",
-})  # fmt: skip
+_LOGGER_MARKS = "- -- --- ? nan -nan na n/a null none inf -inf +inf ovf err error"
+_SPREADSHEET_MARKS = "#n/a #nv #value! #div/0! #num! #ref!"
+MISSING = frozenset(["", *_LOGGER_MARKS.split(), *_SPREADSHEET_MARKS.split()])
 """What loggers and spreadsheets write where there is no reading, in lower case."""
 
 MARKS = {"point": ".", "comma": ","}
@@ -24,25 +23,26 @@ _COULD_BE_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+"
 _WELL_GROUPED = {mark: re.compile(rf"[-+]?\d{{1,3}}(?:[{mark}' ]\d{{3}})+(?!\d)[^{mark}' ]*") for mark in ".,"}
 
 
-def other(mark: str) -> str:
-    """The mark that groups thousands where `mark` is the decimal one."""
+def _other_mark(mark: str) -> str:
     return "," if mark == "." else "."
 
 
 def shown_mark(cell: str) -> str | None:
     """The decimal mark that a number gives away, or None for one such as 12 or 1,234 that does not."""
-    point, comma = cell.rfind("."), cell.rfind(",")
-    if point == comma:
+    if "." not in cell and "," not in cell:
         return None
-    mark = "." if point > comma else ","
-    if min(point, comma) >= 0 or not _COULD_BE_GROUPED[mark].fullmatch(cell):
-        return mark if cell.count(mark) == 1 else None
-    return other(mark) if cell.count(mark) > 1 else None
+    last = "." if cell.rfind(".") > cell.rfind(",") else ","
+    occurs_once = cell.count(last) == 1
+    if _COULD_BE_GROUPED[last].fullmatch(cell):
+        return None if occurs_once else _other_mark(last)  # 1,234 or 1,234,567
+    return last if occurs_once else None
 
 
 def shown_marks(cells: Iterable[str]) -> set[str]:
     """Every decimal mark that the numbers among `cells` give away."""
-    return {mark for cell in cells if (match := NUMBER.fullmatch(cell)) and (mark := shown_mark(match[1].strip()))}
+    matches = filter(None, map(NUMBER.fullmatch, cells))
+    marks = (shown_mark(match[1].strip()) for match in matches)
+    return set(filter(None, marks))
 
 
 def _undecided_mark(numbers: list[str], stated: str | None, usual: str | None) -> str:
@@ -64,7 +64,7 @@ def _undecided_mark(numbers: list[str], stated: str | None, usual: str | None) -
 
 def _number(cell: str, column_mark: str) -> float:
     mark = shown_mark(cell) or column_mark
-    grouping = other(mark)
+    grouping = _other_mark(mark)
     if grouping in cell or " " in cell or "'" in cell:
         if not _WELL_GROUPED[grouping].fullmatch(cell):
             return math.nan
@@ -75,25 +75,35 @@ def _number(cell: str, column_mark: str) -> float:
         return math.nan
 
 
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    """A cell's number and the unit after it. Both are empty if it is no number, or if other letters follow."""
+    match = NUMBER.fullmatch(cell)
+    if not match:
+        return "", ""
+    unit = match[2] or ""
+    if unit and unit != "in" and not known_unit(unit):
+        return "", ""
+    return match[1].strip(), unit
+
+
 def parse_numbers(cells: list[str], stated: str | None, usual: str | None) -> tuple[Array, set[str]]:
     """A column's numbers, NaN where a cell holds none, and the units written after them.
 
     `stated` is the decimal mark that the user named, and `usual` the one that the rest of the file shows.
     """
     if "," not in (stated, usual):
-        try:
+        try:  # plain numbers with points, the usual case, are read at numpy's speed
             values = np.array([cell or "nan" for cell in cells], dtype=object).astype(float)
             return np.where(np.isfinite(values), values, np.nan), set()
         except ValueError:
             pass
-    numbers, units = [], set()
+    numbers = []
+    units = set()
     for cell in cells:
-        match = NUMBER.fullmatch(cell)
-        if match and match[2] and match[2] != "in" and not known_unit(match[2]):
-            match = None
-        numbers.append(match[1].strip() if match else "")
-        if match and match[2]:
-            units.add(match[2])
+        number, unit = _number_and_unit(cell)
+        numbers.append(number)
+        if unit:
+            units.add(unit)
     mark = next(filter(None, map(shown_mark, numbers)), None)
     mark = mark or _undecided_mark([number for number in numbers if number], stated, usual)
     values = np.fromiter((_number(number, mark) for number in numbers), float, len(numbers))

@@ -10,7 +10,10 @@ DecimalMark = Literal["point", "comma"]
 
 @dataclass(frozen=True)
 class LogOptions:
-    """How to read a log. Each field is a flag of `tankctl identify`; mappings are by tank, zone, pump or cooler."""
+    """How to read a log. Each field is a flag of `tankctl identify`. The mappings are by the name of a state or input.
+
+    >>> options = LogOptions(map={"tank1": "AI0"}, scale={"tank1": 0.061})
+    """
 
     map: Mapping[str, str] = field(default_factory=dict)
     """The column of each, by heading or by number from 1; `none` leaves a level out."""
@@ -24,12 +27,15 @@ class LogOptions:
     time: str | None = None
     """The column that holds the time."""
     time_unit: str | None = None
+    """The unit of that column, such as ms."""
     period: float | None = None
     """Seconds between rows. It replaces any time column."""
     date_order: DateOrder | None = None
+    """The order of day, month and year, where the dates do not show it."""
     decimal: DecimalMark | None = None
+    """The decimal mark, where the numbers do not show it."""
     sheet: str | None = None
-    """A workbook's sheet, by name or by number from 1."""
+    """A workbook's sheet or a TDMS file's group, by name or by number from 1."""
     namespace: str | None = None
     """The rig in a bag that holds several."""
     run: int | None = None

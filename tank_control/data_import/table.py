@@ -10,8 +10,10 @@ from tank_control.data_import.headings import key_of, split_heading, unit_of
 from tank_control.data_import.numbers import MISSING, parse_numbers
 from tank_control.errors import InputError, suggest
 
-_MOST_UNREADABLE = 0.1
-_OWN = ("measured.", "input.", "true.", "estimate.", "reference.")
+MAX_COLUMNS = 1000
+MAX_CELLS = 50_000_000
+_MAX_UNREADABLE_SHARE = 0.1
+_RUN_CSV_PREFIXES = ("measured.", "input.", "true.", "estimate.", "reference.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +28,15 @@ class Column:
     @classmethod
     def headed(cls, heading: str, content: Array | str, unit: str = "") -> "Column":
         """A column whose unit is in its heading, or else `unit`."""
-        name, own = (heading, "") if heading.startswith(_OWN) and heading[-1] not in ")]" else split_heading(heading)
-        return cls(heading, name, own or unit, content)
+        if heading.startswith(_RUN_CSV_PREFIXES) and heading[-1] not in ")]":
+            return cls(heading, heading, unit, content)  # the end of `input.pump_mA` is a name, not a unit
+        name, written = split_heading(heading)
+        return cls(heading, name, written or unit, content)
 
     @property
     def own(self) -> bool:
         """Whether it is headed as in `run.csv`, which is in SI units."""
-        return self.name.startswith(_OWN) and not self.unit
+        return self.name.startswith(_RUN_CSV_PREFIXES) and not self.unit
 
     def cells(self, most: int | None = None) -> list[str]:
         """The cells as text, or the first `most` of them. A column of numbers has none."""
@@ -51,20 +55,23 @@ class Table:
     """The line or row of the file that each row came from."""
     notes: list[str] = field(default_factory=list)
     stated_mark: str | None = None
+    """The decimal mark that the user named."""
     usual_mark: str | None = None
-    """The decimal mark that the user named, and the one that the file shows."""
+    """The decimal mark that the file shows."""
     headed: bool = True
     dropped: list[int] = field(default_factory=list)
     """The first lines that held numbers, but could not be taken as rows."""
+    waveform_time: Array | None = None
+    """The seconds of each row, where the file gives a sampling period in place of a time column."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Array], source: str = "") -> "Table":
         """A table from arrays of equal length, by heading."""
         made = [Column.headed(heading, np.asarray(values, dtype=float)) for heading, values in columns.items()]
-        lengths = {np.shape(column.content) for column in made}
-        if len(lengths) != 1 or len(shape := lengths.pop()) != 1:
+        shapes = [np.shape(column.content) for column in made]
+        if len(set(shapes)) != 1 or len(shapes[0]) != 1:
             raise InputError("needs columns that are vectors of one length.", source=source)
-        return cls(source, made, np.arange(1, shape[0] + 1))
+        return cls(source, made, np.arange(1, shapes[0][0] + 1))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -96,7 +103,8 @@ class Table:
         """A column's numbers, NaN where there is none, and its unit. Unless `strict`, a few cells may be junk."""
         if not isinstance(column.content, str):
             return np.where(np.isfinite(column.content), column.content, np.nan), column.unit
-        cells, key = column.cells(), f'column "{column.heading}"'
+        cells = column.cells()
+        key = f'column "{column.heading}"'
         try:
             values, suffixes = parse_numbers(cells, self.stated_mark, self.usual_mark)
         except InputError as error:
@@ -104,8 +112,8 @@ class Table:
         unreadable = [row for row in np.flatnonzero(np.isnan(values)) if cells[row].lower() not in MISSING]
         if unreadable:
             first = f'"{cells[unreadable[0]][:40]}" on line {self.lines[unreadable[0]]}'
-            if strict or len(unreadable) > max(1, _MOST_UNREADABLE * len(cells)):
-                raise InputError(f"{first} is not a number ({len(unreadable)} in all). Mend it.", key=key)
+            if strict or len(unreadable) > max(1, _MAX_UNREADABLE_SHARE * len(cells)):
+                raise InputError(f"{first} is not a number ({len(unreadable)} in all). Fix it.", key=key)
             self.notes.append(f"{key}: cells that are not numbers count as empty: {len(unreadable)}, first {first}")
         units = {unit_of(suffix) for suffix in suffixes} | ({column.unit} - {""})
         if len(units) > 1:

@@ -1,11 +1,8 @@
-"""The time of each row, and the unbroken stretches between gaps and restarts."""
-
-from dataclasses import dataclass
-from itertools import pairwise
+"""Finds a table's time column, and reads it as seconds. Where its unit is in doubt, it is asked for."""
 
 import numpy as np
 
-from tank_control.arrays import Array, Indices
+from tank_control.arrays import Array
 from tank_control.data_import.headings import key_of, known_unit, unit_of, words_of
 from tank_control.data_import.options import LogOptions
 from tank_control.data_import.stamps import DAY, kind_of_stamp, parse_stamps, unpacked_clock
@@ -13,25 +10,18 @@ from tank_control.data_import.table import Column, Table
 from tank_control.errors import InputError, suggest
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
-_NAMES = frozenset({
-    "t", "time", "times", "tout", "timestamp", "stamp", "elapsed", "elapsedtime", "timeelapsed", "runtime", "simtime",
-    "simulationtime", "unixtime", "epoch", "clock", "xvalue", "datetime", "date", "zeit", "tempo", "tiempo", "temps",
-    "tid", "tijd", "czas",
-})  # fmt: skip
-_GAP = 5  # times the longest of the usual intervals
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Rows whose times rise with no gap."""
-
-    rows: Indices
-    time: Array
+_ENGLISH_NAMES = "t time times tout timestamp stamp elapsed elapsedtime timeelapsed runtime simtime simulationtime"
+_OTHER_NAMES = "unixtime epoch clock xvalue datetime date zeit tempo tiempo temps tid tijd czas"
+_TIME_NAMES = frozenset(f"{_ENGLISH_NAMES} {_OTHER_NAMES}".split())
+# Beyond these multiples of the rig's time constant, the unit in a heading is doubted.
+_SHORTEST_LOG = 0.01
+_LONGEST_INTERVAL = 10.0
 
 
 def _stamp_kind(column: Column) -> str | None:
+    """The commonest `kind_of_stamp` among a column's first cells."""
     kinds = [kind_of_stamp(cell) for cell in column.cells(20) if cell]
-    return max(kinds[::-1], key=kinds.count) if kinds else None
+    return max(reversed(kinds), key=kinds.count) if kinds else None
 
 
 def _unit_in_name(column: Column) -> str:
@@ -44,14 +34,15 @@ def time_column(table: Table, options: LogOptions) -> Column | None:
     """The column that holds the time, if there is one."""
     if options.time is not None:
         return table.column(options.time)
-    named = [column for column in table.columns if _stamp_kind(column) is None]
-    for found in (
-        [column for column in named if key_of(column.name) in _NAMES and column.unit in ("", *SECONDS)],
+    numeric = [column for column in table.columns if _stamp_kind(column) is None]
+    likeliest_first = (
+        [column for column in numeric if key_of(column.name) in _TIME_NAMES and column.unit in ("", *SECONDS)],
         [column for column in table.columns if _stamp_kind(column) == "date and clock"][:1],
         [column for column in table.columns if _stamp_kind(column) == "clock"][:1],
-        [column for column in named if _unit_in_name(column) or "time" in words_of(column.name)],
-        [column for column in named if column.unit in SECONDS],
-    ):
+        [column for column in numeric if _unit_in_name(column) or "time" in words_of(column.name)],
+        [column for column in numeric if column.unit in SECONDS],
+    )
+    for found in likeliest_first:
         if len(found) > 1 and options.period is None:
             headings = " and ".join(f'"{column.heading}"' for column in found)
             raise InputError(f"has several columns that could be the time: {headings}. Name one with --time.")
@@ -60,18 +51,36 @@ def time_column(table: Table, options: LogOptions) -> Column | None:
     return None
 
 
+def has_certain_time(table: Table, options: LogOptions) -> bool:
+    """Whether the time's unit is beyond doubt: given by a flag, read from a clock, or written by this package."""
+    if options.period is not None or options.time_unit is not None:
+        return True
+    column = time_column(table, options)
+    return column is not None and (_stamp_kind(column) is not None or _is_own_time(table, column))
+
+
+def _is_own_time(table: Table, column: Column) -> bool:
+    return column.heading == "time" and any(other.own for other in table.columns)
+
+
+def _usual_interval(values: Array) -> float:
+    """The median distance between times that differ, or 0 if none do."""
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    return float(np.median(steps[steps > 0])) if np.any(steps) else 0.0
+
+
 def _unit_of_bare_numbers(values: Array, time_scale: float | None) -> tuple[str, str]:
     """The unit of times that state none, and why. It is seconds, unless the intervals make that doubtful."""
     values = values[np.isfinite(values)]
-    steps = np.abs(np.diff(values))
-    if time_scale is None or not np.any(steps):
+    step = _usual_interval(values)
+    if time_scale is None or not step:
         return "s", "no unit given"
-    step = float(np.median(steps[steps > 0]))
     for unit in ("s", "ms", "us", "ns"):
-        if 1e9 < values[0] * SECONDS[unit] < 4e9 and 1e-4 < step * SECONDS[unit] < time_scale:
+        in_this_century = 1e9 < values[0] * SECONDS[unit] < 4e9
+        if in_this_century and 1e-4 < step * SECONDS[unit] < time_scale:
             return unit, "Unix time"
-    whole = bool(np.all(values == np.round(values)))
-    if step > time_scale or (whole and step >= max(10, time_scale / 5)):
+    whole_numbers = bool(np.all(values == np.round(values)))
+    if step > time_scale or (whole_numbers and step >= max(10, time_scale / 5)):
         likely = "ms"
     elif step < 5e-4 or (step < 0.01 and values[0] > 20_000):  # spreadsheets and MATLAB count days
         likely = "d"
@@ -83,108 +92,98 @@ def _unit_of_bare_numbers(values: Array, time_scale: float | None) -> tuple[str,
     )
 
 
-def _column_seconds(table: Table, column: Column, options: LogOptions, time_scale: float | None) -> tuple[Array, str]:
-    stated = None if options.time_unit is None else unit_of(options.time_unit)
-    if stated is not None and stated not in SECONDS:
-        raise InputError(f'--time-unit "{stated}" is not a unit of time. {suggest(stated, SECONDS)}')
-    if kind := _stamp_kind(column):
-        cells = column.cells()
-        dates = [other for other in table.columns if _stamp_kind(other) == "date"]
-        if kind == "clock" and len(dates) == 1:
-            cells = [f"{day} {clock}" if clock else "" for day, clock in zip(dates[0].cells(), cells, strict=True)]
-            kind = f'clock, with the date in "{dates[0].heading}"'
-        stated = stated or {"mm:ss": "s", "hh:mm": "min"}.get(column.unit.lower())
-        seconds, turns = parse_stamps(cells, options.date_order, stated)
-        return seconds - seconds[np.isfinite(seconds).argmax()], kind + (", which rolls over" if turns else "")
-    values, unit = table.numbers(column)
-    own = column.heading == "time" and any(other.own for other in table.columns)
-    if unit := stated or unit or _unit_in_name(column) or ("s" if own else ""):
+def _check_heading_unit(values: Array, unit: str, time_scale: float) -> None:
+    """Refuse a unit other than seconds that makes the log absurdly short or coarse for the rig."""
+    interval = _usual_interval(values) * SECONDS[unit]
+    if not interval:
+        return
+    duration = float(np.nanmax(values) - np.nanmin(values)) * SECONDS[unit]
+    if SECONDS[unit] < 1 and duration < _SHORTEST_LOG * time_scale:
+        doubt = f"the whole log lasts {duration:.3g} s"
+    elif SECONDS[unit] > 1 and interval > _LONGEST_INTERVAL * time_scale:
+        doubt = f"its rows are {interval:.3g} s apart"
+    else:
+        return
+    raise InputError(
+        f"is in {unit} by its heading, but then {doubt}, on a rig that responds in {time_scale:.3g} s. "
+        f"Name the unit, as in --time-unit s or --time-unit {unit}."
+    )
+
+
+def _stamp_seconds(table: Table, column: Column, kind: str, order: str | None, unit: str | None) -> tuple[Array, str]:
+    """A column of dates or clock times as seconds from its first, and how it was read."""
+    cells = column.cells()
+    how = kind
+    dates = [other for other in table.columns if _stamp_kind(other) == "date"]
+    if kind == "clock" and len(dates) == 1:
+        cells = [f"{day} {clock}" if clock else "" for day, clock in zip(dates[0].cells(), cells, strict=True)]
+        how = f'clock, with the date in "{dates[0].heading}"'
+    unit = unit or {"mm:ss": "s", "hh:mm": "min"}.get(column.unit.lower())
+    seconds, rollovers = parse_stamps(cells, order, unit)
+    if rollovers:
+        how += ", which rolls over"
+    first = seconds[np.isfinite(seconds).argmax()]
+    return seconds - first, how
+
+
+def _number_seconds(table: Table, column: Column, stated: str | None, time_scale: float | None) -> tuple[Array, str]:
+    """A column of numbers as seconds, and how it was read. `stated` is the unit that the user gave."""
+    values, written = table.numbers(column)
+    unit = stated or written or _unit_in_name(column)
+    if not unit and _is_own_time(table, column):
+        unit = "s"
+    if unit:
         if unit not in SECONDS:
             raise InputError(f'"{unit}" is not a unit of time. Name one with --time-unit, or a column with --time.')
+        if not stated and time_scale is not None:
+            _check_heading_unit(values, unit, time_scale)
         how = f"in {unit}"
     elif time_scale is not None and (clock := unpacked_clock(values)) is not None:
         return clock - np.nanmin(clock), "taken to be a clock, as hhmmss (--time-unit changes that)"
     else:
         unit, why = _unit_of_bare_numbers(values, time_scale)
         how = f"taken to be in {unit} ({why}; --time-unit changes that)"
-    # Dividing keeps 300 ms the very float that 0.3 s is.
-    return values / round(1 / SECONDS[unit]) if SECONDS[unit] < 1 else values * SECONDS[unit], how
+    if SECONDS[unit] < 1:
+        return values / round(1 / SECONDS[unit]), how  # dividing keeps 300 ms the very float that 0.3 s is
+    return values * SECONDS[unit], how
+
+
+def _column_seconds(table: Table, column: Column, options: LogOptions, time_scale: float | None) -> tuple[Array, str]:
+    stated = None if options.time_unit is None else unit_of(options.time_unit)
+    if stated is not None and stated not in SECONDS:
+        raise InputError(f'--time-unit "{stated}" is not a unit of time. {suggest(stated, SECONDS)}')
+    if kind := _stamp_kind(column):
+        return _stamp_seconds(table, column, kind, options.date_order, stated)
+    return _number_seconds(table, column, stated, time_scale)
 
 
 def read_time(table: Table, options: LogOptions, time_scale: float | None = None) -> Array:
-    """The seconds of each row, NaN where it has none. `time_scale` is the rig's, to judge times with no unit by."""
+    """The seconds of each row, NaN where it has none. `time_scale` is the rig's, in s, to judge the unit by."""
     if options.period is not None:
         if not 0 < options.period < np.inf:
             raise InputError(f"--period is {options.period:g}, but must be above 0.")
         table.notes.append(f"time: a row every {options.period:g} s, as given")
         return options.period * np.arange(len(table), dtype=float)
     column = time_column(table, options)
+    if column is None and table.waveform_time is not None:
+        interval = _usual_interval(table.waveform_time)
+        table.notes.append(f"time: a row every {interval:g} s, by the file's waveforms (--period changes that)")
+        return table.waveform_time
     if column is None:
         raise InputError(
             f"has no time column among {table.headings}. Name it with --time COLUMN, "
             "or give the seconds between rows with --period."
         )
+
+    key = f'column "{column.heading}"'
     try:
         seconds, how = _column_seconds(table, column, options, time_scale)
     except InputError as error:
-        raise InputError(error.cause, key=f'column "{column.heading}"') from None
-    missing = np.isnan(seconds)
-    if missing.mean() > 0.5:
-        raise InputError(
-            f"has no time on most rows, such as line {table.lines[missing][0]}. Use --time or --period.",
-            key=f'column "{column.heading}"',
-        )
-    table.notes.append(f'time: column "{column.heading}", {how}')
-    if missing.any():
-        table.notes.append(f"skipped rows with no time: {missing.sum()}, first line {table.lines[missing][0]}")
+        raise InputError(error.cause, key=key) from None
+    untimed = table.lines[np.isnan(seconds)]
+    if len(untimed) > len(table) / 2:
+        raise InputError(f"has no time on most rows, such as line {untimed[0]}. Use --time or --period.", key=key)
+    table.notes.append(f"time: {key}, {how}")
+    if len(untimed):
+        table.notes.append(f"skipped rows with no time: {len(untimed)}, first line {untimed[0]}")
     return seconds
-
-
-def _spread(time: Array) -> Array:
-    """Rows that share the stamp of a coarse clock, spaced evenly over its tick."""
-    starts = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    counts = np.diff(starts, append=len(time))
-    tick = float(np.median(np.abs(np.diff(time[starts]))))
-    # The first and the last tick are only partly logged.
-    shares = counts.copy()
-    shares[[0, -1]] = np.maximum(counts[[0, -1]], round(float(np.median(counts[1:-1] if len(counts) > 2 else counts))))
-    place = np.arange(len(time)) - np.repeat(starts, counts)
-    place[: counts[0]] += shares[0] - counts[0]
-    return np.asarray(time + tick * place / np.repeat(shares, counts))
-
-
-def split_stretches(table: Table, seconds: Array, bridge: float = 0.0) -> list[Stretch]:
-    """The rows in order of time, split at restarts and at gaps longer than `bridge` seconds."""
-    rows = np.flatnonzero(np.isfinite(seconds))
-    steps = np.diff(seconds[rows])
-    if not np.any(steps):
-        raise InputError("has no two rows with different times. Give the seconds between rows with --period.")
-    if np.sum(steps < 0) > 4 * np.sum(steps > 0):
-        rows, steps = rows[::-1], -steps[::-1]
-        table.notes.append("the newest row comes first")
-    if np.mean(steps < 0) > 0.2:
-        raise InputError(
-            f"has times that go back and forth, first on line {table.lines[rows[1:][steps < 0][0]]}. "
-            "Sort the rows, or name the right column with --time."
-        )
-    time = seconds[rows]
-    if np.mean(steps == 0) > 0.2:
-        time = _spread(time)
-        table.notes.append("rows that share a time are spread evenly up to the next time")
-    steps = np.diff(time)
-    usual = float(np.percentile(steps[steps > 0], 90, method="lower"))
-    restarts, gaps = steps < -_GAP * usual, steps > max(_GAP * usual, bridge)
-    stretches, dropped = [], 0
-    for start, end in pairwise([0, *(np.flatnonzero(restarts | gaps) + 1), len(time)]):
-        # Sorts rows that arrived a little out of order, and keeps the last of those with one time.
-        _, back = np.unique(time[start:end][::-1], return_index=True)
-        kept = end - 1 - back
-        dropped += end - start - len(kept)
-        stretches.append(Stretch(rows[kept], time[kept]))
-    for what, where in (("restarts of the time", restarts), ("gaps in the time", gaps)):
-        if where.any():
-            line = table.lines[rows[1:][where][0]]
-            table.notes.append(f"{what}: {where.sum()}, first on line {line}; the levels start afresh after each")
-    if dropped:
-        table.notes.append(f"skipped rows that repeat a time: {dropped}")
-    return stretches

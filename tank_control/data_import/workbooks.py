@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from tank_control.data_import.grid import Row, table_from_rows
+from tank_control.data_import.grid import table_from_rows
+from tank_control.data_import.layout import Row
 from tank_control.data_import.table import Table
 from tank_control.errors import InputError, suggest
 
@@ -18,9 +19,10 @@ def _text(cell: object) -> str:
     if isinstance(cell, bool):
         return str(int(cell))
     if isinstance(cell, float):
-        # A fourth decimal keeps a stored number such as 1.234 from looking like grouped thousands.
         text = repr(cell)
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text.removesuffix(".0")
+        if text[-4:-3] == "." and "e" not in text:
+            return text + "0"  # with a fourth decimal, 1.234 cannot be taken for grouped thousands
+        return text.removesuffix(".0")
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
@@ -41,14 +43,20 @@ def _sheet_table(book: CalamineWorkbook, name: str, source: str) -> Table:
     return table
 
 
-def _choose(book: CalamineWorkbook, sheet: str | None, source: str) -> Table:
-    names = book.sheet_names
-    if sheet is not None:
-        found = [name for at, name in enumerate(names, start=1) if sheet.lower() == name.lower() or sheet == str(at)]
-        if not found:
-            raise InputError(f'has no sheet "{sheet}". {suggest(sheet, names)}')
-        return _sheet_table(book, sheet if sheet in names else found[0], source)
-    tables, errors = {}, []
+def _sheet_name(names: list[str], wanted: str) -> str:
+    """The sheet with this name, in any case, or with this number from 1."""
+    if wanted in names:
+        return wanted
+    for number, name in enumerate(names, start=1):
+        if wanted.lower() in (name.lower(), str(number)):
+            return name
+    raise InputError(f'has no sheet "{wanted}". {suggest(wanted, names)}')
+
+
+def _only_table(book: CalamineWorkbook, source: str) -> Table:
+    """The table on the one visible sheet that has any."""
+    tables = {}
+    errors = []
     for entry in book.sheets_metadata:
         if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible:
             try:
@@ -70,6 +78,9 @@ def read_workbook(data: bytes, source: str, sheet: str | None, limit: int) -> Ta
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if sum(entry.file_size for entry in archive.infolist()) > limit:
                     raise InputError(f"unpacks to more than the limit of {limit / 2**20:g} MiB. Save it as CSV.")
-        return _choose(CalamineWorkbook.from_filelike(io.BytesIO(data)), sheet, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if sheet is None:
+            return _only_table(book, source)
+        return _sheet_table(book, _sheet_name(book.sheet_names, sheet), source)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"is not a workbook that can be read ({error}). Save it again, or as CSV.") from None

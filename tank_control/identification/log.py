@@ -9,8 +9,9 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.data_import import LogOptions, Table, read_table
 from tank_control.data_import.matching import INPUT, LEVEL, mapped_columns, match_columns
+from tank_control.data_import.segments import split_at_gaps
 from tank_control.data_import.table import Column
-from tank_control.data_import.timing import read_time, split_stretches, time_column
+from tank_control.data_import.timing import read_time, time_column
 from tank_control.errors import InputError, suggest
 from tank_control.identification.bags import read_bag_table
 from tank_control.identification.conversion import input_values, level_values
@@ -155,7 +156,7 @@ def _build(table: Table, rig: Rig, options: LogOptions) -> Log:
         if unused := [heading for heading in unused if clock is None or heading != clock.heading[:40]]:
             table.notes.append(f"not used: {', '.join(unused[:12])}{', ...' if len(unused) > 12 else ''}")
     stretches, held = [], 0
-    for part in split_stretches(table, seconds, bridge=rig.substep):
+    for part in split_at_gaps(table, seconds, bridge=rig.substep):
         given = np.isfinite(inputs[part.rows])
         latest = np.maximum.accumulate(np.where(given, np.arange(len(given))[:, None], -1))
         known = (latest >= 0).all(axis=1)

@@ -73,6 +73,14 @@ def test_columns_with_no_headings_are_named_by_number(tmp_path):
     assert rows_of(read(tmp_path, BODY), "123") == ROWS
 
 
+@pytest.mark.parametrize("head", [HEAD, f"# {HEAD}", "time,h,u\ns,cm,V"])
+@pytest.mark.parametrize("before", [16, 1000])
+def test_headings_that_come_after_some_samples_name_all_of_them(tmp_path, head, before):
+    table = read(tmp_path, BODY * (before // 4) + f"{head}\n{BODY}")
+    assert rows_of(table) == ROWS * (before // 4 + 1)
+    assert table.column("h").unit == "cm" and f"headings on line {before + 1}" in table.notes[0]
+
+
 def test_headings_on_two_rows_are_joined(tmp_path):
     table = read(tmp_path, ",Level,,Pump\ntime,a,b,a\n0,1,2,3\n1,1,2,3\n")
     assert [column.name for column in table.columns] == ["time", "Level a", "Level b", "Pump a"]

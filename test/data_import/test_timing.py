@@ -3,7 +3,8 @@ import pytest
 
 from tank_control.data_import import LogOptions, Table
 from tank_control.data_import.grid import table_from_rows
-from tank_control.data_import.timing import read_time, split_stretches
+from tank_control.data_import.segments import split_at_gaps
+from tank_control.data_import.timing import read_time
 from tank_control.errors import InputError
 
 
@@ -56,6 +57,9 @@ def test_every_way_of_writing_the_time_gives_the_same_seconds(heading, cells):
         ("time", ["45000", "45000.0001", "45000.0002"], "--time-unit d", {"time_unit": "d"}, 17.28),
         ("time", ["10:00", "10:01", "10:02"], "--time-unit", {"time_unit": "min"}, 120),
         ("time", ["01/02/2024 23:59:59", "02/02/2024 00:00:01"], "--date-order", {"date_order": "dmy"}, 2),
+        ("millis", ["0", "1.5", "3"], "lasts 0.003 s.*--time-unit s", {"time_unit": "s"}, 3),
+        ("time (ms)", ["0", "2", "4"], "--time-unit ms", {"time_unit": "ms"}, 0.004),
+        ("time (h)", ["0", "1", "2"], "3.6e.03 s apart.*--time-unit s", {"time_unit": "s"}, 2),
         ("sample", ["0", "1", "2"], "--period", {"period": 4}, 8),
         ("t|time", ["0|0", "1|2", "2|4"], "--time", {"time": "time"}, 4),
     ],
@@ -68,7 +72,7 @@ def test_a_doubtful_time_asks_for_the_flag_that_settles_it(heading, cells, flag,
 
 def stretches(times):
     table = Table.of({"time": np.array(times, dtype=float)})
-    return [(part.rows.tolist(), part.time.tolist()) for part in split_stretches(table, read_time(table, LogOptions()))]
+    return [(part.rows.tolist(), part.time.tolist()) for part in split_at_gaps(table, read_time(table, LogOptions()))]
 
 
 def test_a_gap_and_a_restart_each_begin_a_new_stretch():
