@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.analysis.closed_loop import ClosedLoop, close_loop
 from tank_control.analysis.design_text import describe
+from tank_control.analysis.margins import margins
 from tank_control.analysis.reachable import ReachableSet
+from tank_control.arrays import Array
 from tank_control.controllers.parts.lags import draining_rates
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
@@ -21,13 +22,17 @@ from tank_control.experiments.loading import load_experiment
 from tank_control.files.documents import FORMAT, read_document
 from tank_control.files.locations import locate
 from tank_control.linear import structure
+from tank_control.linear.closed_loop import ClosedLoop
 from tank_control.linear.model import LinearModel
-from tank_control.loop.compatibility import check_pair
+from tank_control.loop.compatibility import check_loop
+from tank_control.loop.logged_warnings import logged_warnings
+from tank_control.loop.stability import close_loop, loop_delay
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
 from tank_control.settings import plain
 
 _log = logging.getLogger(__name__)
+_MAX_SET_POINTS = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +43,7 @@ class Design:
     model: LinearModel
     loop: ClosedLoop | None
     figures: dict[str, Any]
+    set_points: list[Array]  # those of the reference, if it takes only a few
 
     def __getitem__(self, key: str) -> Any:
         return self.figures[key]
@@ -50,34 +56,80 @@ def design(
     subject: str | Path | Mapping[str, Any] | Rig | Experiment, changes: Mapping[str, Any] | None = None
 ) -> Design:
     """Analyse a rig or an experiment. Dotted `changes` are an experiment's, so a rig's start with "rig."."""
-    experiment, is_rig = _load(subject, changes or {})
-    rig, parts, loop, warnings = experiment.rig, {}, None, []
-    if is_rig:
-        with experiment.blame(""):  # the key is that of the rig's own file
-            model = rig.linearise(rig.equilibrium(rig.set_point))
-    else:
-        controller, estimator = experiment.check().build("controller"), experiment.build("estimator")
-        check_pair(experiment, estimator, controller)
-        try:
-            model = rig.linearise()
-        except InputError as error:  # only a linear design needs the operating point
-            warnings.append(f"The operating point {error.cause} That one is analysed.")
-            model = rig.linearise(rig.nearest_point)
-        sampled, report = model.sampled(experiment.period), controller.report_with(estimator, experiment.safety.delay)
-        warnings += report.get("warnings", [])
-        loop = close_loop(sampled, estimator, controller)
-        parts = {
-            "period": experiment.period,
-            "Ad": sampled.A,
-            "Bd": sampled.B,
-            "estimator": _part(experiment.estimator.name, estimator, estimator.report()),
-            "controller": _part(experiment.controller.name, controller, report),
-            "closed_loop": loop and _loop_figures(rig, loop),
-        }
-    for warning in warnings:
-        _log.warning("%s", warning)
+    with logged_warnings() as warnings:
+        experiment, is_rig = _load(subject, changes or {})
+        rig = experiment.rig
+        if is_rig:
+            with experiment.blame(""):  # the key is that of the rig's own file
+                model = rig.linearise(rig.equilibrium(rig.set_point))
+            loop = None
+            parts: dict[str, Any] = {}
+        else:
+            model = _model_of(experiment)
+            loop, parts = _analyse_loop(experiment, model)
+        set_points = [] if is_rig else _set_points(experiment)
+        _warn_if_unreachable(rig, set_points)
     figures = {"format": FORMAT, "name": experiment.name, **_rig_figures(rig, model), **parts, "warnings": warnings}
-    return Design(rig, model, loop, _as_json(figures))
+    return Design(rig, model, loop, _as_json(figures), set_points)
+
+
+def _model_of(experiment: Experiment) -> LinearModel:
+    """About the operating point. Only a linear design needs that, so for others the nearest point will do."""
+    rig = experiment.rig
+    try:
+        return rig.linearise()
+    except InputError as error:
+        experiment.check().build("controller")
+        _log.warning("The operating point %s That one is analysed.", error.cause)
+        return rig.linearise(rig.nearest_point)
+
+
+def _analyse_loop(experiment: Experiment, model: LinearModel) -> tuple[ClosedLoop | None, dict[str, Any]]:
+    """The closed loop, and the figures that an experiment adds to its rig's."""
+    controller = experiment.check().build("controller")
+    estimator = experiment.build("estimator")
+    unstable = check_loop(experiment, estimator, controller)
+    delay = loop_delay(experiment)
+    report = controller.report_with(estimator, delay)
+    for warning in report.get("warnings", []):
+        if warning != unstable:
+            _log.warning("%s", warning)
+    loop = close_loop(estimator, controller, delay)
+    sampled = model.sampled(experiment.period)
+    return loop, {
+        "period": experiment.period,
+        "delay": delay,
+        "Ad": sampled.A,
+        "Bd": sampled.B,
+        "estimator": _part(experiment.estimator.name, estimator, estimator.report()),
+        "controller": _part(experiment.controller.name, controller, report),
+        "closed_loop": loop and _loop_figures(experiment.rig, loop),
+    }
+
+
+def _set_points(experiment: Experiment) -> list[Array]:
+    """The set points of a reference that takes a few values; none for one that keeps moving."""
+    profile = experiment.build("reference")
+    distinct = {tuple(profile.value(time).tolist()) for time in (0.0, *profile.coming(0.0))}
+    distinct.discard(tuple(experiment.rig.set_point.tolist()))
+    return [np.array(value) for value in sorted(distinct)] if len(distinct) <= _MAX_SET_POINTS else []
+
+
+def _warn_if_unreachable(rig: Rig, set_points: list[Array]) -> None:
+    """Name the limit that keeps the operating point, or a set point, outside the reachable set."""
+    points = [("set point", value) for value in set_points]
+    if not rig.project(rig.set_point, lowest=rig.floor, highest=rig.ceiling).reason:  # or it is warned of already
+        points.insert(0, ("operating point", rig.set_point))
+    for name, value in points:
+        try:
+            reason = rig.project(value).reason
+        except InputError:
+            state = rig.project(value, lowest=rig.floor, highest=rig.ceiling).state
+            outside = np.array(rig.states)[(state < rig.state_min) | (state > rig.state_max)]
+            reason = f"no steady state lies within the working limits of {', '.join(outside) or 'the rig'}"
+        if reason:
+            shown = ", ".join(f"{entry:.4g}" for entry in value)
+            _log.warning("The %s (%s) lies outside the reachable set: %s.", name, shown, reason)
 
 
 def _load(subject: Any, changes: Mapping[str, Any]) -> tuple[Experiment, bool]:
@@ -152,7 +204,7 @@ def _loop_figures(rig: Rig, loop: ClosedLoop) -> dict[str, Any]:
         "stable": loop.stable,
         "poles": loop.poles,
         "sampled_poles": loop.sampled_poles,
-        "margins": {rig.inputs[at]: asdict(loop.margins(at)) for at in used},
+        "margins": {rig.inputs[at]: asdict(margins(loop, at)) for at in used},
     }
 
 

@@ -67,7 +67,7 @@ def bode_plot(design: Design) -> Figure:
     if loop:
         grid = loop.frequencies()[:-1]
         for at, name in enumerate(rig.inputs[:_MOST_PANELS]):
-            gain = np.array([loop.loop_gain(at, frequency) for frequency in grid])
+            gain = loop.loop_gain(at, grid)
             _bode(axes[:, 1], grid, gain, label=literal(name), color=colour(at))
         axes[0, 1].set_title("Loop gain at each input, the others closed", fontsize="medium")
         for panel, critical in zip(axes[:, 1], (0, -180), strict=True):
@@ -116,6 +116,8 @@ def reachable_plot(design: Design) -> Figure:
         if reachable:
             panel.fill(*scale * outline(rig, np.array(reachable["corners"])).T, **fill)
         panel.plot(*point, "o", color=colour(1), label="operating point")
+        if design.set_points:
+            panel.plot(*scale * np.transpose(design.set_points), "x", color=colour(2), label="set points")
         panel.set(xlabel=f"{names[0]} ({unit})", ylabel=f"{names[1]} ({unit})")
         figure.set_size_inches(7.5, 5.5)
     else:

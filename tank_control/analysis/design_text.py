@@ -6,6 +6,7 @@ from typing import Any
 from tank_control.terminal import aligned
 
 Section = tuple[str, list[str]]
+_MAX_POLES = 16
 
 
 def describe(figures: dict[str, Any]) -> str:
@@ -47,6 +48,12 @@ def _roots(pairs: list[list[float]]) -> str:
         if imaginary >= -1e-6 * abs(real)
     )
     return ", ".join(shown) or "none"
+
+
+def _slowest(poles: list[list[float]]) -> str:
+    """The poles, which are sorted, without the long chain of fast ones that a delay brings."""
+    hidden = max(len(poles) - _MAX_POLES, 0)
+    return f"{hidden} faster ones, " * bool(hidden) + _roots(poles[hidden:])
 
 
 def _equilibrium(figures: dict[str, Any]) -> Section:
@@ -120,9 +127,11 @@ def _part(heading: str, part: dict[str, Any]) -> Section:
 
 def _loop(figures: dict[str, Any]) -> Section:
     heading, loop = f"Closed loop, sampled every {figures['period']:g} s", figures["closed_loop"]
+    if figures["delay"]:
+        heading += f", with a delay of {figures['delay']:g} s"
     if loop is None:
         return heading, ["The controller or its estimator has no linear form, so there are no poles or margins."]
-    lines = aligned([["stable", _number(loop["stable"])], ["poles (1/s)", _roots(loop["poles"])]], left=(0, 1))
+    lines = aligned([["stable", _number(loop["stable"])], ["poles (1/s)", _slowest(loop["poles"])]], left=(0, 1))
     if not loop["margins"]:
         return heading, lines
     rows = [["margins", "gain up", "gain down", "phase (deg)", "delay (s)", "crossover (rad/s)", "peak |S|"]]

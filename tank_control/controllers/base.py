@@ -65,6 +65,8 @@ class Controller(ABC):
     accepts: frozenset[DisturbanceKind] = frozenset(DisturbanceKind)
     eases_in: bool = True  # when it starts in mid-run, it goes on from the applied input
     turns_off: bool = True  # an input that the model says gives no flow is sent as off
+    open_loop: ClassVar[bool] = False  # its input depends on neither the levels nor the set points
+    remedy: str = "Tune the controller more gently."  # ends the warning about an unstable loop
     first_release: bool = False  # set after the design, while a bag of release 1.0 is recomputed
 
     def __init__(self, rig: Rig, settings: Any, period: float) -> None:
@@ -107,9 +109,9 @@ class Controller(ABC):
         """
         return self.report()
 
-    def instability(self, estimator: Estimator, delay: float) -> str:
-        """A warning if the loop with this estimator and `delay` in s is known to be unstable, or else ""."""
-        return ""
+    def instability(self, estimator: Estimator, delay: float) -> str | None:
+        """A law's own test of its loop with `delay` in s: a warning, "" if it is stable, or None if it has no test."""
+        return None
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
         """The law for an estimator with this kind of disturbance, for poles and margins; None if it has none."""

@@ -14,7 +14,7 @@ from tank_control.controllers.parts.requirements import (
     require_measured_outputs,
     slowest_unstable_zero,
 )
-from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.linear.model import LinearModel
 from tank_control.linear.structure import integrates, on_the_way, restricted
 from tank_control.plants.rig import Rig
@@ -39,6 +39,7 @@ class DynamicDecoupler(Controller):
     """
 
     Settings = DynamicDecouplerSettings
+    remedy = "Raise controller.lambda, or shorten the period."
     batched = True
 
     def __init__(self, rig: Rig, settings: DynamicDecouplerSettings, period: float) -> None:
@@ -52,10 +53,10 @@ class DynamicDecoupler(Controller):
         self._steady = np.asarray(
             np.linalg.solve(-model.A, model.B), dtype=float
         )  # the model's state for a constant input
-        trial = Trial(whole, period)
+        check = RobustnessCheck(whole, period)
         if settings.lambda_ is None:
             usual = np.array([lag.usual_lambda(period) for lag in strongest_lags(rig, whole)])
-            lambdas, verdict = trial.first_sound((usual * factor for factor in SLOWER), self._law)
+            lambdas, verdict = check.first_passing((usual * factor for factor in SLOWER), self._law)
             if verdict.decay <= 0:
                 raise refuse("the rig's inverse is too sensitive to errors at this period. Use lqi or mpc.")
         else:
@@ -63,7 +64,6 @@ class DynamicDecoupler(Controller):
         self._lambdas = lambdas
         self.Ke, self.Kx = self._gains(lambdas)
         self.settings = settings.derive(lambda_=lambdas)
-        trial.warn_if_unstable(self._law(lambdas), "Raise lambda, or shorten the period.")
 
     def _require_inverse(self, model: LinearModel) -> None:
         rig, direct = self.rig, model.C @ model.B * self.rig.input_range

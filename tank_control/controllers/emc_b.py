@@ -15,10 +15,14 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, Decision
-from tank_control.controllers.parts.emc_tuning import LONGEST_DELAY, unstable
+from tank_control.controllers.parts.emc_tuning import unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains
+from tank_control.linear.closed_loop import ClosedLoop
+from tank_control.linear.delays import sampled_with_delay
+from tank_control.linear.model import LinearModel
+from tank_control.linear.systems import System, selectors
 from tank_control.plants.combined import CombinedLevels
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import pace
@@ -27,9 +31,10 @@ from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
 _FASTEST_PACE = 2.0
-# Shares of the trace of Br' Br. Inverting a direction that is weaker than the second takes so much gain that a period
-# of delay, or a small error in the model, makes the loop unstable.
-_LEAST_DAMPING, _WEAKEST = 1e-6, 0.045
+_MIN_DAMPING = 1e-6
+# A share of the trace of Br' Br. Inverting a weaker direction takes so much gain that a period of delay, or a small
+# error in the model, makes the loop unstable.
+_WEAKEST = 0.045
 
 
 class EmcBSettings(ControllerSettings):
@@ -56,6 +61,7 @@ class EmcB(Controller):
 
     Settings = EmcBSettings
     batched = True
+    remedy = "Raise controller.damping, lower estimator.combined_eigenvalues, or choose nonlinear_mpc."
 
     def __init__(self, rig: Rig, settings: EmcBSettings, period: float) -> None:
         settings = settings.derive(level_gain=(0.02 * min(pace(rig, period), _FASTEST_PACE)) ** 2)
@@ -73,7 +79,7 @@ class EmcB(Controller):
             )
         strengths = np.linalg.svd(self._levels.acceleration(rig.nearest_point.state)[0], compute_uv=False) ** 2
         weakest = float(strengths[-1] / strengths.sum()) if strengths.any() else 0.0
-        self.settings = self.settings.derive(damping=max(round(_WEAKEST - weakest, 3), _LEAST_DAMPING))
+        self.settings = self.settings.derive(damping=max(round(_WEAKEST - weakest, 3), _MIN_DAMPING))
         self._goal = lru_cache(maxsize=1)(self._combined_goal)
 
     @classmethod
@@ -84,14 +90,14 @@ class EmcB(Controller):
         return "" if extra_kind == COMBINED else 'it needs the combined levels, from "emc" with estimator.combined on'
 
     def _combined_goal(self, set_points: bytes, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """r and the input at the steady state. The set points come as bytes, so that the answer can be cached."""
         steady = self._targets.unlimited(np.frombuffer(set_points).reshape(shape))
         return self._levels.of(steady.state), steady.input
 
     def step(self, estimate: Estimate, reference: Reference) -> Array | Decision:
-        pumps = len(self.rig.inputs)
-        if estimate.extra.shape[-1] != 3 * pumps:
+        if estimate.extra.shape[-1] != 3 * len(self.rig.inputs):
             return Decision(estimate.applied, Status.FAILED, "the estimate does not hold r, v and d for each pump")
-        r, v, d = (estimate.extra[..., at * pumps : (at + 1) * pumps] for at in range(3))
+        r, v, d = np.split(estimate.extra, 3, axis=-1)
         goal, steady = self._goal(reference.value.tobytes(), reference.value.shape)
         Br, fr = self._levels.acceleration(estimate.state)
         wanted = (self.settings.level_gain * (goal - r) - self.settings.speed_gain * v - d) / self.period**2 - fr
@@ -103,6 +109,7 @@ class EmcB(Controller):
         return inputs
 
     def _damped(self, normal: Array) -> Array:
+        """Br' Br with the damping added to its diagonal."""
         trace = np.trace(normal, axis1=-2, axis2=-1)[..., None, None]
         damped: Array = normal + self.settings.damping * trace * np.eye(normal.shape[-1])
         return damped
@@ -111,41 +118,54 @@ class EmcB(Controller):
         Br, fr = self._levels.acceleration(self.rig.nearest_point.state)
         return {"Kr": self.settings.level_gain, "Kv": self.settings.speed_gain, "F": self._levels.F, "Br": Br, "fr": fr}
 
-    def instability(self, estimator: Estimator, delay: float) -> str:
-        mend = "Raise controller.damping, lower estimator.combined_eigenvalues, or choose nonlinear_mpc."
-        return unstable(self._radius(estimator, delay) or 0.0, delay, mend)
+    def instability(self, estimator: Estimator, delay: float) -> str | None:
+        if not isinstance(estimator, Emc):
+            return None
+        return unstable(self._spectral_radius(estimator, delay), delay, self.remedy)
 
     def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
-        if (radius := self._radius(estimator, delay)) is None:
+        if not isinstance(estimator, Emc):
             return self.report()
-        warning = self.instability(estimator, delay)
+        radius = self._spectral_radius(estimator, delay)
+        warning = unstable(radius, delay, self.remedy)
         return self.report() | {"spectral_radius": radius, "warnings": [warning] if warning else []}
 
-    def _radius(self, estimator: Estimator, delay: float) -> float | None:
-        """The largest magnitude of a pole at the operating point, where that can be worked out."""
-        steps = round(delay / self.period)
-        if not isinstance(estimator, Emc) or steps > LONGEST_DELAY:
-            return None
-        return float(np.abs(np.linalg.eigvals(self._closed_loop(estimator, steps))).max())
+    def _spectral_radius(self, estimator: Emc, delay: float) -> float:
+        """The largest magnitude of a pole of the loop at the operating point."""
+        model = self.rig.linearise(self.rig.nearest_point)
+        plant = sampled_with_delay(model, self.period, delay)
+        return ClosedLoop(plant, self._with_predictors(model, estimator)).spectral_radius
 
-    def _closed_loop(self, estimator: Emc, delay: int) -> Array:
-        """The transition matrix of the linearised plant, both kinds of predictor, the law, and the delay."""
-        rig, T, F, Kr, Kv = self.rig, self.period, self._levels.F, self.settings.level_gain, self.settings.speed_gain
-        m, n, model = len(rig.inputs), len(rig.states), rig.linearise(rig.nearest_point)
-        plant, Br, Ar = model.sampled(T), T**2 * F @ model.A @ model.B, T**2 * F @ model.A @ model.A
+    def _with_predictors(self, model: LinearModel, estimator: Emc) -> System:
+        """The law and both kinds of predictor, linearised, from (set points, readings) to the inputs.
+
+        The set points are left without effect, since only the poles are wanted. The symbols are those of
+        `estimators/emc.py`, and each holds the matrix that gives its signal from the state and the inputs.
+        """
+        T = self.period
+        F = self._levels.F
+        Br = T**2 * F @ model.A @ model.B
+        Ar = T**2 * F @ model.A @ model.A
         lu, ld, ls = level_gains(estimator.settings.eigenvalues)
         b, Lu, Ld, Ls, Nu = combined_gains(estimator.settings.combined_eigenvalues)
-        # Each name holds the rows that pick its states.
-        ends = np.cumsum([n] * 4 + [m] * 5)
-        x, h, d, s, r, v, dr, sr, xe, sent = np.split(np.eye(ends[-1] + m * delay), ends)
-        q = np.linalg.solve(self._damped(Br.T @ Br), Br.T) @ (-Kr * r - Kv * v - dr - Ar @ h)
-        sent, seen = np.vstack([q, sent]), model.Cs.T @ model.Cs
-        e, predicted = seen @ (x - h), h
-        er = F @ (h + e) - r
+        tanks, pumps = model.B.shape
+        sizes = [tanks] * 3 + [pumps] * 5
+        h, d, s, r, v, dr, sr, xe, _, readings = selectors(*sizes, len(model.C), len(model.Cs))
+
+        wanted = -self.settings.level_gain * r - self.settings.speed_gain * v - dr - Ar @ h
+        q = np.linalg.solve(self._damped(Br.T @ Br), Br.T) @ wanted
+
+        measured = model.Cs.T @ model.Cs
+        e = model.Cs.T @ readings - measured @ h
+        predicted = h
         for _ in range(estimator.euler_steps):
             predicted = predicted + (T * (model.A @ predicted + model.B @ q) + d + lu * e) / estimator.euler_steps
-        return np.vstack([
-            plant.A @ x + plant.B @ sent[-m:], predicted, seen @ (d + s) + ld * e, seen @ s + ls * e,
-            r + v, v + Br @ q + Ar @ h + dr + Lu * er + Nu * xe, dr + sr + Ld * er, sr + Ls * er, (1 - b) * xe + er,
-            sent[:-m],
-        ])  # fmt: skip
+        next_levels = [predicted, measured @ (d + s) + ld * e, measured @ s + ls * e]
+
+        er = F @ (h + e) - r
+        next_speed = v + Br @ q + Ar @ h + dr + Lu * er + Nu * xe
+        next_combined = [r + v, next_speed, dr + sr + Ld * er, sr + Ls * er, (1 - b) * xe + er]
+
+        A, B = np.hsplit(np.vstack(next_levels + next_combined), [sum(sizes)])
+        C, D = np.hsplit(q, [sum(sizes)])
+        return System(A, B, C, D)

@@ -11,7 +11,7 @@ from tank_control.controllers.parts.integrator import Integrator
 from tank_control.controllers.parts.lags import round_number, strongest_lags
 from tank_control.controllers.parts.law_inputs import law_inputs
 from tank_control.controllers.parts.requirements import keeps_overshoot
-from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.controllers.parts.sealed import arrival_time
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
@@ -42,10 +42,11 @@ class LQI(StateFeedback):
     """
 
     Settings = LQISettings
+    remedy = "Lower controller.rho and controller.eta, shorten the period, or use the sampled form."
 
     def __init__(self, rig: Rig, settings: LQISettings, period: float) -> None:
         super().__init__(rig, settings, period)
-        trial = Trial(self.model, period)
+        check = RobustnessCheck(self.model, period)
         self._sealed = keeps_overshoot(self.model)
         self.settings = settings = settings.derive(fast_reference=not self._sealed)
         if settings.rho is None or settings.eta is None:
@@ -55,13 +56,10 @@ class LQI(StateFeedback):
                 time = 2 * (filling + arrival_time(rig, self.model))
             time = max(round_number(time), 5 * period)
             gentler = ((USUAL_RHO / factor**2, USUAL_RHO / factor**3 / time**2) for factor in SLOWER)
-            rho, eta = trial.first_sound(gentler, lambda weights: self._law(*self._solve(*weights)))[0]
+            rho, eta = check.first_passing(gentler, lambda weights: self._law(*self._solve(*weights)))[0]
             self.settings = settings.derive(rho=rho, eta=eta)
         self.L, self.LI, self.Kr = self._solve(self.settings.rho, self.settings.eta)
         self._integrator = Integrator(rig.effective_min, rig.input_max)
-        trial.warn_if_unstable(
-            self.linear(DisturbanceKind.NONE), "Lower rho and eta, shorten the period, or use the sampled form."
-        )
 
     def _solve(self, rho: float, eta: float) -> tuple[Array, Array, Array]:
         """L, LI and Kr."""

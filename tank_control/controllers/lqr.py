@@ -12,7 +12,7 @@ from tank_control.controllers.parts.requirements import (
     require_independent_outputs,
     unseen_outputs,
 )
-from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.controllers.parts.zone_weights import zone_weights
 from tank_control.linear.model import LinearModel
 from tank_control.linear.riccati import continuous_lqr, discrete_lqr
@@ -112,18 +112,18 @@ class LQR(StateFeedback):
     """State feedback that minimises the sum of x'Q x + du'R du, with a prefilter. A load leaves an offset."""
 
     Settings = LQRSettings
+    remedy = "Lower controller.rho, shorten the period, or use the sampled form."
 
     def __init__(self, rig: Rig, settings: LQRSettings, period: float) -> None:
         super().__init__(rig, settings, period)
-        trial = Trial(self.model, period)
+        check = RobustnessCheck(self.model, period)
         if settings.rho is None and settings.Q is None:
             gentler = (USUAL_RHO / factor**2 for factor in SLOWER)
             self.settings = settings.derive(
-                rho=trial.first_sound(gentler, lambda rho: self._law(self._solve(rho)[0]))[0]
+                rho=check.first_passing(gentler, lambda rho: self._law(self._solve(rho)[0]))[0]
             )
         self.L, self.P = self._solve(self.settings.rho)
         self.Kr = self.Mu + self.L @ self.Mx
-        trial.warn_if_unstable(self._law(self.L), "Lower rho, shorten the period, or use the sampled form.")
 
     def _solve(self, rho: float) -> tuple[Array, Array]:
         return self.optimal(self.design_model.A, self.design_model.B, self.state_cost(rho))

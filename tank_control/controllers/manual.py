@@ -22,6 +22,7 @@ class Manual(Controller):
     Settings = ManualSettings
     batched = True
     turns_off = False  # a dead zone is measured with inputs that lie inside it
+    open_loop = True
 
     def __init__(self, rig: Rig, settings: ManualSettings, period: float) -> None:
         super().__init__(rig, settings, period)

@@ -11,7 +11,7 @@ from tank_control.controllers.parts.lags import Lag, loop_lag, time_on_the_way
 from tank_control.controllers.parts.matrix_pi import MatrixPI, MatrixPISettings
 from tank_control.controllers.parts.pairing import PairedSettings, can_be_stable, paired_gains, pairings
 from tank_control.controllers.parts.requirements import keeps_overshoot, refuse
-from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.errors import InputError
 from tank_control.linear.structure import leaky_gain
 from tank_control.plants.layout import check_known
@@ -52,33 +52,33 @@ class PI(MatrixPI):
     """
 
     Settings = PISettings
+    remedy = "Raise controller.lambda, or lower controller.kp."
 
     def __init__(self, rig: Rig, settings: PISettings, period: float) -> None:
         super().__init__(rig, settings, period, "pi")
         self._gain = leaky_gain(self.model) * rig.input_range
-        trial = Trial(self.model, period)
-        self._tuning = tuning = self._choose(trial)
+        check = RobustnessCheck(self.model, period)
+        self._tuning = tuning = self._choose(check)
         Kp, Ki = self._gains(tuning)
         lambdas = zip(tuning.lags, tuning.lambdas, strict=True)
         self._use(Kp, Ki, np.array([lag.integral_time(value) for lag, value in lambdas]), tuning.lambdas.max())
         # Derived gains stay open, or they would hide a lambda that is set later.
         pairing = [rig.inputs[pump] for pump in tuning.pumps]
         self.settings = self.settings.derive(lambda_=tuning.lambdas if settings.kp is None else None, pairing=pairing)
-        trial.warn_if_unstable(self.feedback(Kp, Ki), "Lower the gains, or leave them and lambda to be derived.")
 
-    def _choose(self, trial: Trial) -> _Tuning:
-        """The pairing and the lambdas: as they are given, or else the best that passes the trial."""
+    def _choose(self, check: RobustnessCheck) -> _Tuning:
+        """The pairing and the lambdas: as they are given, or else the best that passes the check."""
         settings, candidates = self.settings, self._pairings()
         if settings.lambda_ is not None or settings.kp is not None:
             tunings = [self._usual(pumps) for pumps in candidates]
             if settings.kp is not None or len(tunings) == 1:
                 return tunings[0]
-            return trial.first_sound(tunings, self._law)[0]
+            return check.first_passing(tunings, self._law)[0]
         best, best_score = None, 0.0
         for pumps in candidates:
             usual = self._usual(pumps)
             slower = (_Tuning(pumps, usual.lags, usual.lambdas * factor) for factor in SLOWER)
-            tuning, verdict = trial.first_sound(slower, self._law)
+            tuning, verdict = check.first_passing(slower, self._law)
             if (score := verdict.decay * (1.0 if verdict.passes else 0.25)) > _MUCH_QUICKER * best_score:
                 best, best_score = tuning, score
         if best is None and settings.integral_time is not None:

@@ -9,7 +9,7 @@ from tank_control.arrays import Array, Mask
 from tank_control.controllers.parts.lags import strongest_lags
 from tank_control.controllers.parts.matrix_pi import MatrixPI, MatrixPISettings
 from tank_control.controllers.parts.requirements import refuse, require_independent_outputs, slowest_unstable_zero
-from tank_control.controllers.parts.robustness import SLOWER, Trial
+from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.linear.structure import integrates
 from tank_control.plants.rig import Rig
 from tank_control.settings import Numbers, setting
@@ -34,15 +34,16 @@ class StaticDecoupler(MatrixPI):
     """
 
     Settings = StaticDecouplerSettings
+    remedy = "Raise controller.lambda."
 
     def __init__(self, rig: Rig, settings: StaticDecouplerSettings, period: float) -> None:
         super().__init__(rig, settings, period, "static_decoupler")
         self._lags = strongest_lags(rig, self.model)
         self._leaks = self._integrating()
-        trial = Trial(self.model, period)
+        check = RobustnessCheck(self.model, period)
         if settings.lambda_ is None:
             slower = (self._usual_lambdas() * factor for factor in SLOWER)
-            lambdas, verdict = trial.first_sound(slower, lambda values: self.feedback(*self._gains(values)))
+            lambdas, verdict = check.first_passing(slower, lambda values: self.feedback(*self._gains(values)))
             if verdict.decay <= 0:
                 raise refuse("the levels are too strongly coupled for a steady-state decoupler. Use lqi or mpc.")
         else:
@@ -50,7 +51,6 @@ class StaticDecoupler(MatrixPI):
         Kp, Ki = self._gains(lambdas)
         self._use(Kp, Ki, self._times(lambdas), lambdas.max())
         self.settings = self.settings.derive(lambda_=lambdas)
-        trial.warn_if_unstable(self.feedback(Kp, Ki), "Raise lambda, or leave it to be derived.")
 
     def _usual_lambdas(self) -> Array:
         lambdas: Array = np.array([lag.usual_lambda(self.period) for lag in self._lags])

@@ -1,4 +1,4 @@
-"""Whether an estimator gives what a controller can use."""
+"""Whether an estimator and a controller go together."""
 
 import logging
 
@@ -6,6 +6,7 @@ from tank_control.controllers.base import Controller
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.experiments.experiment import Experiment
+from tank_control.loop.stability import instability, loop_delay, reads_estimate, ringing, unjudged_delay
 
 _log = logging.getLogger(__name__)
 
@@ -21,8 +22,28 @@ def check_pair(experiment: Experiment, estimator: Estimator, controller: Control
         )
 
 
-def check_loop(experiment: Experiment, estimator: Estimator, controller: Controller) -> None:
-    """`check_pair` for a loop that is about to run, with a warning if it is known to be unstable."""
+def check_loop(experiment: Experiment, estimator: Estimator, controller: Controller) -> str:
+    """`check_pair`, then a warning in the log for each thing that is wrong with a loop that can run.
+
+    An unstable loop is allowed, since watching it fail is a lesson. Returns the warning about that, or "".
+    """
     check_pair(experiment, estimator, controller)
-    if warning := controller.instability(estimator, experiment.safety.delay or 0.0):
+    delay = loop_delay(experiment)
+    unstable = instability(estimator, controller, delay)
+    warnings = [
+        unstable or ringing(estimator, controller, delay) or unjudged_delay(estimator, controller, delay),
+        _unused_estimator(experiment, estimator, controller),
+    ]
+    for warning in filter(None, warnings):
         _log.warning("%s", warning)
+    return unstable
+
+
+def _unused_estimator(experiment: Experiment, estimator: Estimator, controller: Controller) -> str:
+    if experiment.estimator.name == experiment.needs["type"] or reads_estimate(controller, estimator):
+        return ""
+    return (
+        f'The controller "{experiment.controller.name}" acts on the readings, so the estimator '
+        f'"{experiment.estimator.name}" changes nothing unless a sensor fails. For a law that uses the estimate, '
+        "choose lqi or mpc."
+    )

@@ -9,8 +9,9 @@ from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.join import Join
+from tank_control.loop.logged_warnings import logged_warnings
 from tank_control.msg import Settings
-from tank_control.nodes.design_notes import design_notes, logged_warnings
+from tank_control.nodes.design_notes import design_notes, warn_of_loop
 from tank_control.nodes.designer import Designer
 from tank_control.nodes.stage_node import StageNode
 from tank_control.recording.bags.cdr import NANOSECONDS
@@ -29,6 +30,7 @@ def _design(experiment: Experiment) -> tuple[Controller, dict[str, str | None]]:
     """A new controller, and its notes for the diagnostics."""
     with logged_warnings() as warnings:
         controller = ControllerStage(experiment).part
+        warn_of_loop(experiment, controller)
     return controller, design_notes(controller, warnings)
 
 
@@ -38,6 +40,7 @@ class ControllerNode(StageNode[ControllerStage]):
     def __init__(self, **options: Any) -> None:
         with logged_warnings() as warnings:
             super().__init__(ControllerStage, "command", **options)
+            warn_of_loop(self.stage.experiment, self.stage.part)
         self._notes = design_notes(self.stage.part, warnings)
         self._join = Join()
         self._pair: tuple[Estimate, Reference] | None = None

@@ -1,41 +1,22 @@
 """What a controller's design tells its operator: its warnings and its gains, as values for the diagnostics."""
 
 import json
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 
 import numpy as np
 
 from tank_control.controllers.base import Controller
+from tank_control.errors import InputError
+from tank_control.experiments.experiment import Experiment
+from tank_control.loop.compatibility import check_loop
 
 _MAX_ENTRIES = 64  # of one matrix; the diagnostics are sent every second
 
 
-class _WarningList(logging.Handler):
-    """Keeps the warnings of the thread that made it. Other rigs in this process log from their own threads."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._thread = threading.get_ident()
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append(record.getMessage())
-
-
-@contextmanager
-def logged_warnings() -> Iterator[list[str]]:
-    """A list of the warnings that the package logs on this thread. They still reach the log too."""
-    handler = _WarningList()
-    package = logging.getLogger("tank_control")
-    package.addHandler(handler)
-    try:
-        yield handler.messages
-    finally:
-        package.removeHandler(handler)
+def warn_of_loop(experiment: Experiment, controller: Controller) -> None:
+    """Log what is wrong with the loop that `controller` makes with the experiment's estimator."""
+    with suppress(InputError):  # the estimator's own node may yet change to one that suits
+        check_loop(experiment, experiment.build("estimator"), controller)
 
 
 def design_notes(controller: Controller, warnings: list[str]) -> dict[str, str | None]:

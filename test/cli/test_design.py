@@ -73,7 +73,7 @@ def test_what_is_infinite_or_undefined_is_null(capsys, tmp_path):
         (["quanser_quadruple", "--set", "rig.controlled.tank1=1 cm"], "pump1 would need -"),
         (["quanser_single", "--set", "tanks.tank1.area=1"], 'Did you mean "rig.tanks.tank1.area"'),
         (["quanser_quadruple_nmp", "--set", "controller.type=dynamic_decoupler"], "right-half-plane zero"),
-        (["quanser_single", "--out", __file__], "cannot be made a folder"),
+        (["quanser_single", "--out", __file__], "it is a file, not a folder"),
     ],
 )
 def test_bad_input_exits_with_2(capsys, words, message):

@@ -101,9 +101,10 @@ def test_a_refusal_says_why_and_what_can_work(rig, settings, message):
 
 
 def test_an_unstable_tuning_runs_with_a_warning(caplog):
-    designed("quanser_single", 1.0, type="pi", lambda_=0.6)
+    experiment = {"rig": "quanser_single", "duration": 2, "controller": "pi"}
+    simulate(experiment, {"controller.lambda": 0.6})
     assert not caplog.records
-    designed("quanser_single", 1.0, type="pi", lambda_=0.4)  # Kp Bd is about period / lambda, and must stay below 2
+    simulate(experiment, {"controller.lambda": 0.4})  # Kp Bd is about period / lambda, and must stay below 2
     assert "unstable" in caplog.text
 
 

@@ -29,5 +29,5 @@ def test_the_non_minimum_phase_rig_settles_in_the_course_time():
 
 
 def test_a_lambda_that_outruns_the_zero_is_warned_of(caplog):
-    designed("quanser_quadruple_nmp", type="static_decoupler", lambda_=5)
+    simulate("quanser_nmp_static_decoupler", {"controller.lambda": 5, "duration": 2})
     assert "unstable" in caplog.text

@@ -16,10 +16,13 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.estimators.emc import level_gains
+from tank_control.linear.closed_loop import ClosedLoop, Complex
+from tank_control.linear.delays import sampled_with_delay
+from tank_control.linear.model import LinearModel
+from tank_control.linear.systems import System
 
 SETTLING_FACTOR = 5.0  # time constants in a settling time
 MARGIN = 1 / 3  # the peak of |V E| that the inequality aims at
-LONGEST_DELAY = 200  # steps; the poles are found up to here
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,28 @@ class Tuning:
     """The predictor's three complementary eigenvalues, and the control gain K."""
 
     def __init__(self, eigenvalues: list[float], K: float, period: float) -> None:
-        self._eigenvalues, self._K, self._period = eigenvalues, K, period
+        self._eigenvalues = eigenvalues
+        self._K = K
+        self._period = period
         lu, ld, ls = level_gains(eigenvalues)
-        # Polynomials in w keep their accuracy where the poles crowd around z = 1.
+        # V as polynomials in w, which keep their accuracy where the poles crowd around z = 1.
+        self._numerator: Array = np.array([ld + K * lu, ls + K * ld, K * ls])
         self._denominator = np.polymul([1, K], [1, lu, ld, ls])
-        self._V = np.array([ld + K * lu, ls + K * ld, K * ls])
-        self._z = np.exp(1j * np.geomspace(min(*eigenvalues, K) / 100, np.pi, 4000))
-        self._response = np.polyval(self._V, self._z - 1) / np.polyval(self._denominator, self._z - 1)
+        angles = np.geomspace(min(*eigenvalues, K) / 100, np.pi, 4000)
+        self._z = np.exp(1j * angles)
+        self.frequencies: Array = angles / period  # rad/s
+        w = self._z - 1
+        self.V: Complex = (np.polyval(self._numerator, w) / np.polyval(self._denominator, w)).astype(complex)
+
+    def model_error(self, delay_steps: float, gain: float = 1.0) -> Complex:
+        """E at each of `frequencies`."""
+        error: Complex = gain * self._z**-delay_steps - 1
+        return error
 
     def bandwidths(self, demands: Demands) -> Bandwidths:
         """The terms of the inequality. The predictor's bandwidth is that of its middle eigenvalue."""
-        hertz, nyquist = 1 / (2 * math.pi * self._period), 0.5 / self._period
+        hertz = 1 / (2 * math.pi * self._period)  # the bandwidth of an eigenvalue of 1
+        nyquist = 0.5 / self._period
         return Bandwidths(
             settling=SETTLING_FACTOR / (2 * math.pi * demands.settling_time),
             parameters=demands.parameter_error / (2 * math.pi * demands.time_constant * MARGIN ** (4 / 3)),
@@ -72,37 +86,36 @@ class Tuning:
 
     def peak_sensitivity(self) -> float:
         """The peak of |S|."""
-        return float(np.abs(1 - self._response).max())
+        return float(np.abs(1 - self.V).max())
 
     def peak_error_gain(self, delay_steps: float, gain: float = 1.0) -> float:
         """The peak of |V E|."""
-        return float(np.abs(self._response * (gain * self._z**-delay_steps - 1)).max())
+        return float(np.abs(self.V * self.model_error(delay_steps, gain)).max())
 
     def spectral_radius(self, delay_steps: float, gain: float = 1.0) -> float:
-        """The largest magnitude of a pole of the loop. A part of a step is shared between its two neighbours."""
-        whole, part = int(delay_steps), delay_steps % 1
-        # The loop is S's numerator plus gain z^-nu V's. As a matrix it is better conditioned than as a polynomial.
-        size = 4 + whole + 1
-        loop: Array = np.zeros((size, size))
-        loop[:4, :4] = np.eye(4) + np.eye(4, k=-1)
-        loop[0, :4] -= np.polysub(self._denominator, self._V)[1:]
-        loop[4, 1:4] = self._V
-        loop[5:, 4:-1] = np.eye(whole)
-        taps = np.vstack([loop[4], np.eye(size)[4:]])  # the output, 0 to whole + 1 steps ago
-        loop[0] -= gain * ((1 - part) * taps[whole] + part * taps[whole + 1])
-        return float(np.abs(np.linalg.eigvals(loop)).max())
+        """The largest magnitude of a pole of the loop."""
+        one = np.ones((1, 1))
+        tank = LinearModel(A=0 * one, B=gain * one, E=one, C=one, Cs=one, state=np.zeros(1), input=np.zeros(1))
+        # The loop gain is V / S. The tank, in steps, is its factor 1 / w, and this is the rest.
+        denominator = np.polysub(self._denominator, self._numerator)[:-1]
+        A = np.eye(3) + np.eye(3, k=-1)
+        A[0] -= denominator[1:]
+        error = np.array([[1.0, -1.0]])
+        controller = System(A, np.eye(3, 1) @ error, self._numerator[None], 0 * error)
+        return ClosedLoop(sampled_with_delay(tank, 1.0, delay_steps), controller).spectral_radius
 
 
-def unstable(radius: float, delay: float, mend: str) -> str:
+def unstable(radius: float, delay: float, remedy: str) -> str:
     """The warning for a loop whose largest pole has this magnitude, or "" if it is stable."""
     if radius < 1:
         return ""
-    return f"With a delay of {delay:g} s the loop is unstable: a pole has the magnitude {radius:.4g}. {mend}"
+    return f"With a delay of {delay:g} s the loop is unstable: a pole has the magnitude {radius:.4g}. {remedy}"
 
 
 def safe_bandwidth(K: float, delay_steps: float, period: float) -> float:
     """The highest bandwidth of three equal eigenvalues at which |V E| stays below 1, in Hz."""
-    low, high = 1e-6, 1.0
+    low = 1e-6
+    high = 1.0
     for _ in range(24):
         middle = math.sqrt(low * high)
         if Tuning([middle] * 3, K, period).peak_error_gain(delay_steps) < 1:

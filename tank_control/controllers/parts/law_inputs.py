@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tank_control.arrays import Array
+from tank_control.controllers.base import LinearLaw
+from tank_control.linear.systems import StateSpace, selectors, static_gain
 from tank_control.plants.rig import Rig
 from tank_control.signals import DisturbanceKind
 
@@ -15,6 +15,7 @@ class LawInputs:
 
     wanted: Array  # the set points
     estimated: Array  # what `estimated_levels` gives
+    inflow: Array  # the estimated inflow into each state; zero if the estimator gives none
     levels: Array  # each level as it is read or, with no sensor, as it is estimated
     error: Array  # the set points less the controlled ones of these
 
@@ -25,11 +26,23 @@ def disturbance_count(rig: Rig, kind: DisturbanceKind) -> int:
 
 
 def law_inputs(rig: Rig, kind: DisturbanceKind) -> LawInputs:
-    """The pickers for an estimator with this kind of disturbance."""
-    sizes = np.cumsum([len(rig.outputs), len(rig.states), disturbance_count(rig, kind), len(rig.sensors)])
-    wanted, estimated, disturbance, readings = np.split(np.eye(sizes[-1]), sizes[:-1])
+    """The selectors for an estimator with this kind of disturbance."""
+    wanted, estimated, disturbance, readings = selectors(
+        len(rig.outputs), len(rig.states), disturbance_count(rig, kind), len(rig.sensors)
+    )
+    inflow = disturbance if kind == DisturbanceKind.INFLOW else 0 * estimated
     if kind == DisturbanceKind.OUTPUT:
         estimated[rig.sensor_index] += disturbance
     levels = estimated.copy()
     levels[rig.sensor_index] = readings
-    return LawInputs(wanted, estimated, levels, wanted - levels[rig.output_index])
+    return LawInputs(wanted, estimated, inflow, levels, wanted - levels[rig.output_index])
+
+
+def as_law(system: StateSpace) -> LinearLaw:
+    """A sampled system that takes w, as `Controller.linear` returns it."""
+    return LinearLaw(system.A, system.B, system.C, system.D)
+
+
+def static_law(D: Array) -> LinearLaw:
+    """The law du = D w."""
+    return as_law(static_gain(D))

@@ -1,23 +1,24 @@
-"""The test that a derived tuning has to pass, and the warning for a given one that is unstable."""
+"""The robustness check that a derived tuning has to pass."""
 
-import logging
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from tank_control.arrays import Array
-from tank_control.controllers.base import LinearLaw
+from tank_control.linear.closed_loop import ClosedLoop, Complex
+from tank_control.linear.delays import sampled_with_delay
 from tank_control.linear.model import LinearModel
 from tank_control.linear.structure import moved, restricted
+from tank_control.linear.systems import StateSpace
 
 SLOWER = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
-_LEAST_DAMPING = 0.25
+"""The factors by which a first guess at a tuning is slowed down, until it passes."""
+
+_MIN_DAMPING = 0.25
+_MAX_DELAY_STATES = 24  # hundreds of loops are closed, so a long delay is approximated
 
 _T = TypeVar("_T")
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,61 +31,51 @@ class Verdict:
     @property
     def passes(self) -> bool:
         """Stable on all, and well damped on the model."""
-        return self.decay > 0 and self.damping >= _LEAST_DAMPING
+        return self.decay > 0 and self.damping >= _MIN_DAMPING
 
 
-class Trial:
-    """Closes the loop on the model, and on plants with other gains, other time constants and a period's delay.
+class RobustnessCheck:
+    """Closes the loop on the model, and on plants with other gains, other time constants and a period's more delay.
 
-    The law is given the true state. Levels that it neither moves nor sees are left out.
+    The law is given the true state. States that no input moves are left out.
     """
 
-    def __init__(self, model: LinearModel, period: float) -> None:
-        self._period, self._outputs, self._sensors = period, len(model.C), len(model.Cs)
-        self._keep = moved(model)
-        self._model = model = restricted(model, self._keep)
-        self._nominal = model.sampled(period)
-        self._others = [(self._nominal, 1.5, True), (self._nominal, 0.6, False)]
-        self._others += [(replace(model, A=model.A * factor).sampled(period), 1.0, False) for factor in (0.7, 1.4)]
+    def __init__(self, model: LinearModel, period: float, delay: float = 0.0) -> None:
+        self._period = period
+        self._delay = delay
+        kept = moved(model)
+        model = restricted(model, kept)
+        model = replace(model, Cs=np.vstack([np.eye(len(kept))[:, kept], model.Cs]))
 
-    def poles(self, law: LinearLaw, plant: LinearModel | None = None, gain: float = 1.0, late: bool = False) -> Array:
-        """The closed loop's poles, as continuous-time rates."""
-        plant = plant or self._nominal
-        seen = np.vstack([np.zeros((self._outputs, len(plant.A))), np.eye(len(self._keep))[:, self._keep], plant.Cs])
-        B, feedback, (n, inputs), own = gain * plant.B, law.D @ seen, plant.B.shape, len(law.A)
-        if late:
-            loop = np.block([
-                [plant.A, np.zeros((n, own)), B],
-                [law.B @ seen, law.A, np.zeros((own, inputs))],
-                [feedback, law.C, np.zeros((inputs, inputs))],
-            ])  # fmt: skip
-        else:
-            loop = np.block([[plant.A + B @ feedback, B @ law.C], [law.B @ seen, law.A]])
-        # A level that nothing reads, such as a catch tank's, does what it does whatever the tuning.
-        heard = (loop != 0).sum(axis=0) > (np.diag(loop) != 0)
-        heard[:n] |= plant.C.any(axis=0)
-        roots = np.linalg.eigvals(loop[np.ix_(heard, heard)]).astype(complex)
-        rates: Array = np.log(np.where(np.abs(roots) > 1e-6, roots, 1e-6)) / self._period
-        return rates
+        def plant(gain: float = 1.0, speed: float = 1.0, later: float = 0.0) -> LinearModel:
+            changed = replace(model, A=speed * model.A, B=gain * model.B)
+            most = max(_MAX_DELAY_STATES, model.B.shape[1])
+            return sampled_with_delay(changed, period, delay + later, most)
 
-    def verdict(self, law: LinearLaw) -> Verdict:
-        """The worst decay and the model's least damping."""
-        poles = self.poles(law)
-        decay = -max(rates.real.max() for rates in (poles, *(self.poles(law, *other) for other in self._others)))
-        damping = (-poles.real / np.maximum(np.abs(poles), 1e-300)).min()
-        return Verdict(float(decay) - 1e-12 / self._period, float(damping))
+        self._nominal = plant()
+        self._others = [plant(gain=1.5, later=period), plant(gain=0.6), plant(speed=0.7), plant(speed=1.4)]
 
-    def first_sound(self, tunings: Iterable[_T], law: Callable[[_T], LinearLaw]) -> tuple[_T, Verdict]:
+    def _poles(self, plant: LinearModel, law: StateSpace) -> Complex:
+        """The closed loop's poles in 1/s. One that is gone in a step counts as very fast."""
+        roots = ClosedLoop(plant, law).sampled_poles
+        poles: Complex = np.log(np.where(np.abs(roots) > 1e-6, roots, 1e-6)).astype(complex) / self._period
+        return poles
+
+    def verdict(self, law: StateSpace) -> Verdict:
+        """The worst decay, and the model's least damping, for a `LinearLaw` with no disturbance estimate."""
+        poles = self._poles(self._nominal, law)
+        growth = max(poles.real.max(), *(self._poles(plant, law).real.max() for plant in self._others))
+        # A delay brings a chain of poles with little damping, which are gone within that delay.
+        lasting = poles[poles.real * self._delay > -1]
+        damping = (-lasting.real / np.maximum(np.abs(lasting), 1e-300)).min(initial=1.0)
+        return Verdict(float(-growth) - 1e-12 / self._period, float(damping))
+
+    def first_passing(self, tunings: Iterable[_T], law: Callable[[_T], StateSpace]) -> tuple[_T, Verdict]:
         """The first tuning that passes or, if none does, the one that settles soonest."""
         tried = []
         for tuning in tunings:
-            if (verdict := self.verdict(law(tuning))).passes:
+            verdict = self.verdict(law(tuning))
+            if verdict.passes:
                 return tuning, verdict
             tried.append((tuning, verdict))
         return max(tried, key=lambda pair: pair[1].decay)
-
-    def warn_if_unstable(self, law: LinearLaw, mend: str) -> None:
-        """An unstable tuning is allowed, since watching it fail is a lesson, but never silently."""
-        if (growth := float(self.poles(law).real.max())) > 1e-9 / self._period:
-            _log.warning("The loop is unstable with this tuning: errors double every %.3g s. %s",
-                         math.log(2) / growth, mend)  # fmt: skip
