@@ -20,7 +20,13 @@ from setuptools.command.build_py import build_py
 ROOT = Path(__file__).resolve().parent
 
 # Jazzy. A name with no version would resolve to a later distribution.
-RUN_WHEELS = ["ros-rclpy[fastrtps]==7.1.6", "ros-diagnostic-msgs==5.3.6", "ros-std-msgs==5.3.6", "ros-std-srvs==5.3.6"]
+RUN_WHEELS = [
+    "ros-rclpy[fastrtps]==7.1.6",
+    "ros-diagnostic-msgs==5.3.6",
+    "ros-sensor-msgs==5.3.6",
+    "ros-std-msgs==5.3.6",
+    "ros-std-srvs==5.3.6",
+]
 # These do not declare all that they need, hence the length.
 BUILD_WHEELS = [
     "ros-ament-cmake==2.5.4",

@@ -38,6 +38,7 @@ _HOMES = {
     "Belief": "estimators.base",
     "Profile": "references.base",
     "ReferenceSettings": "references.base",
+    "Device": "hardware.device",
     "Settings": "settings",
     "setting": "settings",
     "Estimate": "signals",

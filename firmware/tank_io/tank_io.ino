@@ -1,5 +1,9 @@
-// Six analogue sensors and four PWM pumps on an Arduino Uno, for tank_control.
+// Six analogue sensors or switches and four PWM pumps on an Arduino Uno R3, for tank_control.
 // docs/protocol.md describes the frames.
+
+#if !defined(__AVR_ATmega328P__)
+#error "This sketch is for the Arduino Uno R3 (ATmega328P), not the Uno R4 or any other chip. Choose Arduino Uno under Tools > Board, or port it: see docs/protocol.md."
+#else
 
 #include <avr/wdt.h>
 #include <util/crc16.h>
@@ -19,12 +23,16 @@ const uint8_t OVERSAMPLING = 16;
 const uint16_t ADC_TOP = 1023;
 const uint16_t FULL_SCALE = 65535;
 const uint8_t DITHER_MS = 4;  // two PWM cycles
-const uint8_t LONGEST_FRAME = 64;  // between the $ and the line feed
+const uint8_t LONGEST_FRAME = 80;  // between the $ and the line feed
+const uint8_t BANDGAP_INPUT = 14;  // the converter's channel for the chip's own reference of 1.1 V
 
 uint16_t readings[SENSORS];
+uint16_t bandgap;  // a share of the supply, as the readings are
 uint16_t outputs[PUMPS];
 bool armed = false;  // by HELLO, until the watchdog trips
 uint32_t lastFedMs = 0;
+uint8_t watched = 0;  // the inputs that are switches, one bit each
+uint8_t opened = 0;   // those that have been open, until the host has seen it
 
 // Pumps
 
@@ -49,22 +57,43 @@ void drivePumps() {
   }
 }
 
-// Sensors
+// Sensors and switches
+
+// A closed switch pulls its input up, so a broken wire reads as open.
+void watchSwitches() {
+  for (uint8_t input = 0; input < SENSORS; input++) {
+    if (bitRead(watched, input) && readings[input] <= FULL_SCALE / 2) bitSet(opened, input);
+  }
+  if (opened) stopPumps();
+}
+
+// analogRead cannot choose this input.
+uint16_t readBandgap() {
+  ADMUX = bit(REFS0) | BANDGAP_INPUT;
+  bitSet(ADCSRA, ADSC);
+  while (bitRead(ADCSRA, ADSC)) {
+  }
+  return ADC;
+}
 
 // One conversion a call, so that frames and the watchdog never wait for a whole sweep.
-// Returns true at the end of a sweep.
+// A sweep takes the sensors and then the bandgap. Returns true at its end.
 bool convert() {
-  static uint8_t sensor = 0;
+  static uint8_t input = 0;
   static uint8_t taken = 0;
   static uint32_t sum = 0;
-  const uint16_t value = analogRead(SENSOR_PINS[sensor]);
-  // The first conversion still carries charge from the previous channel.
-  if (taken++ > 0) sum += value;
-  if (taken <= OVERSAMPLING) return false;
-  readings[sensor] = sum * FULL_SCALE / (uint32_t(OVERSAMPLING) * ADC_TOP);
-  sum = taken = 0;
-  sensor = (sensor + 1) % SENSORS;
-  return sensor == 0;
+  const bool isBandgap = input == SENSORS;
+  const uint16_t value = isBandgap ? readBandgap() : analogRead(SENSOR_PINS[input]);
+  // The first conversion still carries charge from the previous input. The bandgap is a weak source, and takes longer.
+  const uint8_t discarded = isBandgap ? OVERSAMPLING : 1;
+  if (taken++ >= discarded) sum += value;
+  if (taken < discarded + OVERSAMPLING) return false;
+  uint16_t &reading = isBandgap ? bandgap : readings[input];
+  reading = sum * FULL_SCALE / (uint32_t(OVERSAMPLING) * ADC_TOP);
+  sum = 0;
+  taken = 0;
+  input = isBandgap ? 0 : input + 1;
+  return isBandgap;
 }
 
 // Frames
@@ -108,6 +137,13 @@ bool takeText(const char *&cursor, const char *text) {
   return true;
 }
 
+bool takeNumbers(const char *&cursor, uint16_t *numbers, uint8_t count) {
+  for (uint8_t i = 0; i < count; i++) {
+    if (!takeText(cursor, " ") || !takeNumber(cursor, numbers[i])) return false;
+  }
+  return true;
+}
+
 void greet(uint16_t sequence) {
   stopPumps();
   armed = true;
@@ -116,11 +152,34 @@ void greet(uint16_t sequence) {
   answer(sequence, "BOARD", identity, 4);
 }
 
-void setPumps(uint16_t sequence, const uint16_t *wanted) {
-  if (!armed) return answer(sequence, "LOCKED", nullptr, 0);
-  memcpy(outputs, wanted, sizeof outputs);
+void watch(uint16_t sequence, uint16_t inputs) {
+  inputs &= bit(SENSORS) - 1;
+  watched = inputs;
+  watchSwitches();
+  answer(sequence, "WATCHING", &inputs, 1);
+}
+
+void takeDuties(const uint16_t *duties) {
+  memcpy(outputs, duties, sizeof outputs);
   lastFedMs = millis();
+  watchSwitches();
+}
+
+void set(uint16_t sequence, const uint16_t *duties) {
+  if (!armed) return answer(sequence, "LOCKED", nullptr, 0);
+  takeDuties(duties);
   answer(sequence, "DATA", readings, SENSORS);
+}
+
+void run(uint16_t sequence, uint16_t seen, const uint16_t *duties) {
+  if (!armed) return answer(sequence, "LOCKED", nullptr, 0);
+  opened &= ~seen;
+  takeDuties(duties);
+  uint16_t state[SENSORS + 2];
+  memcpy(state, readings, sizeof readings);
+  state[SENSORS] = bandgap;
+  state[SENSORS + 1] = opened;
+  answer(sequence, "STATE", state, SENSORS + 2);
 }
 
 void obey(char *frame, uint8_t length) {
@@ -135,14 +194,15 @@ void obey(char *frame, uint8_t length) {
   const char *end = frame + length;
   uint16_t sequence;
   if (!takeNumber(cursor, sequence)) return;
+  uint16_t numbers[1 + PUMPS];
   if (takeText(cursor, " HELLO")) {
     if (cursor == end) greet(sequence);
+  } else if (takeText(cursor, " WATCH")) {
+    if (takeNumbers(cursor, numbers, 1) && cursor == end) watch(sequence, numbers[0]);
   } else if (takeText(cursor, " SET")) {
-    uint16_t wanted[PUMPS];
-    for (uint8_t pump = 0; pump < PUMPS; pump++) {
-      if (!takeText(cursor, " ") || !takeNumber(cursor, wanted[pump])) return;
-    }
-    if (cursor == end) setPumps(sequence, wanted);
+    if (takeNumbers(cursor, numbers, PUMPS) && cursor == end) set(sequence, numbers);
+  } else if (takeText(cursor, " RUN")) {
+    if (takeNumbers(cursor, numbers, 1 + PUMPS) && cursor == end) run(sequence, numbers[0], numbers + 1);
   }
 }
 
@@ -183,5 +243,8 @@ void loop() {
   // Only the bytes that are here already: a flood must not keep the watchdog from its turn.
   for (int waiting = Serial.available(); waiting > 0; waiting--) receive(Serial.read());
   convert();
+  watchSwitches();
   drivePumps();
 }
+
+#endif

@@ -2,8 +2,7 @@
 
 import argparse
 import contextlib
-import os
-import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +10,25 @@ from tank_control.cli.options import add_experiment, changes_of
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import load_experiment
+from tank_control.files.kinds import Kind
 from tank_control.files.shipped import shipped_folder
-from tank_control.hardware.calibration.procedure import calibrate
+from tank_control.files.writing import reserve
+from tank_control.hardware.calibration.procedure import STAGES, calibrate
 from tank_control.hardware.calibration.saving import merged, save_hardware
 from tank_control.hardware.exits import orderly_exit
-from tank_control.hardware.port import SerialPort
+from tank_control.hardware.ports.port import Port
+from tank_control.hardware.wiring import port_of
+
+_ITSELF = Kind("the experiment", lambda path: True)
+_NEW_FILE = Kind("a new experiment", lambda path: False)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags."""
     add_experiment(parser)
-    parser.add_argument("--only", choices=("sensors", "pumps"), help="calibrate just these")
+    parser.add_argument("--only", choices=STAGES, help="do just this stage (default: the sensors, then the pumps)")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write a new file instead of changing EXPERIMENT")
+    parser.add_argument("--namespace", default="/", help="where relative topics are, with the protocol topics")
 
 
 class _Console:
@@ -40,19 +46,41 @@ def run(arguments: argparse.Namespace) -> int:
     """Guide the user, and save each result as it comes."""
     flags = changes_of(arguments)
     experiment = load_experiment(arguments.experiment, flags)
-    rig, settings = experiment.rig, experiment.hardware
-    source, target = Path(experiment.source), _target(experiment, arguments.out)
+    source = Path(experiment.source)
+    target = _target(experiment, arguments.out)
     # The calibration holds only with the port, channels and scales that it was made with.
     found = _set_by_flags(load_experiment(source, _without_hardware(flags)).file.hardware, experiment.file.hardware)
-    results = calibrate(rig, settings, SerialPort(settings), _Console(), arguments.only)
-    with orderly_exit(), experiment.blame(""), contextlib.closing(results):
+    with (
+        reserve({target: _ITSELF if target == source else _NEW_FILE}),
+        orderly_exit(),
+        _port(experiment, arguments.namespace) as port,
+        experiment.blame(""),
+        contextlib.closing(calibrate(experiment.rig, experiment.hardware, port, _Console(), arguments.only)) as results,
+    ):
         for changes in results:
-            if not target.exists():
-                shutil.copyfile(source, target)
             found = merged(found, changes)
-            save_hardware(target, found)
+            save_hardware(target, found, source)
             print(f"Saved in {target}.", flush=True)
+            if target.is_file():
+                source = target
     return 0
+
+
+@contextlib.contextmanager
+def _port(experiment: Experiment, namespace: str) -> Iterator[Port]:
+    """The line to the device. ROS is started only for topics."""
+    with contextlib.ExitStack() as stack:
+
+        def topic_device() -> Any:
+            from tank_control.ros.discovery import choose_range
+            from tank_control.ros.process import ros
+            from tank_control.ros.topic_device import TopicDevice
+
+            print(choose_range(lab=False), flush=True)
+            stack.enter_context(ros())
+            return TopicDevice(experiment, namespace, calibrating=True)
+
+        yield port_of(experiment, topic_device)
 
 
 def _without_hardware(flags: dict[str, Any]) -> dict[str, Any]:
@@ -60,29 +88,28 @@ def _without_hardware(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _set_by_flags(written: dict[str, Any], used: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _set_by_flags(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
-        for key, value in used.items()
-        if (old := written.get(key)) != value
-    }
+    """The keys of `used` that differ from those `written`, at any depth."""
+    changed = {}
+    for key, value in used.items():
+        old = written.get(key)
+        if old != value:
+            changed[key] = _set_by_flags(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
+    return changed
 
 
 def _target(experiment: Experiment, out: Path | None) -> Path:
     """The file to write, checked before any work is done."""
     source = Path(experiment.source)
     is_shipped = source.resolve().is_relative_to(shipped_folder())
-    in_place = out is None or (out.exists() and out.samefile(source))
-    if in_place and is_shipped:
-        raise InputError(
-            f"{experiment.name} is shipped, and stays as it is. Name a file of your own: --out my_rig.yaml."
-        )
-    if out is not None and not in_place:
-        if os.path.lexists(out):
-            raise InputError("exists already. Calibrate that file itself, or choose another name.", source=str(out))
-        if not is_shipped and out.resolve().parent != source.parent.resolve():
-            cause = f"must be beside {source}, so that the files which it names are still found."
-            raise InputError(cause, source=str(out))
-    target = out or source
-    if not os.access(target.resolve().parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
-        raise InputError("cannot be written. Check that its folder exists, and the permissions.", source=str(target))
-    return target
+    if out is None or (out.exists() and out.samefile(source)):
+        if is_shipped:
+            raise InputError(
+                f"{experiment.name} is shipped, and stays as it is. Name a file of your own: --out my_rig.yaml."
+            )
+        return source
+    if out.is_file() and out.stat().st_size:
+        raise InputError("exists already. Calibrate that file itself, or choose another name.", source=str(out))
+    if not is_shipped and out.resolve().parent != source.parent.resolve():
+        cause = f"must be beside {source}, so that the files which it names are still found."
+        raise InputError(cause, source=str(out))
+    return out

@@ -17,6 +17,7 @@ from tank_control.references import REFERENCES
 from tank_control.registry import is_import_path
 from tank_control.settings import plain
 
+_CODE_KEYS = (*(f"{section}.type" for section in DEFAULT_TYPES), "hardware.protocol")  # these may name a class
 _RIG_KEYS = ("rig", "simulation.true_rig")
 _NOT_YOURS = "names a file, which is taken only from your own file or flag, never from the network."
 
@@ -80,7 +81,7 @@ def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Exp
                 raise InputError(f"{_NOT_YOURS} Write the rig in place.", key=key)
             document = _changed(document, key, value, experiment.folder)
             check_format(document)
-        if own and key.removesuffix(".type") in DEFAULT_TYPES:
+        if own and any(place == key or place.startswith(f"{key}.") for place in _CODE_KEYS):
             trusted |= _import_paths(assign({}, key, value))
     for name in filter(is_import_path, sorted(trusted)):
         experiment.code.read(name.partition(":")[0])  # now, so that a later edit does not reach this experiment
@@ -138,7 +139,7 @@ def _read_rigs(document: dict[str, Any], folder: Path, skip: Mapping[str, Any]) 
 
 
 def _import_paths(document: Mapping[str, Any]) -> frozenset[str]:
-    return frozenset(name for section in DEFAULT_TYPES if ":" in (name := str(_at(document, f"{section}.type"))))
+    return frozenset(name for place in _CODE_KEYS if ":" in (name := str(_at(document, place))))
 
 
 def _read_reference(experiment: Experiment) -> Experiment:

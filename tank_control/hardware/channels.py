@@ -1,133 +1,182 @@
-"""Between a rig's levels and inputs and a device's counts.
+"""Between a rig's levels and inputs and a device's raw values.
 
-A sensor with no `scale` is taken to be a nominal one, which gives 10 % of full scale when its tank is empty
-and 90 % when it is full, as a 0.5 to 4.5 V transducer does. A pump with none gives its `max` at full scale.
+A float with no `scale` is taken as it is. With a converter's counts, a sensor with no `scale` is taken to be a nominal
+one, which gives 10 % of full scale when its tank is empty and 90 % when it is full, as a 0.5 to 4.5 V transducer does.
+A pump with none gives its `max` at full scale.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
 from tank_control.errors import InputError
 from tank_control.experiments.hardware_settings import HardwareSettings, PumpChannel, SensorChannel
-from tank_control.hardware.driver import Counts
+from tank_control.hardware.addresses import Address, Addresses, channels_of, family_of
+from tank_control.hardware.protocols.driver import Raw
+from tank_control.hardware.protocols.frames import FULL_SCALE
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks import TankRig
 
 FAR_OUTSIDE = 0.1  # of a sensor's range: a reading further out than this is a failed sensor
-_COUNTS = 0x10000
 _NOMINAL_MARGIN = 0.125  # of the range, at each end
 _SATURATED = 0.99  # a converter whose top is lower than this share of the range cannot show a full tank
+_LIVE_ZERO = 0.04  # of the range: the least by which a raw 0 must lie below an empty tank to be told from one
+_NEAR_ZERO = 0.75  # of the way from an empty tank's reading to a raw 0: beyond this, the sensor is unplugged
+_FLOAT_ROUNDING = 1e-6  # of an input's range
+_LOGIC_THRESHOLD = 0.5
 
 
 class _Converters:
-    """value = scale * raw + offset, for a row of 16-bit channels."""
+    """value = scale * raw + offset, for a row of channels."""
 
-    def __init__(self, key: str, entries: Mapping[str, SensorChannel | PumpChannel], ends: tuple[Array, Array]) -> None:
-        """`ends` are the values at 0 and at the largest count, for an entry with no scale."""
-        self.channels = [at if entry.channel is None else entry.channel for at, entry in enumerate(entries.values())]
-        names = list(entries)
-        for at, channel in enumerate(self.channels):
-            if (first := self.channels.index(channel)) != at:
-                cause = f"{names[first]} and {names[at]} would share channel {channel}. Give each its channel."
-                raise InputError(cause, key=f"hardware.{key}")
-        self.lowest = np.array([-_COUNTS / 2 if entry.signed else 0.0 for entry in entries.values()])
-        self.highest = self.lowest + _COUNTS - 1
-        nominal = np.array([entry.scale is None for entry in entries.values()])
-        self.scale = np.where(nominal, (ends[1] - ends[0]) / self.highest, [e.scale or 0 for e in entries.values()])
-        self.offset = np.where(nominal, ends[0], [entry.offset for entry in entries.values()])
+    def __init__(
+        self,
+        addresses: Sequence[Address],
+        entries: Sequence[SensorChannel | PumpChannel],
+        at_zero: Array,
+        at_full_scale: Array,
+    ) -> None:
+        """`at_zero` and `at_full_scale` are the values that counts with no `scale` stand for."""
+        self.addresses = addresses
+        self.channels = channels_of(addresses)
+        self.lowest = np.array([address.format.lowest for address in addresses], dtype=float)
+        self.highest = np.array([address.format.highest for address in addresses], dtype=float)
+        self.whole = np.array([address.format.whole for address in addresses], dtype=bool)
+        nominal = self.whole & np.array([entry.scale is None for entry in entries], dtype=bool)
+        written = [entry.scale or 1.0 for entry in entries]
+        self.scale: Array = np.where(nominal, (at_full_scale - at_zero) / self.highest, written)
+        self.offset: Array = np.where(nominal, at_zero, [entry.offset for entry in entries])
+        self.resolution: Array = np.abs(self.scale) * self.whole
+        """The step between two values; 0 for a float."""
 
-    def raw(self, counts: Counts) -> Array:
-        """The counts with their signs."""
-        unsigned = np.array(counts, dtype=float)
-        return np.where(unsigned > self.highest, unsigned - _COUNTS, unsigned)
-
-    def values(self, counts: Counts) -> Array:
-        """What the counts stand for."""
-        values: Array = self.scale * self.raw(counts) + self.offset
+    def values(self, raw: Raw) -> Array:
+        """What the raw values stand for."""
+        with np.errstate(over="ignore"):
+            values: Array = self.scale * np.array(raw, dtype=float) + self.offset
         return values
 
-    def counts(self, values: Array) -> Counts:
-        """The nearest counts that the registers can hold."""
-        raw = clip(np.rint((values - self.offset) / self.scale), self.lowest, self.highest)
-        return tuple(int(count) % _COUNTS for count in raw)
+    def counts(self, values: Array) -> Raw:
+        """The nearest raw values that the channels can carry."""
+        raw = clip((values - self.offset) / self.scale, self.lowest, self.highest) + 0.0  # never -0.0
+        return tuple(round(each) if whole else each for each, whole in zip(raw.tolist(), self.whole, strict=True))
 
 
 class Sensors(_Converters):
     """The rig's sensors, in its order."""
 
     def __init__(self, rig: Rig, settings: HardwareSettings) -> None:
-        entries = {name: settings.sensors.get(name, SensorChannel()) for name in rig.sensors}
-        low, high = (end[rig.sensor_index] for end in rig.sensor_range)
+        entries = [settings.sensors.get(name, SensorChannel()) for name in rig.sensors]
+        low = rig.sensor_range[0][rig.sensor_index]
+        high = rig.sensor_range[1][rig.sensor_index]
         span = high - low
-        super().__init__("sensors", entries, (low - _NOMINAL_MARGIN * span, high + _NOMINAL_MARGIN * span))
-        self.uncalibrated = [name for name, entry in entries.items() if entry.scale is None]
-        self._plausible = low - FAR_OUTSIDE * span, high + FAR_OUTSIDE * span
-        top = self.scale * np.where(self.scale > 0, self.highest, self.lowest) + self.offset
+        margin = _NOMINAL_MARGIN * span
+        super().__init__(Addresses(rig, settings).sensors, entries, low - margin, high + margin)
+        self.uncalibrated = [name for name, entry in zip(rig.sensors, entries, strict=True) if entry.scale is None]
+
+        # An unplugged sensor gives a raw 0. Where that is clearly below an empty tank, a reading near it has failed.
+        floor = rig.floor[rig.sensor_index]
+        has_floor = np.isfinite(floor)
+        depth = np.where(has_floor, floor, low) - self.offset
+        live_zero = has_floor & (self.scale > 0) & (depth >= _LIVE_ZERO * span)
+        self._least = low - FAR_OUTSIDE * span
+        self._least = np.where(live_zero, np.maximum(self._least, floor - _NEAR_ZERO * depth), self._least)
+        self._most = high + FAR_OUTSIDE * span
+        self.weak_zero: Mask = (depth < FAR_OUTSIDE * span) & (self.offset < high)
+        """The sensors that, when unplugged, would read as a level or nearly so."""
+
+        top = self.values(tuple(np.where(self.scale > 0, self.highest, self.lowest)))
         self._saturated = np.where(top < low + _SATURATED * span, top, np.inf)
 
-    def levels(self, counts: Counts) -> Array:
-        """The levels, with NaN for a sensor that is far outside its tank, or at the top of a converter too short."""
-        values = self.values(counts)
-        good = (values >= self._plausible[0]) & (values <= self._plausible[1]) & (values < self._saturated)
+    def levels(self, raw: Raw) -> Array:
+        """The levels, with NaN for a sensor that is far outside its tank, unplugged, or at the top of its converter."""
+        values = self.values(raw)
+        good = (values >= self._least) & (values <= self._most) & (values < self._saturated)
         return np.where(good, values, np.nan)
 
 
 class Pumps(_Converters):
-    """The rig's pumps, in its order.
+    """The rig's inputs, in its order.
 
     A *drive* is what a real pump is given, and an *input* is what the model's pump would need for the same flow.
     They differ only where calibration has found another gain or dead zone.
     """
 
     def __init__(self, rig: Rig, settings: HardwareSettings) -> None:
-        entries = {name: settings.pumps.get(name, PumpChannel()) for name in rig.inputs}
-        full = np.where(rig.input_max > 0, rig.input_max, rig.input_min)
-        super().__init__("pumps", entries, (np.zeros(len(full)), full))
-        self.off = self.counts(np.zeros(len(full)))
-        self._step = np.abs(self.scale)
-        for name, drive, step in zip(entries, self.values(self.off), self._step, strict=True):
-            if abs(drive) > step:
-                cause = f"no count gives an input of 0: the nearest is {drive:.4g}. Correct its offset, or set signed."
-                raise InputError(cause, key=f"hardware.pumps.{name}")
-        self.reach = self.values(self.counts(full))
-        """The drive at the pump's `max`, or as near to it as the register goes."""
-        self.short = [name for at, name in enumerate(entries) if abs(self.reach[at] - full[at]) > self._step[at]]
-        self._range = rig.input_min, rig.input_max
-        # Each pump's curve from input to drive: off, the edge of the dead zone, and full drive.
+        entries = [settings.pumps.get(name, PumpChannel()) for name in rig.inputs]
+        # A cooler's input is negative, so its far end is its min.
+        negative = rig.input_max <= 0
+        near = np.maximum(rig.input_min, 0.0)
+        full = np.where(negative, rig.input_min, rig.input_max)
+        super().__init__(Addresses(rig, settings).pumps, entries, near, full)
+        self._rig = rig
+        self.safe: Array = np.zeros(len(rig.inputs))
+        self.off = self.counts(self.safe)
+        """The raw values that give the `safe` inputs."""
+        self._tolerance = np.maximum(self.resolution, _FLOAT_ROUNDING * (rig.input_max - rig.input_min))
+        for at, drive in enumerate(self.values(self.off)):
+            if abs(drive - self.safe[at]) > self._tolerance[at]:
+                raise InputError(
+                    f"no count gives an input of {self.safe[at]:g}: the nearest is {drive:.4g}. "
+                    "Correct its offset, or set signed.",
+                    key=self.addresses[at].key,
+                )
+        reached = self.values(self.counts(full))
+        self.short = [name for at, name in enumerate(rig.inputs) if abs(reached[at] - full[at]) > self._tolerance[at]]
+        """The pumps whose channel cannot give their `max`."""
         self._curves = {
-            at: self._curve(rig, at, name, entry)
-            for at, (name, entry) in enumerate(entries.items())
+            at: _drive_curve(rig, at, entry)
+            for at, entry in enumerate(entries)
             if entry.gain is not None or entry.dead_zone is not None
         }
 
-    @staticmethod
-    def _curve(rig: Rig, at: int, name: str, entry: PumpChannel) -> tuple[list[float], list[float]]:
-        if not isinstance(rig, TankRig):
-            raise InputError("only a pump has a gain and a dead zone. Remove them.", key=f"hardware.pumps.{name}")
-        gain, edge, most = rig.parameters.gain[at], rig.parameters.dead_zone[at], rig.input_max[at]
-        real_edge = edge if entry.dead_zone is None else entry.dead_zone
-        if real_edge >= most:
-            cause = f'is {real_edge:g}, not below the max of {most:g}. Run "tankctl calibrate" again.'
-            raise InputError(cause, key=f"hardware.pumps.{name}.dead_zone")
-        return [0.0, edge, edge + (most - real_edge) * (entry.gain or gain) / gain], [0.0, real_edge, most]
+    def unsafe_at(self, raw: Raw) -> Mask:
+        """Which inputs these raw values do not leave at their safe value."""
+        unsafe: Mask = np.abs(self.drives(raw) - self.safe) > self._tolerance
+        return unsafe
 
-    def drives(self, counts: Counts) -> Array:
-        """What the real pumps get at these counts."""
-        return np.where(np.equal(counts, self.off), 0.0, clip(self.values(counts), *self._range))
+    def drives(self, raw: Raw) -> Array:
+        """What the real pumps get at these raw values."""
+        in_range = clip(self.values(raw), self._rig.input_min, self._rig.input_max)
+        return np.where(np.equal(raw, self.off), self.safe, in_range)
 
-    def inputs(self, counts: Counts) -> Array:
-        """The model's inputs at these counts."""
-        inputs = self.drives(counts)
+    def inputs(self, raw: Raw) -> Array:
+        """The model's inputs at these raw values."""
+        inputs = self.drives(raw)
         for at, (model, real) in self._curves.items():
-            inputs[at] = inputs[at] and np.interp(inputs[at], real, model)
-        return clip(inputs, *self._range)
+            if inputs[at] != self.safe[at]:
+                inputs[at] = np.interp(inputs[at], real, model)
+        return clip(inputs, self._rig.input_min, self._rig.input_max)
 
-    def command(self, inputs: Array) -> tuple[Counts, Mask]:
-        """The counts that give `inputs`, and which pumps cannot give that much."""
-        drives, weak = inputs.copy(), np.zeros(len(inputs), dtype=bool)
+    def command(self, inputs: Array) -> tuple[Raw, Mask]:
+        """The raw values that give `inputs`, and which pumps cannot give that much."""
+        drives = inputs.copy()
+        weak = np.zeros(len(inputs), dtype=bool)
         for at, (model, real) in self._curves.items():
-            drives[at], weak[at] = inputs[at] and np.interp(inputs[at], model, real), inputs[at] > model[-1]
-        counts = self.counts(drives)
-        return counts, weak | (np.abs(self.values(counts) - drives) > self._step)
+            if inputs[at] != self.safe[at]:
+                drives[at] = np.interp(inputs[at], model, real)
+                weak[at] = inputs[at] > model[-1]
+        raw = self.counts(drives)
+        return raw, weak | (np.abs(self.values(raw) - drives) > self._tolerance)
+
+
+def _drive_curve(rig: Rig, at: int, entry: PumpChannel) -> tuple[list[float], list[float]]:
+    """The model's inputs and the real drives that give the same flows: none, the dead zone's edge, and the most."""
+    key = f"hardware.pumps.{rig.inputs[at]}"
+    if not isinstance(rig, TankRig):
+        raise InputError("only a pump has a gain and a dead zone. Remove them.", key=key)
+    gain = rig.parameters.gain[at]
+    edge = rig.effective_min[at]
+    most = rig.input_max[at]
+    real_edge = edge if entry.dead_zone is None else entry.dead_zone
+    if real_edge >= most:
+        cause = f'is {real_edge:g}, not below the max of {most:g}. Run "tankctl calibrate" again.'
+        raise InputError(cause, key=f"{key}.dead_zone")
+    most_flow = (most - real_edge) * (entry.gain or gain)
+    return [0.0, edge, edge + most_flow / gain], [0.0, real_edge, most]
+
+
+def switch_thresholds(settings: HardwareSettings) -> dict[str, float]:
+    """For each switch, the raw value above which it is closed. The firmware's own is half of its supply."""
+    default = FULL_SCALE // 2 if family_of(settings) == "firmware" else _LOGIC_THRESHOLD
+    return {name: switch.threshold or default for name, switch in settings.switches.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
 from tank_control.experiments.hardware_settings import HardwareSettings
-from tank_control.hardware.port import Port
+from tank_control.hardware.ports.port import Port
 from tank_control.hardware.wiring import Wiring
 from tank_control.plants.rig import Rig
 from tank_control.safety.supervisor import SafetySettings, Supervisor
@@ -26,6 +26,33 @@ class _Sample:
     limited: Mask
 
 
+class _MeanInput:
+    """The mean of the input that has acted since the last sample."""
+
+    def __init__(self, inputs: Array) -> None:
+        self._inputs = inputs
+        self.restart(0.0)
+
+    def restart(self, now: float) -> None:
+        """Begin a new interval."""
+        self._began_at = now
+        self._changed_at = now
+        self._integral = np.zeros(len(self._inputs))
+
+    def change(self, inputs: Array, now: float) -> None:
+        """From `now` on, `inputs` act."""
+        self._integral = self._integral + self._inputs * (now - self._changed_at)
+        self._changed_at = now
+        self._inputs = inputs
+
+    def until(self, now: float) -> Array:
+        """The mean over the interval so far."""
+        if self._changed_at == self._began_at:
+            return self._inputs
+        self.change(self._inputs, now)
+        return self._integral / (now - self._began_at)
+
+
 class HardwarePlant:
     """Call `poll` when `due`, when bytes arrive, and after any change. It never waits.
 
@@ -36,23 +63,33 @@ class HardwarePlant:
     def __init__(
         self, rig: Rig, settings: HardwareSettings, safety: SafetySettings, period: float, run: int, port: Port
     ) -> None:
-        self._rig, self._settings, self._period, self._run, self._port = rig, settings, period, run, port
+        self._rig = rig
+        self._period = period
+        self._run = run
+        self._port = port
         self.wiring = Wiring(rig, settings, port)
         self.link = self.wiring.link
-        self._off = np.zeros(len(rig.inputs))
-        resolution = np.abs(self.wiring.sensors.scale)
-        self.supervisor = Supervisor(rig, self._with_run_on(safety), period, run, self._off, resolution)
+        self._safe = self.wiring.pumps.safe
+        resolution = self.wiring.sensors.resolution
+        self.supervisor = Supervisor(rig, self._with_run_on(safety), period, run, self._safe, resolution)
         self.overruns = 0
         """Steps that could not be sampled in time."""
         self.failed_sensors: list[str] = []
+        self.stopped_by: list[str] = []
+        """The switches that have stopped the plant since `rearm`."""
+
         self._active = False
         self._start: float | None = None
         self._next_step = 0
         self._queue: list[_Sample] = []  # the reading on its way is for the first
-        self._limited = self._overridden = np.zeros(len(rig.inputs), dtype=bool)
-        self._acting, self._inputs = self.link.acting, self._off
-        self._sum, self._summed_from, self._summed_to = self._off, 0.0, 0.0
-        self._failures, self._problem, self._warned_at = 0, "", -math.inf
+        self._limited = self._flags(False)  # the inputs that were overridden since the last sample
+        self._acting = self.link.acting
+        self._mean_input = _MeanInput(self._safe)
+
+        self._link_failures = 0
+        self._link_problem = ""
+        self._overrun_warned_at = -math.inf
+        self._sensor_warned_at: dict[str, float] = {}
 
     def configure(self, safety: SafetySettings) -> None:
         """Take new safety settings, also while running."""
@@ -60,8 +97,7 @@ class HardwarePlant:
 
     def _with_run_on(self, safety: SafetySettings) -> SafetySettings:
         """The guard must leave room for a cut that never arrives, so that the pumps run on until the watchdog."""
-        run_on = (self.link.driver.watchdog or 0.0) + self._settings.answer_timeout
-        return safety.model_copy(update={"delay": (safety.delay or 0.0) + run_on})
+        return safety.model_copy(update={"delay": (safety.delay or 0.0) + self.wiring.run_on})
 
     def open(self) -> None:
         """Connect, with the pumps off."""
@@ -76,11 +112,18 @@ class HardwarePlant:
         """Obey commands. The first activation starts the clock."""
         self._active = True
         if self._start is None:
-            self._start = self._summed_from = self._summed_to = self._port.now()
+            self._start = self._port.now()
 
     def deactivate(self) -> None:
         """Keep the pumps off. Sampling goes on, so that the guard knows the levels at the next activation."""
         self._active = False
+
+    def rearm(self) -> str:
+        """Forget the switches that stopped the plant, so that it can be resumed. Returns why not, or ""."""
+        if self.link.open_switches:
+            return f"the switch {', '.join(self.link.open_switches)} is open, or its wire is broken"
+        self.stopped_by = []
+        return ""
 
     @property
     def time(self) -> float:
@@ -121,58 +164,74 @@ class HardwarePlant:
         self._report_link()
         return measurements
 
+    def _flags(self, value: bool) -> Mask:
+        return np.full(len(self._safe), value)
+
     def _drive(self) -> None:
         if self._active and self.link.online:
             self.link.outputs, short = self.wiring.pumps.command(self.supervisor.output(self.time))
-            self._overridden = self.supervisor.limited | short
+            self._limited = self._limited | self.supervisor.limited | short
         else:
-            self.link.outputs, self._overridden = self.wiring.pumps.off, np.ones(len(self._off), dtype=bool)
-        self._limited = self._limited | self._overridden
+            self.link.outputs = self.wiring.pumps.off
+            self._limited = self._flags(True)
 
     def _poll_link(self) -> None:
-        was_online = self.link.online
-        self.link.poll()
-        if self.link.acting != self._acting:
-            self._integrate(self._port.now())
-            self._acting, self._inputs = self.link.acting, self.wiring.pumps.inputs(self.link.acting)
-        if self.link.failures != self._failures:
-            self._failures, self._limited = self.link.failures, np.ones(len(self._off), dtype=bool)
-        if self.link.online != was_online:
+        link = self.link
+        was_online = link.online
+        link.poll()
+        if link.acting != self._acting:
+            self._acting = link.acting
+            self._mean_input.change(self.wiring.pumps.inputs(link.acting), self._port.now())
+        if link.failures != self._link_failures:
+            self._link_failures = link.failures
+            self._limited = self._flags(True)
+        if link.tripped:
+            self._stop_for_switches()
+        if link.online != was_online:
             self._drive()
 
-    def _integrate(self, now: float) -> None:
-        self._sum, self._summed_to = self._sum + self._inputs * (now - self._summed_to), now
+    def _stop_for_switches(self) -> None:
+        for name in self.link.tripped:
+            if name not in self.stopped_by:
+                self.stopped_by.append(name)
+                _log.error("The switch %s has opened, or its wire is broken. The plant is stopped until resumed.", name)
+        self.supervisor.stopped = True
+        self._drive()
+        self.link.tripped = []
 
     def _queue_step(self) -> None:
         now = self._port.now()
         if self._start is None or now < self._start + self._next_step * self._period:
             return
-        step = max(self._next_step, int((now - self._start) / self._period)) if self._next_step else 0
-        self._overrun(step - self._next_step, "this process did not get to run")
-        if step == 0:
-            self._start, applied, self._limited = now, self._off, np.zeros(len(self._off), dtype=bool)
-        elif self._summed_to == self._summed_from:
-            applied = self._inputs
+        if self._next_step == 0:
+            self._start = now
+            sample = _Sample(0, self._safe, self._flags(False))
         else:
-            self._integrate(now)
-            applied = clip(self._sum / (now - self._summed_from), self._rig.input_min, self._rig.input_max)
-        self._queue.append(_Sample(step, applied, self._limited))
-        self._next_step, self._limited = step + 1, np.zeros(len(self._off), dtype=bool)
-        self._sum, self._summed_from, self._summed_to = self._off, now, now
+            step = max(self._next_step, int((now - self._start) / self._period))
+            self._overrun(step - self._next_step, "this process did not get to run")
+            applied = clip(self._mean_input.until(now), self._rig.input_min, self._rig.input_max)
+            sample = _Sample(step, applied, self._limited)
+        self._queue.append(sample)
+        self._next_step = sample.step + 1
+        self._limited = self._flags(False)
+        self._mean_input.restart(now)
         if len(self._queue) == 1:
             self.link.ask()
 
     def _complete(self) -> list[Measurement]:
         """The sample that has its reading, and those that it kept waiting, but for the last, which is read now."""
-        counts, missing = self.link.counts, np.full(len(self._rig.sensors), np.nan)
-        done, self._queue = (self._queue[:-1], self._queue[-1:]) if len(self._queue) > 1 else (self._queue, [])
-        values = missing if counts is None else self.wiring.sensors.levels(counts)
-        if counts is not None:
-            self._overrun(len(done) - 1, "the device took longer than a period to answer")
+        first, *later = self._queue
+        skipped = later[:-1]
+        self._queue = later[-1:]
+        missing = np.full(len(self._rig.sensors), np.nan)
+        values = missing
+        if self.link.counts is not None:
+            values = self.wiring.sensors.levels(self.link.counts)
+            self._overrun(len(skipped), "the device took longer than a period to answer")
             self._report_sensors(values)
         if self._queue:
             self.link.ask()
-        return [self._measure(sample, missing if at else values) for at, sample in enumerate(done)]
+        return [self._measure(first, values), *(self._measure(sample, missing) for sample in skipped)]
 
     def _measure(self, sample: _Sample, values: Array) -> Measurement:
         self.supervisor.observe(sample.step, values, sample.applied)
@@ -189,21 +248,24 @@ class HardwarePlant:
 
     def _overrun(self, steps: int, cause: str) -> None:
         self.overruns += steps
-        if steps and self.time - self._warned_at >= _REPEAT_WARNING:
-            self._warned_at = self.time
+        if steps and self.time - self._overrun_warned_at >= _REPEAT_WARNING:
+            self._overrun_warned_at = self.time
             _log.warning("Overrun: %s, and %d samples are lost so far. Lengthen the period.", cause, self.overruns)
 
     def _report_sensors(self, values: Array) -> None:
         failed = [name for name, value in zip(self._rig.sensors, values, strict=True) if math.isnan(value)]
         for name in failed:
-            if name not in self.failed_sensors:
-                _log.warning("The sensor of %s reads outside its range. Check its wires and its calibration.", name)
+            # A loose wire fails anew at every other sample.
+            is_news = self.time - self._sensor_warned_at.get(name, -math.inf) >= _REPEAT_WARNING
+            if name not in self.failed_sensors and is_news:
+                self._sensor_warned_at[name] = self.time
+                _log.warning("The sensor of %s %s", name, self.wiring.sensor_fault(name))
         self.failed_sensors = failed
 
     def _report_link(self) -> None:
-        if self.link.problem != self._problem:
-            self._problem = self.link.problem
-            if self._problem:
-                _log.error("%s Trying again until it is back.", self._problem)
+        if self.link.problem != self._link_problem:
+            self._link_problem = self.link.problem
+            if self._link_problem:
+                _log.error("%s Trying again until it is back.", self._link_problem)
             else:
                 _log.info("Connected to %s.", self.link.driver.identity)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from tank_control.hardware.link import STOP_TIME
 from tank_control.hardware.plant import HardwarePlant
-from tank_control.hardware.port import SerialPort
+from tank_control.hardware.ports.port import Port
 from tank_control.signals import Measurement
 
 
@@ -19,11 +19,13 @@ class Sampler:
     If this thread hangs, nothing is sent and the device's watchdog stops them.
     """
 
-    def __init__(self, plant: HardwarePlant, port: SerialPort, deliver: Callable[[Measurement], None]) -> None:
+    def __init__(self, plant: HardwarePlant, port: Port, deliver: Callable[[Measurement], None]) -> None:
         """`deliver` is called on the new thread."""
         self.error: Exception | None = None
         """What ended the thread, if not `close`."""
-        self._plant, self._port, self._deliver = plant, port, deliver
+        self._plant = plant
+        self._port = port
+        self._deliver = deliver
         self._polled = threading.Condition()
         self._closing = False
         self._alarm, self._wake = os.pipe()
@@ -68,7 +70,8 @@ class Sampler:
         try:
             while not self._closing:
                 with self._polled:
-                    measurements, due = self._plant.poll(), self._plant.due
+                    measurements = self._plant.poll()
+                    due = self._plant.due
                     self._polled.notify_all()
                 for measurement in measurements:
                     self._deliver(measurement)

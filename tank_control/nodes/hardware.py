@@ -11,9 +11,10 @@ from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
 
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
+from tank_control.hardware.device import Device
 from tank_control.hardware.plant import HardwarePlant
-from tank_control.hardware.port import SerialPort
 from tank_control.hardware.sampler import Sampler
+from tank_control.hardware.wiring import port_of
 from tank_control.nodes.plant import PlantNode
 from tank_control.ros import rclpy_internals
 from tank_control.ros.diagnostics import ERROR, WARN, Health
@@ -58,11 +59,16 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
         rig = experiment.rig
         settings = experiment.hardware
         safety = experiment.safety
-        port = SerialPort(settings)
+        port = port_of(experiment, lambda: self._topic_device(experiment))
         with experiment.blame(""):
             self._plant = HardwarePlant(rig, settings, safety, experiment.period, self.run, port)
         self._port = port
         self._plant.supervisor.stopped = self.stopped
+
+    def _topic_device(self, experiment: Experiment) -> Device:
+        from tank_control.ros.topic_device import TopicDevice  # sensor_msgs is slow to import, and seldom needed
+
+        return TopicDevice(experiment, self.get_namespace(), self.context)
 
     def _connect(self) -> None:
         with self.experiment.blame(""):

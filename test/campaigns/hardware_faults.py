@@ -8,7 +8,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.fault_trial import Trial
+from support.bench_rig import PROTOCOLS
+from support.fault_trial import Trial, faults_of
 from tank_control.progress import Progress
 
 
@@ -22,7 +23,11 @@ def main():
     with Progress("Faults", arguments.faults, "faults") as progress:
         for done in range(arguments.faults):
             seed = arguments.first_seed + done
-            trial = Trial(seed).run()
+            turn, at = divmod(seed, len(PROTOCOLS))
+            faults = faults_of(PROTOCOLS[at])
+            # Every other round of the faults is behind an adapter that echoes.
+            echo = turn // len(faults) % 2 == 1
+            trial = Trial(seed, protocol=PROTOCOLS[at], fault=faults[turn % len(faults)], echo=echo).run()
             results[trial.fault].append((trial.fullest, trial.latest_stop))
             if trial.failures:
                 failed += 1

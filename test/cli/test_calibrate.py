@@ -93,7 +93,7 @@ def test_an_emulated_sensor_is_calibrated_and_sigterm_stops_the_pump_and_keeps_t
         (["quanser_pi"], "is shipped, and stays as it is"),
         (["quanser_pi", "--out", "bench.yaml"], "exists already"),
         (["bench.yaml", "--out", "other/bench.yaml"], "must be beside"),
-        (["quanser_pi", "--out", "other/bench.yaml"], "cannot be written"),
+        (["quanser_pi", "--out", "bench.yaml/new.yaml"], "cannot be written"),
         (["bench.yaml", "--set", "hardware.port=absent"], "hardware.port: The serial port absent does not exist"),
     ],
 )

@@ -6,9 +6,9 @@ from pymodbus.client import ModbusSerialClient
 from support.processes import Processes, wait_until
 from tank_control.cli.main import main
 from tank_control.experiments.loading import load_experiment
-from tank_control.hardware.emulator import Emulator
-from tank_control.hardware.frames import Frame, FrameParser
-from tank_control.hardware.port import SerialPort
+from tank_control.hardware.emulation.emulator import Emulator
+from tank_control.hardware.ports.serial_port import SerialPort
+from tank_control.hardware.protocols.frames import Frame, FrameParser
 from tank_control.hardware.wiring import Wiring
 
 
@@ -55,7 +55,7 @@ def test_the_registers_that_it_chooses_are_enough_for_a_modbus_host(given):
     emulator = Emulator(load_experiment(experiment, {"simulation.initial": [0.05, 0.2, 0, 0]}))
     settings = load_experiment(experiment, emulator.assumed).hardware
     sensors = Wiring(experiment.rig, settings, SerialPort(settings)).sensors
-    counts = tuple(emulator.device.readings[channel] for channel in sensors.channels)
+    counts = tuple(emulator.device.readings.values())
     assert sensors.levels(counts) == pytest.approx([0.05, 0.2], abs=1e-5)
     assert not emulator.assumed.keys() & given.keys()
 

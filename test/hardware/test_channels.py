@@ -22,13 +22,13 @@ def parts(changes, hardware=MODBUS, rig="quanser_quadruple"):
 
 def test_a_level_is_scale_times_count_plus_offset_with_the_registers_sign():
     sensors = Sensors(*parts({"sensors.tank1.offset": "2 cm", "sensors.tank2.signed": True}))
-    assert sensors.levels((10000, 65536 - 500)) == pytest.approx([0.12, -0.005])
+    assert sensors.levels((10000, -500)) == pytest.approx([0.12, -0.005])
 
 
 @pytest.mark.parametrize(("count", "level"), [(31000, 0.31), (34000, np.nan), (-2000, -0.02), (-4000, np.nan)])
 def test_a_reading_more_than_a_tenth_outside_its_tank_is_a_failed_sensor(count, level):
     sensors = Sensors(*parts({"sensors.tank1.signed": True}))
-    assert sensors.levels((count % 65536, 100)) == pytest.approx([level, 0.001], nan_ok=True)
+    assert sensors.levels((count, 100)) == pytest.approx([level, 0.001], nan_ok=True)
 
 
 def test_a_nominal_sensor_spans_half_a_volt_to_four_and_a_half_and_fails_at_either_rail():
@@ -48,13 +48,12 @@ def test_an_output_of_four_to_twenty_milliamps_is_off_at_four():
     assert pumps.command(np.array([22.0, 7.0004]))[0] == (20000, 7000)
 
 
-def test_a_coolers_negative_input_goes_out_in_twos_complement():
+def test_a_coolers_negative_input_goes_out_as_a_negative_count():
     rig, _ = parts({}, {}, "refrigerated_truck")
-    pumps = Pumps(
-        *parts({}, {"pumps": {name: {"scale": 1, "signed": True} for name in rig.inputs}}, "refrigerated_truck")
-    )
+    hardware = {"protocol": "modbus", "pumps": {name: {"scale": 1, "signed": True} for name in rig.inputs}}
+    pumps = Pumps(*parts({}, hardware, "refrigerated_truck"))
     counts, _ = pumps.command(np.full(len(rig.inputs), -100.0))
-    assert set(counts) == {65436}
+    assert set(counts) == {-100}
     assert set(pumps.inputs(counts)) == {-100}
 
 
@@ -86,7 +85,23 @@ def test_a_calibrated_pump_is_driven_to_the_models_flow_and_never_past_its_max()
         ({"sensors.tank2.scale": 0}, "sensors.tank2.scale: is 0"),
         ({"watchdog.register": 1}, "watchdog.register: is 1, which drives pump2"),
         ({"protocol": "firmware", "sensors.tank1.signed": True}, "signed: is for Modbus only"),
-        ({"protocol": "firmware", "pumps.pump1.scale": -1e-3, "pumps.pump1.offset": 22}, "would leave the pump on"),
+        ({"protocol": "firmware", "pumps.pump1.scale": -1e-3, "pumps.pump1.offset": 22}, "leave it at 22 V"),
+        ({"pumps.pump1.scale": -1e-3, "pumps.pump1.offset": 22}, "safe value is 0 V.*fall back to 22000"),
+        ({"pumps.pump1.type": "float32"}, "pump2.channel: is 1, which overlaps pump1"),
+        ({"sensors.tank2.table": "holding"}, "pump2.channel: is 1, as for tank2"),
+        ({"sensors.tank1.type": "uint32", "sensors.tank1.channel": 65535}, "takes two"),
+        ({"sensors.tank1.type": "uint32", "sensors.tank1.signed": True}, "has no sign"),
+        ({"sensors.tank1.device_id": 0}, "tank1.device_id: is 0, but must be from 1 to 247"),
+        ({"sensors.tank1.topic": "level"}, "topic: is for the protocol topics only"),
+        ({"switches.brim": {}}, "brim.channel: is missing"),
+        ({"switches.brim.channel": 1}, "brim.channel: is 1, as for tank2"),
+        ({"switches.brim.tank": "tank9"}, "brim.tank: .* is not in the rig"),
+        ({"watchdog.timeout": 1}, "watchdog.register: is missing"),
+        ({"valves.drain.channel": 1}, "goes under pumps"),
+        ({"protocol": "modbus-tcp"}, 'Did you mean "modbus_tcp"'),
+        ({"protocol": "tclab", "pumps.pump2.channel": 2}, "a TCLab has only 0"),
+        ({"protocol": "tclab", "watchdog.timeout": 1}, "the TCLab firmware has none"),
+        ({"protocol": "topics"}, "channel: is for numbered channels"),
         ({"protocol": "firmware", "pumps.pump1.channel": 1, "pumps.pump2.channel": None}, "would share channel 1"),
     ],
 )
@@ -100,6 +115,37 @@ def test_only_a_modbus_device_with_no_watchdog_warns_that_the_pumps_will_stay_on
     assert "the pumps will stay on if the link or this PC fails" in warning
     assert not Wiring(*parts({"watchdog.register": 9}), Wire(None)).warnings
     assert not Wiring(*parts({"protocol": "firmware"}), Wire(None)).warnings
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"protocol": "tclab"}, "TCLab firmware has no watchdog"),
+        ({"protocol": "my_card:Card"}, "No watchdog is set"),
+        ({"protocol": "modbus_tcp"}, "No watchdog is set"),
+        ({"pumps.pump2.device_id": 2, "watchdog.register": 9}, "Not every Modbus device"),
+    ],
+)
+def test_every_protocol_says_so_if_nothing_will_stop_the_pumps(changes, message):
+    assert message in Wiring(*parts(changes), Wire(None)).warnings[0]
+
+
+def test_a_watchdog_on_each_device_and_a_programmed_fallback_are_enough():
+    inverted = {"pumps.pump1.scale": -1e-3, "pumps.pump1.offset": 22, "pumps.pump1.fallback": 22000}
+    watched = {"pumps.pump2.device_id": 2, "watchdog.register": 9, "watchdog.device_id": [1, 2]}
+    assert not Wiring(*parts(inverted | watched), Wire(None)).warnings
+
+
+def test_an_unplugged_sensor_that_gives_a_quarter_of_a_volt_when_empty_has_failed():
+    sensors = Sensors(*parts({"sensors.tank1.scale": 0.3 / 4.25 * 5 / 65535, "sensors.tank1.offset": -0.3 / 17}))
+    assert np.isnan([sensors.levels((count, 0))[0] for count in (0, 300)]).all()
+    assert sensors.levels((3277 - 1000, 0))[0] == pytest.approx(-0.0054, abs=1e-4)  # an empty tank, and some drift
+
+
+def test_floats_are_not_rounded_and_one_that_is_not_finite_has_failed():
+    rig, settings = parts({}, {"protocol": "my_card:Card"})
+    assert Pumps(rig, settings).command(np.array([1.234567, 0]))[0] == (1.234567, 0)
+    assert Sensors(rig, settings).levels((0.123456, np.inf)) == pytest.approx([0.123456, np.nan], nan_ok=True)
 
 
 def test_sensors_that_were_never_calibrated_are_named():

@@ -7,7 +7,7 @@ from support.desk import QUICK_RIG, PymodbusDesk, Settling, worn_water
 from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
 from support.uno import SUPPLY, Uno
 from tank_control.files.documents import dump_yaml
-from tank_control.hardware.pseudo_terminal import PseudoTerminal
+from tank_control.hardware.emulation.pseudo_terminal import PseudoTerminal
 
 
 def start_loop(processes, folder, hardware):

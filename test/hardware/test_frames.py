@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tank_control.hardware.frames import Frame, FrameParser
+from tank_control.hardware.protocols.frames import Frame, FrameParser
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 numbers = st.integers(0, 65535)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from support.bench_rig import BenchRig
-from support.fault_trial import FAULTS, Trial
+from support.bench_rig import OWN_DEVICE, PROTOCOLS, BenchRig
+from support.fault_trial import FAULTS, SWITCH_FAULT, Trial
 from support.wire import Wire
 from tank_control.experiments.loading import load_experiment
-from tank_control.hardware.devices import FirmwareDevice
+from tank_control.hardware.emulation.firmware import FirmwareDevice
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
@@ -144,6 +144,34 @@ def test_a_long_outage_winds_nothing_up():
 @pytest.mark.parametrize("seed", range(len(FAULTS)), ids=FAULTS)
 def test_the_floor_stays_dry_through_each_kind_of_fault(seed):
     assert Trial(seed).run().failures == set()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "fault"),
+    [
+        *((protocol, SWITCH_FAULT) for protocol in PROTOCOLS if protocol != "tclab"),
+        *((protocol, "late_answer") for protocol in PROTOCOLS[2:]),
+        ("modbus", "silent"),
+        ("tclab", "bad_checksum"),
+        (OWN_DEVICE, "raising"),
+    ],
+)
+def test_the_floor_stays_dry_on_each_protocol_behind_an_echo(protocol, fault):
+    assert Trial(3, protocol=protocol, fault=fault, echo=True).run().failures == set()
+
+
+def test_a_switch_holds_the_plant_until_it_is_closed_and_the_plant_is_resumed(caplog):
+    bench = Bench(period=10, hardware={"switches": {"brim": {"channel": 4}}})
+    assert bench.run(1).safety == SafetyState.STOPPED  # nothing is wired to that input
+    assert "brim is open" in bench.plant.rearm()
+    bench.device.readings[4] = 65535
+    bench.run(1)
+    assert (bench.pumping, bench.plant.stopped_by) == (False, ["brim"])
+    assert bench.plant.rearm() == ""
+    bench.plant.supervisor.stopped = False
+    bench.run(0.1)
+    assert bench.pumping
+    assert caplog.text.count("The switch brim has opened") == 1
 
 
 def test_late_modbus_answers_to_both_reads_and_writes_give_no_old_level():

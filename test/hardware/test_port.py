@@ -7,8 +7,9 @@ import pytest
 from support.processes import wait_until
 from tank_control.errors import InputError
 from tank_control.experiments.hardware_settings import HardwareSettings
-from tank_control.hardware.port import PortError, SerialPort
-from tank_control.hardware.pseudo_terminal import PseudoTerminal
+from tank_control.hardware.emulation.pseudo_terminal import PseudoTerminal
+from tank_control.hardware.ports.port import PortError
+from tank_control.hardware.ports.serial_port import SerialPort
 
 
 def port_at(path):

@@ -1,12 +1,14 @@
 """The compiled sketch under simavr. The emulator's twin of it must give the same answers."""
 
 import random
+import subprocess
 
 import pytest
 
-from support.uno import Uno
-from tank_control.hardware.devices import FirmwareDevice
-from tank_control.hardware.frames import Frame, FrameParser
+from support.uno import SKETCH, Uno
+from tank_control.hardware.emulation.firmware import FirmwareDevice
+from tank_control.hardware.protocols.firmware import FirmwareDriver
+from tank_control.hardware.protocols.frames import Frame, FrameParser
 
 HELLO, FULL = Frame(1, "HELLO"), Frame(2, "SET", (65535,) * 4)
 OFF = [0, 0, 0, 0]
@@ -91,17 +93,65 @@ def test_a_sketch_that_hangs_is_reset_within_the_rest_of_the_second(pumping):
     assert duties(pumping) == OFF
 
 
+def test_an_open_switch_stops_the_pumps_with_no_host_until_it_is_closed_and_the_host_has_seen_it(pumping):
+    def run(seen):
+        [answer] = ask(pumping, Frame(4, "RUN", (seen, *FULL.values)))
+        return answer.values[-1], duties(pumping)[0]
+
+    pumping.volts[4] = 5
+    pumping.run(0.03)
+    assert ask(pumping, Frame(3, "WATCH", (16,))) == [Frame(3, "WATCHING", (16,))]
+    assert run(0) == pytest.approx((0, 1))
+    pumping.volts[4] = 0
+    pumping.run(0.025)
+    assert duties(pumping) == OFF
+    assert run(16) == (16, 0)
+    pumping.volts[4] = 5
+    pumping.run(0.03)
+    ask(pumping, HELLO)
+    assert run(0) == (16, 0)
+    assert run(16) == pytest.approx((0, 1))
+
+
+@pytest.mark.parametrize("supply", [4.75, 5.25])
+def test_the_bandgap_keeps_a_self_powered_sensors_reading_whatever_the_supply(board, supply):
+    def converse(conversation):
+        try:
+            request = next(conversation)
+            conversation.send(request.find_answer(board.run(0.025, request.data)))
+        except StopIteration as end:
+            return end.value
+
+    board.supply(supply)
+    board.volts[:2] = [4.5, 4.5]
+    driver = FirmwareDriver([0, 1], [0])
+    driver.corrected = {0}
+    converse(driver.greet((0,)))
+    board.run(0.02)
+    corrected, plain = (5 * count / 65535 for count in converse(driver.read((0,))))
+    assert corrected == pytest.approx(4.5, rel=0.005)
+    assert plain == pytest.approx(4.5 * 5 / supply, rel=0.005)
+
+
+def test_another_chip_gets_one_error_that_names_the_uno_r3(uno_build):
+    command = ["avr-g++", "-mmcu=atmega2560", "-fsyntax-only", "-x", "c++", SKETCH]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.stderr.count("error:") == 1
+    assert "is for the Arduino Uno R3" in result.stderr
+
+
 def test_the_emulator_answers_any_stream_as_the_sketch_does(board):
     chance, twin = random.Random(5), FirmwareDevice()
+    twin.bandgap = 225 * 65535 // 1023  # 1.1 V of 5 V, in ten bits
     answers = 0
-    for sequence in range(80):
-        values = tuple(chance.choice([0, 7, 65535, 65536]) for _ in range(chance.choice([0, 3, 4, 4, 4, 5])))
-        word = chance.choice(["SET", "SET", "SET", "SETS", "HELLO"])
+    for sequence in range(120):
+        values = tuple(chance.choice([0, 7, 65535, 65536]) for _ in range(chance.choice([0, 1, 3, 4, 4, 5, 5])))
+        word = chance.choice(["SET", "SET", "RUN", "RUN", "WATCH", "SETS", "HELLO"])
         frame = chance.choice([Frame(sequence, word, values), Frame(sequence, "SET", (sequence,) * 4)]).encode()
         if sequence == 10:
             frame = HELLO.encode()
         noise = chance.choice([b"", chance.randbytes(30), frame[:9], b"$" + b"1" * 70])
         expected = twin.receive(noise + frame, board.time)
-        assert board.run(0.015, noise + frame) == expected
+        assert board.run(0.02, noise + frame) == expected
         answers += bool(expected)
-    assert 20 < answers < 80
+    assert 30 < answers < 120

@@ -11,7 +11,7 @@ import rclpy
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 
-from support.bench_rig import modbus_section
+from support.bench_rig import device_of, modbus_section
 from support.desk import QUICK_RIG, Desk
 from support.probe import Probe
 from support.processes import PATIENCE, Processes, fresh_namespace, wait_until
@@ -20,7 +20,6 @@ from tank_control.deployment.plan import NodeSpec
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.loading import load_experiment
 from tank_control.files.documents import dump_yaml
-from tank_control.hardware.devices import ModbusDevice
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.msg import Measurement
 from tank_control.plants.loading import load_rig
@@ -41,7 +40,7 @@ def experiment(tmp_path):
 
 @pytest.fixture
 def desk(experiment, tmp_path):
-    with Desk(ModbusDevice(load_experiment(experiment).hardware, [0, 1], [0, 1]), tmp_path / "port") as desk:
+    with Desk(device_of(load_experiment(experiment)), tmp_path / "port") as desk:
         yield desk
 
 

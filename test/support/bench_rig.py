@@ -1,12 +1,27 @@
-"""The water of a test bench, wired to 16-bit channels by formulas of its own."""
+"""The water of a test bench, wired to a device's channels by formulas of its own."""
+
+import json
 
 import numpy as np
+
+from tank_control import Device
+from tank_control.hardware.addresses import Addresses, registers_of
+from tank_control.hardware.emulation.device import EmulatedDevice
+from tank_control.hardware.emulation.firmware import FirmwareDevice
+from tank_control.hardware.emulation.modbus import ModbusDevice
+from tank_control.hardware.emulation.tclab import TclabDevice
+from tank_control.hardware.protocols.calls import Callee
+
+OWN_DEVICE = "my_card:Card"
+PROTOCOLS = ("firmware", "modbus", "modbus_tcp", "tclab", OWN_DEVICE)
+FULL_SCALES = {"firmware": 65535, "modbus": 65535, "modbus_tcp": 10.0, "tclab": 100.0, OWN_DEVICE: 5.0}
 
 
 class BenchRig:
     """`rig` with nominal sensors (10 % to 90 % of full scale) and pumps (`max` at full scale)."""
 
-    def __init__(self, rig, levels=0.0, *, noise=0.0, seed=0):
+    def __init__(self, rig, levels=0.0, *, noise=0.0, seed=0, full_scale=65535):
+        self.full_scale = full_scale  # an integer for counts, and a float for floats
         self.rig, self.noise = rig, noise
         self.levels = np.full(len(rig.states), levels, dtype=float)
         self.highest = self.levels.copy()
@@ -30,22 +45,76 @@ class BenchRig:
     def serve(self, device, until):
         """Let time pass behind an emulated device whose channels are in the rig's order."""
         for end in sorted({min(max(device.trips_at, self.time), until), until}):
-            self.run_until(end, [count / 65535 for count in device.outputs.values()])
+            self.run_until(end, [count / self.full_scale for count in device.outputs.values()])
             device.watch(end)
-        device.readings.update(enumerate(round(65535 * signal) for signal in self.signals()))
+        number = round if isinstance(self.full_scale, int) else float
+        device.readings.update(enumerate(number(self.full_scale * signal) for signal in self.signals()))
+
+
+def hardware_section(rig, protocol, watchdog=True):
+    """The `hardware` section of a device that is wired as a `BenchRig`. Modbus TCP has floats in holding registers."""
+    if protocol == "firmware":
+        return {}
+    full_scale = FULL_SCALES[protocol]
+    section = {"protocol": protocol, "sensors": {}, "pumps": {}, "watchdog": None}
+    for at, name in enumerate(rig.sensors):
+        height = float(rig.ceiling[rig.sensor_index[at]])
+        section["sensors"][name] = {"channel": at, "scale": height / 0.8 / full_scale, "offset": -height / 8}
+    for at, name in enumerate(rig.inputs):
+        section["pumps"][name] = {"channel": at, "scale": float(rig.input_max[at]) / full_scale}
+    if protocol == "modbus_tcp":
+        for entry in section["sensors"].values():
+            entry.update(channel=2 * entry["channel"], type="float32", table="holding")
+        for entry in section["pumps"].values():
+            entry.update(channel=20 + 2 * entry["channel"], type="float32")
+    if watchdog and protocol != "tclab":
+        section["watchdog"] = {"timeout": 1.0} if protocol == OWN_DEVICE else {"register": 100, "timeout": 1.0}
+    return section
 
 
 def modbus_section(rig, watchdog=True):
-    """The `hardware` section of a Modbus device that is wired as a `BenchRig`."""
-    heights = dict(zip(rig.sensors, rig.ceiling[rig.sensor_index].tolist(), strict=True))
-    return {
-        "protocol": "modbus",
-        "sensors": {
-            name: {"channel": at, "scale": height / 0.8 / 65535, "offset": -height / 8}
-            for at, (name, height) in enumerate(heights.items())
-        },
-        "pumps": {
-            name: {"channel": at, "scale": float(rig.input_max[at]) / 65535} for at, name in enumerate(rig.inputs)
-        },
-        "watchdog": {"register": 100, "timeout": 1.0} if watchdog else None,
-    }
+    return hardware_section(rig, "modbus", watchdog)
+
+
+def device_of(experiment):
+    """The emulated device that the experiment's `hardware` section describes."""
+    settings = experiment.hardware
+    if settings.protocol == "firmware":
+        return FirmwareDevice()
+    if settings.protocol == "tclab":
+        return TclabDevice()
+    addresses = Addresses(experiment.rig, settings)
+    if settings.protocol == OWN_DEVICE:
+        return Card(range(8), range(4), settings.watchdog and settings.watchdog.timeout)
+    return ModbusDevice(settings, registers_of(addresses.inputs), registers_of(addresses.pumps))
+
+
+class Card(EmulatedDevice, Device):
+    """A user's `Device` that is called with no thread, so that it can stand behind a `Wire`. Set `raising` to fail."""
+
+    def __init__(self, inputs, pumps, watchdog):
+        super().__init__(inputs, pumps, watchdog)
+        self.raising = False
+        self._callee = Callee(self)
+
+    def receive(self, data, now):
+        self.watch(now)
+        self._now = now
+        return self._callee.answer(json.loads(data))
+
+    def open(self):
+        pass
+
+    def close(self):
+        pass
+
+    def read(self, channels):
+        if self.raising:
+            raise OSError("the card has gone")
+        return [self.readings[channel] for channel in channels]
+
+    def write(self, channels, values):
+        if self.raising:
+            raise OSError("the card has gone")
+        self.outputs.update(zip(channels, values, strict=True))
+        self.trips_at = self._now + self._watchdog

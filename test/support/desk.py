@@ -1,14 +1,17 @@
 """Devices on real ptys, in real time, with a small quick rig behind them."""
 
 import asyncio
+import socket
 import threading
 import time
 
-from pymodbus.server import ModbusSerialServer
+from pymodbus.client import ModbusTcpClient as Client
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from support.bench_rig import BenchRig
-from tank_control.hardware.pseudo_terminal import PseudoTerminal
+from support.processes import PATIENCE
+from tank_control.hardware.emulation.pseudo_terminal import PseudoTerminal
 from tank_control.plants.loading import load_rig
 
 _TANK = {"area": "3 cm^2", "outlet": "0.2 cm^2", "height": "30 cm"}
@@ -73,6 +76,53 @@ class Desk(_Background):
             self._terminal.close()
 
 
+class PymodbusTcpDesk(_Background):
+    """pymodbus's own TCP server, with two devices that have only holding registers.
+
+    Device 1 has the levels in cm as floats at 100 and 102, the second with its low word first.
+    Device 2 takes volts as floats at 200 and 202.
+    """
+
+    def __init__(self):
+        self.water, self.words = worn_water(), [0] * 4
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.serving, self.listening = True, False
+
+    @property
+    def volts(self):
+        return [Client.convert_from_registers(self.words[at : at + 2], Client.DATATYPE.FLOAT32) for at in (0, 2)]
+
+    def _run(self):
+        asyncio.run(self._serve())
+
+    async def _on_sensors(self, function, start, address, count, registers, written):
+        left, right = (Client.convert_to_registers(100 * level, Client.DATATYPE.FLOAT32) for level in self.water.levels)
+        registers[100 - start : 104 - start] = left + right[::-1]
+
+    async def _on_pumps(self, function, start, address, count, registers, written):
+        if written:
+            self.words[address - 200 : address - 200 + len(written)] = written
+
+    async def _serve(self):
+        devices = [
+            SimDevice(number, [SimData(address, count=4, datatype=DataType.REGISTERS)], action=action)
+            for number, address, action in ((1, 100, self._on_sensors), (2, 200, self._on_pumps))
+        ]
+        while not self._done:
+            if self.serving and not self.listening:
+                server = ModbusTcpServer(devices, address=("127.0.0.1", self.port))
+                await server.serve_forever(background=True)
+                self.listening = True
+            elif self.listening and not self.serving:
+                await server.shutdown()
+                self.listening = False
+            self.water.run_until(time.monotonic() - self._start, [volts / 10 for volts in self.volts])
+            await asyncio.sleep(0.01)
+        if self.listening:
+            await server.shutdown()
+
+
 class PymodbusDesk(_Background):
     """pymodbus's own server as device 7, at the far end of a pair of ptys.
 
@@ -108,3 +158,12 @@ class PymodbusDesk(_Background):
             self._near.write(self._far.read())
             await asyncio.sleep(0.003)
         await server.shutdown()
+
+
+def poll_until(link, condition):
+    """Keep a link on a real port going until `condition` holds."""
+    end = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < end, link.problem
+        link.port.wait(min(link.due, time.monotonic() + 0.02))
+        link.poll()

@@ -7,10 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from support.bench_rig import BenchRig, modbus_section
+from support.bench_rig import FULL_SCALES, OWN_DEVICE, BenchRig, device_of, hardware_section
 from support.wire import LINE_FAULTS, Wire
 from tank_control.experiments.loading import load_experiment
-from tank_control.hardware.devices import FirmwareDevice, ModbusDevice
 from tank_control.hardware.plant import HardwarePlant
 from tank_control.signals import Command
 
@@ -21,9 +20,23 @@ COMMAND_FAULTS = (
 )  # fmt: skip
 OTHER_FAULTS = ("full_power", "huge_commands", "second_controller", "broken_sensor")
 FAULTS = LINE_FAULTS + HOST_FAULTS + COMMAND_FAULTS + OTHER_FAULTS
-CUT_OFF = (*HOST_FAULTS, "silent", "unplugged", "damaged_requests")  # only the device can stop the pumps
+SWITCH_FAULT = "open_switch"
+# Only the device can stop the pumps in these.
+CUT_OFF = (*HOST_FAULTS, "silent", "unplugged", "damaged_requests", "raising")
+DAMAGE = ("junk", "half_frame", "bad_checksum", "damaged_requests", "board_reset")  # of bytes on a wire
 ON_THE_LINE = 0.03  # s that a write may take: the wire's latency, for up to five requests ahead of it
 RECOVERY = 5.0  # s, which allows for a board that boots twice
+
+
+def faults_of(protocol):
+    """The faults that can befall a protocol, and in which something is promised."""
+    if protocol == "tclab":  # no watchdog, and no channel to spare
+        return tuple(fault for fault in FAULTS if fault not in CUT_OFF)
+    if protocol == "modbus_tcp":  # TCP delivers no damaged bytes
+        return (*(fault for fault in FAULTS if fault not in DAMAGE), SWITCH_FAULT)
+    if protocol == OWN_DEVICE:  # "silent" and "late_answer" are calls that block
+        return (*(fault for fault in FAULTS if fault not in DAMAGE), "raising", SWITCH_FAULT)
+    return (*FAULTS, SWITCH_FAULT)
 
 
 def random_rig(chance):
@@ -59,31 +72,35 @@ def random_rig(chance):
 class Trial:
     """`run` fills `failures` with what went wrong. The true areas and outlets differ from the model's by up to 10 %."""
 
-    def __init__(self, seed, changes=None):
+    def __init__(self, seed, changes=None, *, protocol=None, fault=None, echo=False):
         self.chance = chance = random.Random(seed)
-        self.fault = FAULTS[seed % len(FAULTS)]
-        self.protocol = chance.choice(["firmware", "modbus"])
-        experiment = load_experiment({"rig": random_rig(chance), "period": chance.choice([0.1, 0.25, 0.5, 1, 2])})
+        self.fault = fault or FAULTS[seed % len(FAULTS)]
+        drawn = chance.choice(["firmware", "modbus"])
+        self.protocol = protocol or drawn
+        document = random_rig(chance)
+        while self.protocol == "tclab" and len(document["sensors"]) > 2:
+            document = random_rig(chance)
+        experiment = load_experiment({"rig": document, "period": chance.choice([0.1, 0.25, 0.5, 1, 2])})
         self.rig = rig = experiment.rig
         # Without a watchdog, nothing is promised of a fault that cuts the device off.
-        section = modbus_section(rig, watchdog=self.fault in CUT_OFF or chance.random() < 0.5)
-        hardware = section if self.protocol == "modbus" else {}
+        hardware = hardware_section(rig, self.protocol, watchdog=self.fault in CUT_OFF or chance.random() < 0.5)
+        if self.fault == SWITCH_FAULT:
+            hardware["switches"] = {"brim": {"channel": len(rig.sensors)}}
         self.experiment = load_experiment(experiment, {"hardware": hardware, **(changes or {})})
 
         areas, outlets = (np.array([chance.uniform(0.9, 1.1) for _ in rig.states]) for _ in range(2))
-        self.water = BenchRig(rig.perturbed(areas, outlets, np.ones(len(rig.inputs))), noise=5e-4, seed=seed)
-        if self.protocol == "modbus":
-            self.device = ModbusDevice(self.experiment.hardware, range(len(rig.sensors)), range(len(rig.inputs)))
-        else:
-            self.device = FirmwareDevice()
+        true_rig = rig.perturbed(areas, outlets, np.ones(len(rig.inputs)))
+        self.water = BenchRig(true_rig, noise=5e-4, seed=seed, full_scale=FULL_SCALES[self.protocol])
+        self.device = device_of(self.experiment)
+        self._work_switch()
         boot_time = 1.5 if self.protocol == "firmware" else 0.0
-        self.wire = Wire(self.device, seed, boot_time=boot_time, advance=self._pass_time)
+        self.wire = Wire(self.device, seed, boot_time=boot_time, echo=echo, advance=self._pass_time)
         self.wire.lateness = chance.uniform(0.1, 3)
 
         self.greedy = chance.random() < 0.7  # the controller is at full power from the start
         self.begins = 2 + chance.uniform(0, 1.2) * float(np.min(rig.ceiling * rig.capacity)) / 2e-5
         self.ends = self.begins + chance.choice([chance.uniform(0.02, 1), chance.uniform(1, 25)])
-        self.broken = chance.randrange(len(rig.sensors)), chance.choice([0, 65535])
+        self.broken = chance.randrange(len(rig.sensors)), chance.choice([0, self.water.full_scale])
         self.failures, self.latest_stop = set(), -math.inf
         self._history = deque(maxlen=2000)  # (time, true levels)
         self._good_at = self._recovered_at = 0.0
@@ -101,8 +118,10 @@ class Trial:
         return float((self.water.highest / self.rig.ceiling)[self.rig.sensor_index].max())
 
     def run(self):
+        begins, ends = self.begins, self.ends
+        self.begins = self.ends = math.inf  # they count from the plant's start
         self._start_plant()
-        self.begins, self.ends = self.begins + self.wire.time, self.ends + self.wire.time
+        self.begins, self.ends = begins + self.wire.time, ends + self.wire.time
         self._loop(self.begins)
         if self.fault in HOST_FAULTS:
             self.wire.sleep(self.ends)
@@ -110,8 +129,12 @@ class Trial:
                 self._start_plant()
         else:
             self.wire.inject(self.fault if self.fault in LINE_FAULTS else None)
+            self.device.raising = self.fault == "raising"
             self._loop(self.ends)
             self.wire.inject(None)
+            self.device.raising = False
+        if self.fault == SWITCH_FAULT:
+            self._resume_after_switch()
         self._loop(self.ends + RECOVERY + 2 * self.experiment.timeout)
         if self._recovered_at < self.ends:
             self.failures.add("the loop did not resume")
@@ -123,6 +146,17 @@ class Trial:
         if self.fullest >= 1:
             self.failures.add("a measured tank overflowed")
         return self
+
+    def _work_switch(self, is_open=False):
+        if self.fault == SWITCH_FAULT:
+            self.device.readings[len(self.rig.sensors)] = 0 if is_open else 65535
+
+    def _resume_after_switch(self):
+        """The stop must outlast the opening, however short: here, from 0.15 s."""
+        self._loop(max(self.ends, self.begins + 0.15) + 2)
+        if any(self.device.outputs.values()) or self._plant.stopped_by != ["brim"]:
+            self.failures.add("the switch did not stop the plant")
+        self._plant.supervisor.stopped = bool(self._plant.rearm())
 
     def _start_plant(self):
         experiment, self._run = self.experiment, self._run + 1
@@ -147,6 +181,7 @@ class Trial:
             self._check_stop(min(until, self.device.trips_at))
         self._history.append((until, self.water.levels))
         self.water.serve(self.device, until)
+        self._work_switch(self.begins <= until < max(self.ends, self.begins + 0.15))
         if self.active == "broken_sensor":
             self.device.readings[self.broken[0]] = self.broken[1]
 
@@ -156,11 +191,13 @@ class Trial:
         if self.active in COMMAND_FAULTS:
             self.latest_stop = max(self.latest_stop, late)
         # While the line is at fault, "stop" may not get through, and it is the device's second that counts.
-        line_at_fault = self.fault in LINE_FAULTS + HOST_FAULTS and self.wire.time >= self.begins
+        line_at_fault = self.fault in LINE_FAULTS + CUT_OFF and self.wire.time >= self.begins
         if late > (1.0 if line_at_fault else 0.0) + ON_THE_LINE:
             self.failures.add("the pumps outlasted the timeout")
         if self.active in CUT_OFF and running_until > self.begins + 1 + 1e-9:
             self.failures.add("the pumps outlasted the watchdog")
+        if self.active == SWITCH_FAULT and running_until > self.begins + 0.2 + ON_THE_LINE:
+            self.failures.add("the pumps outlasted the switch")
 
     def _check_sample(self, measurement):
         """A value is NaN, or else a level that its tank really had since the step was due."""

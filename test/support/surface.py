@@ -104,8 +104,18 @@ def _ros():
         yield from (f"launch {path.name} {name}" for name in names)
 
 
+def _narrower_choices(present):
+    """The pinned lines of settings that have since gained choices, and lost none."""
+    choices = {line.rpartition(" ")[0]: set(line.rpartition(" ")[2].split("|")) for line in present if "|" in line}
+    for line in PINNED.read_text().splitlines():
+        setting, _, pinned = line.rpartition(" ")
+        if line.startswith("setting ") and set(pinned.split("|")) <= choices.get(setting, set()):
+            yield line
+
+
 def surface():
-    return {line for lines in (_python, _returned, _flags, _settings, _file_keys, _ros) for line in lines()}
+    present = {line for lines in (_python, _returned, _flags, _settings, _file_keys, _ros) for line in lines()}
+    return present | set(_narrower_choices(present))
 
 
 if __name__ == "__main__":

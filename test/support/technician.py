@@ -9,7 +9,7 @@ from support.wire import Wire
 from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.hardware.calibration.procedure import calibrate
 from tank_control.hardware.calibration.saving import merged
-from tank_control.hardware.devices import FirmwareDevice
+from tank_control.hardware.emulation.firmware import FirmwareDevice
 
 
 class Technician:

@@ -74,6 +74,8 @@ Uno *uno_create(const char *path) {
   return uno;
 }
 
+void uno_supply(Uno *uno, int millivolts) { uno->avr->vcc = uno->avr->avcc = uno->avr->aref = millivolts; }
+
 // Traps the program in a jump to itself, at the end of the flash.
 void uno_hang(Uno *uno) {
   const int address = uno->avr->flashend - 1;

@@ -63,5 +63,8 @@ class Uno:
     def reset(self):
         self._library.uno_reset(self._board)
 
+    def supply(self, volts):
+        self._library.uno_supply(self._board, round(1000 * volts))
+
     def hang(self):
         self._library.uno_hang(self._board)

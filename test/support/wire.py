@@ -4,7 +4,7 @@ import math
 import random
 from collections import deque
 
-from tank_control.hardware.port import PortError
+from tank_control.hardware.ports.port import Port, PortError
 
 LINE_FAULTS = (
     "junk", "half_frame", "bad_checksum", "late_answer", "board_reset", "silent", "unplugged", "lost_answers",
@@ -12,10 +12,17 @@ LINE_FAULTS = (
 )  # fmt: skip
 
 
-class Wire:
-    """A `Port` with an emulated device at its far end. Set `fault` to one of LINE_FAULTS, or None."""
+class Wire(Port):
+    """A `Port` with an emulated device at its far end. Set `fault` to one of LINE_FAULTS, or None.
 
-    def __init__(self, device, seed=0, *, latency=0.004, boot_time=0.0, advance=lambda until: None):
+    With `echo`, it returns all that is sent, also while the device is silent.
+    """
+
+    name = "PORT"
+
+    def __init__(self, device, seed=0, *, latency=0.004, boot_time=0.0, echo=False, advance=lambda until: None):
+        self.echo = echo
+        self._echoed = b""
         self.device, self.latency, self.boot_time = device, latency, boot_time
         self.fault = None
         self.lateness = 0.5
@@ -54,6 +61,8 @@ class Wire:
 
     def write(self, data):
         self._check()
+        if self.echo:
+            self._echoed += data
         if self.fault == "silent" or self.time < self._booted_at:
             return
         if self.fault == "damaged_requests":
@@ -76,14 +85,14 @@ class Wire:
 
     def read(self):
         self._check()
-        data = b""
+        data, self._echoed = self._echoed, b""
         while self._arrivals and self._arrivals[0][0] <= self.time:
             data += self._arrivals.popleft()[1]
         return data
 
     def wait(self, until):
         arrival = self._arrivals[0][0] if self._arrivals and self.is_open else math.inf
-        self.sleep(min(until, arrival))
+        self.sleep(self.time if self._echoed and self.is_open else min(until, arrival))
 
     def sleep(self, until):
         """Let time pass for the device and the rig, whatever arrives."""

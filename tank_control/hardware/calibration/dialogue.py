@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from tank_control.errors import RunError
-from tank_control.hardware.driver import Counts
 from tank_control.hardware.link import BOOT_TIME, Link
+from tank_control.hardware.protocols.driver import Raw
 
 
 class Dialogue(Protocol):
@@ -25,7 +25,7 @@ def idle(link: Link, seconds: float) -> None:
         link.port.wait(min(link.due, end))
 
 
-def try_reading(link: Link) -> Counts | None:
+def try_reading(link: Link) -> Raw | None:
     """One fresh reading, or None if it fails."""
     link.ask()
     link.poll()
@@ -35,7 +35,7 @@ def try_reading(link: Link) -> Counts | None:
     return link.counts
 
 
-def reading(link: Link) -> Counts:
+def reading(link: Link) -> Raw:
     """A fresh reading with the pumps off, allowing for a device that has to be greeted again first."""
     end = link.port.now() + BOOT_TIME
     while (counts := try_reading(link)) is None:

@@ -106,6 +106,8 @@ class PumpTrials:
         counts = try_reading(self._link)
         if counts is None or self._link.failures != failures:
             raise RunError(self._link.problem or "An answer was lost while a pump ran. Check the cable, and try again.")
+        if self._link.tripped:
+            raise RunError(f"The switch {', '.join(self._link.tripped)} opened, so the pump was stopped.")
         values = self._wiring.sensors.levels(counts)
         self._follow(power, values)
         record.times.append(self._time)
@@ -121,6 +123,10 @@ class PumpTrials:
             self._time = self._link.port.now()
             self._follow(0.0, values)
             shares = values / rig.ceiling[rig.sensor_index]
-            if shares.max() <= _LOW:
+            self._link.tripped = []
+            if self._link.open_switches:
+                self._dialogue.say(f"The switch {', '.join(self._link.open_switches)} is open, or its wire is broken.")
+            elif shares.max() > _LOW:
+                self._dialogue.say(f"{rig.sensors[int(shares.argmax())]} is still {shares.max():.0%} full.")
+            else:
                 return values
-            self._dialogue.say(f"{rig.sensors[int(shares.argmax())]} is still {shares.max():.0%} full.")

@@ -23,20 +23,23 @@ _SECTION = re.compile(
 )
 
 
-def save_hardware(path: Path, changes: Mapping[str, Any]) -> None:
-    """Merge `changes` into the section. The file is replaced in one step, and only by text that reads back right."""
+def save_hardware(path: Path, changes: Mapping[str, Any], source: Path | None = None) -> None:
+    """Write the experiment `source`, by default `path` itself, to `path` with `changes` merged into its section.
+
+    The file is written in one step, and only as text that reads back right. If it cannot be, the error has the changes.
+    """
+    source = source or path
     try:
-        data = read_bytes(path, MAX_BYTES)
+        data = read_bytes(source, MAX_BYTES)
         text = decode(data)
-        document = read_document(path)
+        document = read_document(source)
         wanted = {**document, "hardware": merged(document.get("hardware"), changes)}
         edited = next(edit for edit in _edits(text, changes, wanted) if _reads_as(edit, wanted))
         replace_file(path, _encode(edited, data))
     except (OSError, InputError, StopIteration) as error:
         cause = getattr(error, "strerror", None) or str(error).rstrip(".") or "its layout cannot be edited safely"
-        raise RunError(
-            f"{path} was not changed: {cause}. Add these keys to it:\n{dump_yaml({'hardware': changes})}"
-        ) from None
+        advice = "Add these keys to it" if source == path else f"Add these keys to a copy of {source}"
+        raise RunError(f"{path} was not written: {cause}. {advice}:\n{dump_yaml({'hardware': changes})}") from None
 
 
 def merged(old: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,7 +54,8 @@ def _edits(text: str, changes: Mapping[str, Any], wanted: dict[str, Any]) -> Ite
     """New texts, from the one that disturbs least."""
     text = text if text.endswith("\n") else f"{text}\n"
     section = _SECTION.search(text)
-    before, after = (text[: section.start()], text[section.end() :]) if section else (text, "")
+    before = text[: section.start()] if section else text
+    after = text[section.end() :] if section else ""
     if section:
         yield before + _round_trip(section[0], changes) + after
     yield before + dump_yaml({"hardware": wanted["hardware"]}) + after
@@ -60,8 +64,10 @@ def _edits(text: str, changes: Mapping[str, Any], wanted: dict[str, Any]) -> Ite
 
 def _round_trip(text: str, changes: Mapping[str, Any]) -> str:
     """`text` with the changes, and with its comments; empty if that cannot be done."""
-    yaml, stream = YAML(), io.StringIO()
-    yaml.preserve_quotes, yaml.width = True, 2**30
+    yaml = YAML()
+    yaml.preserve_quotes = True
+    yaml.width = 2**30  # so that no line is folded
+    stream = io.StringIO()
     with contextlib.suppress(YAMLError):
         document = yaml.load(text)
         _update(document, {"hardware": changes}, 0)

@@ -12,9 +12,11 @@ from tank_control.hardware.wiring import Wiring
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks import TankRig
 
-_READINGS, _SPACING = 16, 0.025  # for one level; s
+_READINGS = 16  # for one level
+_SPACING = 0.025  # s between them
 _LEAST_SPREAD = 0.2  # of the span, between the lowest and the highest level
-_LEAST_CHANGE = 8  # counts, and times their noise
+_LEAST_CHANGE = 8  # times the noise, and times a count
+_FLOAT_STEP = 1e-3  # of a float's size: what stands in for a count
 _CROOKED = 0.03  # of the span: the furthest that a level may be from the fitted line
 
 
@@ -26,28 +28,31 @@ class _Point(NamedTuple):
 
 def calibrate_sensor(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> dict[str, float]:
     """The `scale` and `offset` of sensor number `at`."""
-    name, span = rig.sensors[at], float(rig.span[rig.sensor_index[at]])
+    name = rig.sensors[at]
+    state = rig.sensor_index[at]
     if isinstance(rig, TankRig):
         dialogue.say(f"\n{name}: close its outlet and fill it by hand, to a low level and then to higher ones.")
     else:
         dialogue.say(f"\n{name}: bring its sensor to two or more known temperatures.")
     while True:
         points = _collect(rig, wiring, at, dialogue)
-        _check_wiring(rig, wiring, at, points)
-        levels, raw = np.array([point.level for point in points]), np.array([point.raw[at] for point in points])
+        _check_movement(rig, wiring, at, points)
+        levels = np.array([point.level for point in points])
+        raw = np.array([point.raw[at] for point in points])
         scale, offset = np.polyfit(raw, levels, 1)
         error = float(np.abs(scale * raw + offset - levels).max())
-        worst = f"{error:.2g} {rig.unit('difference')}"
-        if error <= _CROOKED * span:
+        worst = f"{error:.2g} {rig.unit('difference', state)}"
+        if error <= _CROOKED * rig.span[state]:
             break
         dialogue.say(f"A level is {worst} off the straight line: one was mistyped, or the sensor is not linear. Again.")
     fit = f" Every level is within {worst} of that line." if len(points) > 2 else ""
-    dialogue.say(f"{name} = {scale:.6g} * count {offset:+.6g} {rig.unit('level')}.{fit}")
+    dialogue.say(f"{name} = {scale:.6g} * count {offset:+.6g} {rig.unit('level', state)}.{fit}")
     return {"scale": float(f"{scale:.7g}"), "offset": float(f"{offset:.7g}")}
 
 
 def _collect(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> list[_Point]:
-    name, state, unit = rig.sensors[at], rig.sensor_index[at], rig.unit("level")
+    name = rig.sensors[at]
+    state = rig.sensor_index[at]
     least = _LEAST_SPREAD * rig.span[state]
     example = f"{100 * rig.ceiling[state] / 3:.3g} cm" if isinstance(rig, TankRig) else "20 degC"
     points: list[_Point] = []
@@ -57,46 +62,61 @@ def _collect(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> list[_Poi
         if not answer:
             if enough:
                 return points
-            dialogue.say(f"Two levels are needed, at least {least:.3g} {rig.unit('difference')} apart.")
+            dialogue.say(f"Two levels are needed, at least {least:.3g} {rig.unit('difference', state)} apart.")
             continue
         try:
-            level = quantity(answer, unit)
+            point = _measure(wiring, _typed_level(rig, state, answer))
+            _check_point(wiring, at, point)
         except InputError as error:
             dialogue.say(str(error))
             continue
-        if not rig.floor[state] <= level <= rig.ceiling[state]:
-            dialogue.say(f"That is {level:g} m, but {name} holds 0 to {rig.ceiling[state]:g} m. Give the unit.")
-            continue
-        point = _measure(wiring, level)
-        if point.raw[at] == wiring.sensors.highest[at] or (point.raw[at] == wiring.sensors.lowest[at] and level):
-            dialogue.say(
-                f"Its count is {point.raw[at]:.0f}, the end of the range. Check its wires, or try another level."
-            )
-            continue
-        dialogue.say(f"  count {point.raw[at]:.1f}, noise {point.noise[at]:.1f}")
+        dialogue.say(f"  count {point.raw[at]:.6g}, noise {point.noise[at]:.2g}")
         points.append(point)
+
+
+def _typed_level(rig: Rig, state: int, text: str) -> float:
+    unit = rig.unit("level", state)
+    level = quantity(text, unit)
+    if not rig.floor[state] <= level <= rig.ceiling[state]:
+        limits = f"{rig.floor[state]:g} to {rig.ceiling[state]:g} {unit}"
+        raise InputError(f"That is {level:g} {unit}, but {rig.states[state]} holds {limits}. Give the unit.")
+    return level
 
 
 def _measure(wiring: Wiring, level: float) -> _Point:
     rows = []
     for _ in range(_READINGS):
         idle(wiring.link, _SPACING)
-        rows.append(wiring.sensors.raw(reading(wiring.link)))
-    return _Point(level, np.mean(rows, axis=0), np.std(rows, axis=0))
+        rows.append(reading(wiring.link))
+    raw = np.where(np.isfinite(rows), rows, np.nan)
+    return _Point(level, raw.mean(axis=0), raw.std(axis=0))
 
 
-def _check_wiring(rig: Rig, wiring: Wiring, at: int, points: list[_Point]) -> None:
-    low, high = min(points, key=lambda point: point.level), max(points, key=lambda point: point.level)
-    change = np.abs(high.raw - low.raw)
-    moved = change > _LEAST_CHANGE * np.maximum(np.maximum(low.noise, high.noise), 1.0)
+def _check_point(wiring: Wiring, at: int, point: _Point) -> None:
+    raw = point.raw[at]
+    if np.isnan(raw):
+        raise InputError("It gives no value, or one beyond the end of the range. Check its wires, and try again.")
+    if raw == wiring.sensors.highest[at] or (raw == wiring.sensors.lowest[at] and point.level):
+        raise InputError(f"Its count is {raw:.0f}, the end of the range. Check its wires, or try another level.")
+
+
+def _check_movement(rig: Rig, wiring: Wiring, at: int, points: list[_Point]) -> None:
+    """Refuse a sensor that did not follow its level, and say so if another did."""
+    low = min(points, key=lambda point: point.level)
+    high = max(points, key=lambda point: point.level)
+    change = np.nan_to_num(np.abs(high.raw - low.raw))
+    step = np.where(wiring.sensors.whole, 1.0, _FLOAT_STEP * np.abs(high.raw))
+    moved = change > _LEAST_CHANGE * np.max([low.noise, high.noise, step], axis=0)
     if moved[at]:
         return
-    name, channels = rig.sensors[at], wiring.sensors.channels
-    problem = f"Channel {channels[at]} did not follow the level of {name}"
+    name = rig.sensors[at]
+    addresses = wiring.sensors.addresses
+    problem = f"{addresses[at]} did not follow the level of {name}"
+    problem = problem[0].upper() + problem[1:]
     if not moved.any():
-        raise RunError(f"{problem}. Check the sensor's supply and wires, and hardware.sensors.{name}.channel.")
+        raise RunError(f"{problem}. Check the sensor's supply and wires, and {addresses[at].key}.")
     other = int(np.argmax(change * moved))
     raise RunError(
-        f"{problem}, but channel {channels[other]} did, which is meant for {rig.sensors[other]}. "
-        "Swap their wires, or their channels in hardware.sensors."
+        f"{problem}, but {addresses[other]} did, which is meant for {rig.sensors[other]}. "
+        "Swap their wires, or their entries in hardware.sensors."
     )

@@ -35,8 +35,10 @@ def test_it_recovers_the_scales_gains_and_dead_zones_of_a_worn_rig():
     section = technician.calibrate(rig())
     scale = 0.3 / 0.8 / 65535
     assert section["sensors"] == {
-        "tank1": pytest.approx({"channel": 0, "scale": scale, "offset": -0.0375}, rel=0.01),
-        "tank2": pytest.approx({"channel": 1, "scale": -2 * scale, "offset": 100000 * scale - 0.0375}, rel=0.01),
+        "tank1": pytest.approx({"channel": 0, "bandgap": True, "scale": scale, "offset": -0.0375}, rel=0.01),
+        "tank2": pytest.approx(
+            {"channel": 1, "bandgap": True, "scale": -2 * scale, "offset": 100000 * scale - 0.0375}, rel=0.01
+        ),
     }
     pumps = section["pumps"].values()
     assert [pump["gain"] for pump in pumps] == pytest.approx([2.6e-6, 3.9e-6], rel=0.05)

@@ -19,7 +19,8 @@ class PseudoTerminal:
         self._device, self._host = os.openpty()
         tty.setraw(self._host)
         os.set_blocking(self._device, False)
-        self._link, self._name = link, os.ttyname(self._host)
+        self._link = link
+        self._name = os.ttyname(self._host)
         self.path = str(link.absolute()) if link else self._name
         try:
             if link:

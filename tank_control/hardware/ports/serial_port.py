@@ -1,19 +1,17 @@
-"""A serial port that never blocks, and whose every failure is one error with a mend."""
+"""A serial port that never blocks, and whose every failure is one error with a fix."""
 
 import contextlib
 import errno
 import grp
 import os
-import select
 import termios
-import time
 from pathlib import Path
-from typing import Protocol
 
 import serial
 from serial.tools import list_ports
 
 from tank_control.experiments.hardware_settings import HardwareSettings
+from tank_control.hardware.ports.port import Port, PortError
 
 # pyserial's own exception is an OSError, but that of termios is not.
 _FAILURES = (OSError, termios.error, ValueError)
@@ -22,42 +20,13 @@ _BY_ID = Path("/dev/serial/by-id")
 _CHUNK = 4096
 
 
-class PortError(Exception):
-    """The port cannot be opened, or has gone."""
-
-
-class Port(Protocol):
-    """A line to a device, with the clock that it runs on."""
-
-    def now(self) -> float:
-        """Seconds on a clock that is never set."""
-
-    def open(self) -> None:
-        """Open the line, or raise `PortError`."""
-
-    def close(self) -> None:
-        """Close the line, if it is open."""
-
-    def write(self, data: bytes) -> None:
-        """Send without waiting. What the line has no room for is lost."""
-
-    def read(self) -> bytes:
-        """What has arrived, without waiting."""
-
-    def wait(self, until: float) -> None:
-        """Sleep until that time, or until something arrives."""
-
-
-class SerialPort:
+class SerialPort(Port):
     """The port of the `hardware` section."""
 
     def __init__(self, settings: HardwareSettings) -> None:
+        self.name = settings.port
         self._settings = settings
         self._serial: serial.Serial | None = None
-
-    def now(self) -> float:
-        """Seconds on the monotonic clock."""
-        return time.monotonic()
 
     def open(self) -> None:
         """Open the port for this process alone."""
@@ -79,7 +48,8 @@ class SerialPort:
 
     def close(self) -> None:
         """Close the port, without waiting for bytes that a stalled device will never take."""
-        port, self._serial = self._serial, None
+        port = self._serial
+        self._serial = None
         if port is None:
             return
         with contextlib.suppress(*_FAILURES):
@@ -112,7 +82,7 @@ class SerialPort:
     def wait(self, until: float, *others: int) -> None:
         """Sleep until that time, or until the port or one of the `others` has something to read."""
         own = [] if self._serial is None else [self._serial.fileno()]
-        select.select([*own, *others], [], [], max(until - self.now(), 0.0))
+        self._select(until, [*own, *others])
 
     def _open_port(self) -> serial.Serial:
         if self._serial is None:

@@ -5,7 +5,7 @@ from binascii import crc_hqx
 from typing import NamedTuple
 
 FULL_SCALE = 0xFFFF
-LONGEST_FRAME = 64  # bytes between the $ and the line end
+LONGEST_FRAME = 80  # bytes between the $ and the line end
 
 _FRAME = re.compile(rb"(([0-9]{1,5}) ([A-Z]+)((?: [0-9]{1,5})*))\*([0-9A-F]{4})")
 _LINE = re.compile(rb"\$([^$\r\n]{0,%d})[\r\n]" % LONGEST_FRAME)
@@ -32,8 +32,11 @@ def _decode(line: bytes) -> Frame | None:
     match = _FRAME.fullmatch(line)
     if match is None or int(match[5], 16) != _checksum(match[1]):
         return None
-    sequence, values = int(match[2]), tuple(map(int, match[4].split()))
-    return Frame(sequence, match[3].decode(), values) if max((sequence, *values)) <= FULL_SCALE else None
+    sequence = int(match[2])
+    values = tuple(int(number) for number in match[4].split())
+    if max((sequence, *values)) > FULL_SCALE:
+        return None
+    return Frame(sequence, match[3].decode(), values)
 
 
 class FrameParser:

@@ -1,0 +1,1 @@
+"""The device's side of each protocol, with a simulated rig behind it."""
