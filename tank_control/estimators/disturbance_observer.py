@@ -7,10 +7,10 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief
+from tank_control.estimators.covariances import covariance
 from tank_control.estimators.curvature import Curvature
 from tank_control.estimators.kalman import Kalman, KalmanSettings
 from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
-from tank_control.linear.model import LinearModel
 from tank_control.linear.structure import integrates
 from tank_control.plants.thermal import ThermalRig
 from tank_control.settings import Numbers, setting
@@ -28,13 +28,19 @@ class DisturbanceObserverSettings(KalmanSettings):
     output_std: Numbers | None = setting(
         None,
         "Standard deviation of an output disturbance's change in one period. Default: five times w_std's.",
-        unit="difference", per="sensor", ge=1e-15, le=1e6,
-    )  # fmt: skip
+        unit="difference",
+        per="sensor",
+        ge=1e-15,
+        le=1e6,
+    )
     inflow_std: Numbers | None = setting(
         None,
         "Standard deviation of an inflow's change in one period. Default: what learns it in some 25 periods.",
-        unit="flow", per="sensor", ge=1e-30, le=1e12,
-    )  # fmt: skip
+        unit="flow",
+        per="sensor",
+        ge=1e-30,
+        le=1e12,
+    )
 
 
 class DisturbanceObserver(Kalman):
@@ -47,63 +53,77 @@ class DisturbanceObserver(Kalman):
 
     Settings = DisturbanceObserverSettings
 
-    def _noisy(self, model: LinearModel) -> NoisyModel:
-        rig, plain = self.rig, super()._noisy(model)
-        (p, n), m = model.Cs.shape, len(rig.inputs)
+    def _noisy(self) -> NoisyModel:
+        rig = self.rig
+        model = self._model
+        plain = super()._noisy()
+        sensors, states = model.Cs.shape
         self.settings = self.settings.derive(
             disturbance="inflow" if integrates(model) or isinstance(rig, ThermalRig) else "output"
         )
         self.kind = DisturbanceKind[self.settings.disturbance.upper()]
+        into_states = np.zeros((states, sensors))
+        onto_readings = np.zeros((sensors, sensors))
         if self.kind == DisturbanceKind.INFLOW:
-            self.settings = self.settings.derive(inflow_std=self._usual_inflow_std(model))
-            into, onto, d_std = model.E @ model.Cs.T, np.zeros((p, p)), self.settings.inflow_std
+            self.settings = self.settings.derive(inflow_std=self._usual_inflow_std())
+            std = self.settings.inflow_std
+            into_states = model.E @ model.Cs.T
         elif not integrates(model):
             self.settings = self.settings.derive(output_std=rig.sensor_noise * self._pace)
-            into, onto, d_std = np.zeros((n, p)), np.eye(p), self.settings.output_std
+            std = self.settings.output_std
+            onto_readings = np.eye(sensors)
         else:
             raise InputError(
                 'is "output", but this rig has a level that never settles by itself, and no reading can tell such a '
                 'level from a disturbance that adds to it. Choose "inflow".',
                 key="disturbance",
             )
-        A, B = np.block([[model.A, into], [np.zeros((p, n + p))]]), np.vstack([model.B, np.zeros((p, m))])
-        C = np.hstack([model.Cs, onto])
-        self._spread, self._curvature = model.Cs.T.copy(), Curvature(rig, model)
-        self._at_rest = _at_rest(A[:n] * rig.time_scale, model.B * rig.time_scale, C)
-        return NoisyModel(A, B, C, np.concatenate([plain.w_std, np.full(p, d_std)]), plain.v_std)
+        constant = ((0, sensors), (0, 0))  # the disturbances' rows are zero
+        A = np.pad(np.hstack([model.A, into_states]), constant)
+        C = np.hstack([model.Cs, onto_readings])
+        W = np.pad(plain.W, (0, sensors))
+        W[states:, states:] = covariance(None, std, sensors)
+        self._to_states = model.Cs.T.copy()
+        self._curvature = Curvature(rig, model)
+        self._at_rest = _at_rest(A[:states] * rig.time_scale, model.B * rig.time_scale, C)
+        return NoisyModel(A, np.pad(model.B, constant), C, W, plain.V)
 
-    def _usual_inflow_std(self, model: LinearModel) -> Array:
-        rig, index = self.rig, self.rig.sensor_index
-        capacity = rig.capacity[index]
+    def _usual_inflow_std(self) -> Array:
+        rig = self.rig
+        capacity = rig.capacity[rig.sensor_index]
         # Tanks of a like size see like inflows, so they share the smallest one's figure.
         capacity = np.maximum(capacity.min(), capacity / 3)
         # In a long period a level moves only until its outflow matches.
-        speed = np.maximum(self._pace**2 / self.period, -2 * self._pace * np.diag(model.A)[index])
+        draining = -self._model.A.diagonal()[rig.sensor_index]
+        speed = np.maximum(self._pace**2 / self.period, 2 * self._pace * draining)
         std: Array = _INFLOW_SHARE * rig.sensor_noise * capacity * speed
         return std
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         """A rig that has been under control is taken to be at rest, which gives its disturbances at once."""
-        state = self.first_state(measured, applied, mid_run) - self._state
+        state = self.first_state(measured, applied, mid_run) - self._model.state
         if mid_run:
-            known = [self.rig.effective_input(applied) - self._input, state[..., self.rig.sensor_index]]
+            known = [self._input_deviation(applied), state[..., self.rig.sensor_index]]
             self._filter.start(matvec(self._at_rest, np.concatenate(known, axis=-1)))
         else:
             self._filter.start(np.concatenate([state, np.zeros(measured.shape)], axis=-1))
 
     def correct(self, measured: Array) -> Belief:
-        both, n = self._filter.correct(measured - self._readings), len(self._state)
-        state, disturbance = self._state + both[..., :n], both[..., n:]
+        both = self._filter.correct(measured - self._usual_readings)
+        states = len(self._to_states)
+        state = self._model.state + both[..., :states]
+        disturbance = both[..., states:]
         if self.kind == DisturbanceKind.INFLOW:
-            state, disturbance = self._curvature.from_linear(state, matvec(self._spread, disturbance))
+            state, disturbance = self._curvature.from_linear(state, matvec(self._to_states, disturbance))
         return Belief(state, disturbance)
 
     def linear(self) -> LinearFilter:
         """As for `Kalman`. An inflow has one row a tank, as in the estimate."""
-        linear, n = super().linear(), len(self._state)
+        linear = super().linear()
         if self.kind == DisturbanceKind.OUTPUT:
             return linear
-        C, D = (np.vstack([rows[:n], self._spread @ rows[n:]]) for rows in (linear.C, linear.D))
+        states = len(self._to_states)
+        C, D = (np.vstack([rows[:states], self._to_states @ rows[states:]]) for rows in (linear.C, linear.D))
         return LinearFilter(linear.A, linear.B, C, D)
 
 

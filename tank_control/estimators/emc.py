@@ -80,12 +80,14 @@ class CombinedPredictor:
     """The fifth-order predictors. Their model is evaluated at the predicted levels."""
 
     def __init__(self, levels: CombinedLevels, eigenvalues: list[float], period: float) -> None:
-        self._levels, self._period = levels, period
+        self._levels = levels
+        self._period = period
         self.gains = combined_gains(eigenvalues)
 
     def start(self, state: Array) -> None:
         """Begin at these levels, with no disturbance."""
-        self._r, self._v = self._levels.of(state), self._period * self._levels.speed(state)
+        self._r = self._levels.of(state)
+        self._v = self._period * self._levels.speed(state)
         self._d = self._s = self._xe = np.zeros(self._r.shape)
 
     def predict(self, state: Array, error: Array, applied: Array) -> None:
@@ -94,8 +96,12 @@ class CombinedPredictor:
         Br, fr = self._levels.acceleration(state)
         model = self._period**2 * (matvec(Br, np.maximum(applied - self._levels.rest, 0.0)) + fr)
         e = self._levels.of(state + error) - self._r
-        self._r, self._v = self._r + self._v, self._v + model + self._d + Lu * e + Nu * self._xe
-        self._d, self._s, self._xe = self._d + self._s + Ld * e, self._s + Ls * e, (1 - b) * self._xe + e
+        # In this order, each line reads only states that have not yet been updated.
+        self._r = self._r + self._v
+        self._v = self._v + model + self._d + Lu * e + Nu * self._xe
+        self._d = self._d + self._s + Ld * e
+        self._s = self._s + Ls * e
+        self._xe = (1 - b) * self._xe + e
 
     def states(self) -> Array:
         """r, v and d, side by side."""
@@ -110,7 +116,8 @@ class Emc(Estimator):
     kind = DisturbanceKind.INFLOW
 
     def __init__(self, rig: Rig, settings: EmcSettings, period: float) -> None:
-        slowing, levels = min(pace(rig, period), 1.0), None  # any faster, a delay of a few periods would upset them
+        slowing = min(pace(rig, period), 1.0)  # any faster, a delay of a few periods would upset them
+        levels = None
         try:
             levels = None if settings.combined is False else CombinedLevels(rig)
         except InputError as error:
@@ -125,8 +132,10 @@ class Emc(Estimator):
         if period > (longest := _LONGEST_PERIOD * fastest_output_time(rig)):
             _log.warning(
                 "A period of %g s is long for this rig, so the emc estimator learns slowly and its loop can ring. "
-                "Shorten it to %.2g s or less, or choose extended_kalman.", period, longest,
-            )  # fmt: skip
+                "Shorten it to %.2g s or less, or choose extended_kalman.",
+                period,
+                longest,
+            )
         self._gains = level_gains(self.settings.eigenvalues)
         self._combined = levels and CombinedPredictor(levels, self.settings.combined_eigenvalues, period)
         self.extra_kind = COMBINED if levels else ""
@@ -143,14 +152,18 @@ class Emc(Estimator):
             self._combined.start(self._h)
 
     def predict(self, applied: Array) -> None:
-        (lu, ld, ls), e, h = self._gains, self._error, self._h
+        lu, ld, ls = self._gains
+        e = self._error
+        h = self._h
         if self._combined:
             self._combined.predict(h, e, applied)
         push = self._d + lu * e
         for _ in range(self.euler_steps):
             rise = self.period * self.rig.rates(h, applied) + push
             h = h + (rise if self.euler_steps == 1 else rise / self.euler_steps)
-        self._h, self._d, self._s = h, self._d + self._s + ld * e, self._s + ls * e
+        self._h = h
+        self._d = self._d + self._s + ld * e
+        self._s = self._s + ls * e
         self._error = self._no_error  # a reading is used once, also when steps are lost
 
     def correct(self, measured: Array) -> Belief:

@@ -1,5 +1,7 @@
-"""Kalman filters for a linear model, sampled and continuous. All is in deviations from an equilibrium."""
+"""Observers for a linear model, sampled and continuous. All is in deviations from an equilibrium."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,13 +16,26 @@ _SETTLED = 1e-6  # relative gap to the stationary gain
 
 @dataclass(frozen=True)
 class NoisyModel:
-    """ds/dt = A s + B u and y = C s. Each period adds noise of `w_std` to s, and each reading has noise of `v_std`."""
+    """ds/dt = A s + B u and y = C s. Each period adds noise of covariance W to s, and the readings' noise has V."""
 
     A: Array
     B: Array
     C: Array
-    w_std: Array
-    v_std: Array
+    W: Array
+    V: Array
+
+    def continuous_gain(self, good: tuple[bool, ...], period: float) -> Array:
+        """The Kalman-Bucy gain for the `good` sensors. The noise intensities match those of the sampled filter."""
+        if not any(good):
+            return np.zeros(self.C.T.shape)
+        V = independent_of_failed(self.V, np.array(good))
+        return continuous_lqr(self.A.T, self.C.T * good, self.W / period, V * period)[0].T
+
+
+def independent_of_failed(V: Array, good: Array | Mask) -> Array:
+    """The readings' covariance with no correlation to a failed sensor, whose innovation of zero then says nothing."""
+    kept: Array = V * np.maximum(good[..., None] * good[..., None, :], np.eye(len(V)))
+    return kept
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,33 @@ class LinearFilter:
         return z
 
 
-class SampledFilter:
+class Filter(ABC):
+    """An observer. It is started, and then corrects and predicts in turn."""
+
+    gain: Array
+
+    @abstractmethod
+    def start(self, state: Array) -> None:
+        """Begin at `state`."""
+
+    @abstractmethod
+    def predict(self, inputs: Array) -> None:
+        """Go one period on."""
+
+    @abstractmethod
+    def correct(self, readings: Array) -> Array:
+        """The estimate, given readings that are not finite where a sensor has failed."""
+
+    @abstractmethod
+    def linear(self) -> LinearFilter:
+        """The system from (readings, inputs) to the estimate."""
+
+    def settle(self, guess: Array, readings: Array, inputs: Array) -> None:
+        """Begin where these readings and inputs would have brought it from `guess`, had they always held."""
+        self.start(self.linear().settled(guess, np.concatenate([readings, inputs])))
+
+
+class SampledFilter(Filter):
     """s = sp + M (y - C sp), then sp+ = Ad s + Bd u.
 
     M is stationary. From a failed reading on, the covariance is carried along and M follows from it, for the
@@ -48,23 +89,19 @@ class SampledFilter:
 
     def __init__(self, model: NoisyModel, period: float) -> None:
         self._A, self._B = zero_order_hold(model.A, model.B, period)
-        self._C, self._W, self._V = model.C, np.diag(model.w_std**2), np.diag(model.v_std**2)
+        self._C = model.C
+        self._W = model.W
+        self._V = model.V
         self.gain, self._stationary = kalman_gain(self._A, self._C, self._W, self._V)
         self._near = _SETTLED * np.abs(self.gain).max(axis=1, keepdims=True)
         self.start(np.zeros(len(model.A)))
 
     def start(self, state: Array) -> None:
-        """Begin at `state`."""
         self._state = state
         self._covariance: Array | None = None  # None while it is stationary
         self._corrected = True
 
-    def settle(self, guess: Array, readings: Array, inputs: Array) -> None:
-        """Begin where these readings and inputs would have brought it from `guess`, had they always held."""
-        self.start(self.linear().settled(guess, np.concatenate([readings, inputs])))
-
     def predict(self, inputs: Array) -> None:
-        """Go one period on."""
         if not self._corrected:  # a lost step
             self.correct(np.full((*self._state.shape[:-1], len(self._C)), np.nan))
         self._corrected = False
@@ -73,7 +110,6 @@ class SampledFilter:
             self._covariance = self._A @ self._covariance @ self._A.T + self._W
 
     def correct(self, readings: Array) -> Array:
-        """The estimate, given readings that are not finite where a sensor has failed."""
         innovation = readings - matvec(self._C, self._state)
         self._corrected = True
         if self._covariance is None and all_finite(readings):
@@ -92,7 +128,8 @@ class SampledFilter:
         S = np.where(self._away[..., None, None], self._covariance, self._stationary)
         C = self._C * good[..., None]
         seen = C @ S
-        gain = np.linalg.solve(seen @ C.swapaxes(-1, -2) + self._V, seen).swapaxes(-1, -2).astype(float, order="C")
+        innovations = seen @ C.swapaxes(-1, -2) + independent_of_failed(self._V, good)
+        gain = np.linalg.solve(innovations, seen).swapaxes(-1, -2).astype(float, order="C")
         S = S - gain @ seen
         unsettled = (np.abs(gain - self.gain) > self._near).any(axis=(-1, -2))
         self._away = np.asarray(unsettled | ~good.all(axis=-1))
@@ -106,45 +143,70 @@ class SampledFilter:
         return LinearFilter(self._A @ kept, B, kept, np.hstack([self.gain, 0 * self._B]))
 
 
-class ContinuousFilter:
+class Predictor(Filter):
+    """s+ = Ad s + Bd u + L (y - C s). A failed sensor corrects nothing."""
+
+    def __init__(self, Ad: Array, Bd: Array, C: Array, gain: Array) -> None:
+        self._A = Ad
+        self._B = Bd
+        self._C = C
+        self.gain = gain
+        self.start(np.zeros(len(Ad)))
+
+    def start(self, state: Array) -> None:
+        self._state = state
+        self._correction: Array | float = 0.0
+
+    def predict(self, inputs: Array) -> None:
+        self._state = matvec(self._A, self._state) + matvec(self._B, inputs) + self._correction
+        self._correction = 0.0  # a reading is used once, also when steps are lost
+
+    def correct(self, readings: Array) -> Array:
+        innovation = np.where(np.isfinite(readings), readings - matvec(self._C, self._state), 0.0)
+        self._correction = matvec(self.gain, innovation)
+        return self._state
+
+    def linear(self) -> LinearFilter:
+        B = np.hstack([self.gain, self._B])
+        return LinearFilter(self._A - self.gain @ self._C, B, np.eye(len(B)), np.zeros(B.shape))
+
+
+class ContinuousFilter(Filter):
     """ds/dt = A s + B u + Lc (y - C s), integrated exactly with y on a straight line between samples.
 
-    The noise intensities are w_std^2 / period and v_std^2 period, which match the sampled filter's noise. While
-    a sensor has failed, Lc is the stationary gain for those that remain.
+    `gain_for` gives Lc, from a flag for each sensor that reads.
     """
 
-    def __init__(self, model: NoisyModel, period: float) -> None:
-        self._model, self._period = model, period
+    def __init__(
+        self, A: Array, B: Array, C: Array, gain_for: Callable[[tuple[bool, ...]], Array], period: float
+    ) -> None:
+        self._A = A
+        self._B = B
+        self._C = C
+        self._gain_for = gain_for
+        self._period = period
         self._transition = lru_cache(maxsize=64)(self._integrate)
-        self._all = (True,) * len(model.C)
-        self.gain = self._gain(self._all)
-        self.start(np.zeros(len(model.A)))
-
-    def _gain(self, good: tuple[bool, ...]) -> Array:
-        model = self._model
-        if not any(good):
-            return np.zeros(model.C.T.shape)
-        W, V = np.diag(model.w_std**2) / self._period, np.diag(model.v_std**2) * self._period
-        return continuous_lqr(model.A.T, model.C.T * good, W, V)[0].T
+        self._all = (True,) * len(C)
+        self.gain = gain_for(self._all)
+        self.start(np.zeros(len(A)))
 
     def _integrate(self, good: tuple[bool, ...]) -> Array:
         """The matrix that takes (s, u, y before, y now) to the next s, for these sensors."""
-        model, gain = self._model, self._gain(good)
-        (n, m), p = model.B.shape, len(model.C)
+        gain = self._gain_for(good)
+        n, m = self._B.shape
+        p = len(good)
         # The reading is a state too, driven by its change over the period.
-        A = np.block([[model.A - gain @ model.C, gain], [np.zeros((p, n + p))]])
-        B = np.block([[model.B, np.zeros((n, p))], [np.zeros((p, m)), np.eye(p) / self._period]])
+        A = np.block([[self._A - gain @ self._C, gain], [np.zeros((p, n + p))]])
+        B = np.block([[self._B, np.zeros((n, p))], [np.zeros((p, m)), np.eye(p) / self._period]])
         A, B = (matrix[:n] for matrix in zero_order_hold(A, B, self._period))
         return np.hstack([A[:, :n], B[:, :m], A[:, n:] - B[:, m:], B[:, m:]])
 
     def start(self, state: Array) -> None:
-        """Begin at `state`."""
         self._state = state
         self._inputs: Array | None = None
         self._before = np.full((*state.shape[:-1], len(self._all)), np.nan)
 
     def settle(self, guess: Array, readings: Array, inputs: Array) -> None:
-        """Begin where these readings and inputs would have brought it from `guess`, had they always held."""
         linear = self.linear()
         w = np.concatenate([readings, inputs])
         direct = linear.D @ w
@@ -157,20 +219,26 @@ class ContinuousFilter:
         self._inputs = inputs
 
     def correct(self, readings: Array) -> Array:
-        """The estimate, given readings that are not finite where a sensor has failed."""
         if self._inputs is not None:
             good = np.isfinite(readings)
             now = np.where(good, readings, 0.0)
             before = np.where(good & np.isfinite(self._before), self._before, now)
             known = np.concatenate([self._state, self._inputs, before, now], axis=-1)
-            for pattern in [self._all] if good.all() else {*map(tuple, good.reshape(-1, len(self._all)).tolist())}:
+            for pattern in self._patterns(good):
                 members = (good == pattern).all(axis=-1, keepdims=True)
                 self._state = np.where(members, matvec(self._transition(pattern), known), self._state)
-        self._inputs, self._before = None, readings
+        self._inputs = None
+        self._before = readings
         return self._state
+
+    def _patterns(self, good: Mask) -> set[tuple[bool, ...]]:
+        """The distinct sets of working sensors in a batch."""
+        if good.all():
+            return {self._all}
+        return {tuple(row) for row in good.reshape(-1, len(self._all)).tolist()}
 
     def linear(self) -> LinearFilter:
         """From (y, u) to s, with z the part of s that the latest reading has no share in."""
-        n, m = self._model.B.shape
+        n, m = self._B.shape
         F, G, before, now = np.split(self._transition(self._all), np.cumsum([n, m, len(self._all)]), axis=1)
         return LinearFilter(F, np.hstack([F @ now + before, G]), np.eye(n), np.hstack([now, 0 * G]))

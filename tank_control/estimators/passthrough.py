@@ -23,7 +23,8 @@ class Passthrough(Estimator):
         if len(self.rig.sensors) < len(self.rig.states) or not all_finite(measured):
             for applied in self._inputs:
                 self._state = self.rig.advance(self._state, applied, self.period, coarse=2.0)
-        self._state, self._inputs = self.with_readings(self._state, measured), []
+        self._state = self.with_readings(self._state, measured)
+        self._inputs = []
         return Belief(self._state)
 
     def linear(self) -> LinearFilter:

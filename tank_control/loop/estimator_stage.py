@@ -2,6 +2,7 @@
 
 from tank_control.arrays import all_finite
 from tank_control.estimators.base import Belief, Estimator
+from tank_control.estimators.delay_line import DelayLine, delay_steps
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.stage import Stage
 from tank_control.signals import Estimate, Measurement
@@ -10,7 +11,7 @@ _LONGEST_GAP = 100  # steps; after more, the old estimate is worth less than a n
 
 
 class EstimatorStage(Stage[Estimate]):
-    """Runs the estimator, through lost steps and failed sensors."""
+    """Runs the estimator, through lost steps and failed sensors. It gets each input after the rig's delay."""
 
     section = "estimator"
     part: Estimator
@@ -27,24 +28,37 @@ class EstimatorStage(Stage[Estimate]):
         self.problem = self._fault(measurement)
         if self.problem:
             return None
-        estimator, values, applied = self.part, measurement.values, measurement.applied
         if last is not None and (last.revision != self.revision or measurement.step - last.step > _LONGEST_GAP):
             last = None
         if last is not None:
-            for _ in range(measurement.step - last.step):
-                estimator.predict(applied)
-            belief = estimator.correct(values)
+            belief = self._go_on(measurement, measurement.step - last.step)
             if not _is_finite(belief):
-                self.problem, last = "the estimate was not finite, so the estimator began afresh", None
+                self.problem = "the estimate was not finite, so the estimator began afresh"
+                last = None
         if last is None:
-            estimator.start(values, applied, measurement.step > 0)
-            belief = estimator.correct(values)
+            belief = self._begin(measurement)
         estimate = Estimate(
-            state=belief.state, disturbance=belief.disturbance, disturbance_kind=estimator.kind,
-            extra=belief.extra, extra_kind=estimator.extra_kind,
-            measured=values, applied=applied, limited=measurement.limited,
-        )  # fmt: skip
+            state=belief.state,
+            disturbance=belief.disturbance,
+            disturbance_kind=self.part.kind,
+            extra=belief.extra,
+            extra_kind=self.part.extra_kind,
+            measured=measurement.values,
+            applied=measurement.applied,
+            limited=measurement.limited,
+        )
         return self._sign(estimate, measurement, last)
+
+    def _begin(self, measurement: Measurement) -> Belief:
+        estimator = self.part
+        self._delay = DelayLine(delay_steps(estimator.rig, estimator.period), measurement.applied)
+        estimator.start(measurement.values, measurement.applied, measurement.step > 0)
+        return estimator.correct(measurement.values)
+
+    def _go_on(self, measurement: Measurement, periods: int) -> Belief:
+        for _ in range(periods):
+            self.part.predict(self._delay.push(measurement.applied))
+        return self.part.correct(measurement.values)
 
     def _fault(self, measurement: Measurement) -> str:
         rig = self.part.rig

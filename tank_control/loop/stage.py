@@ -56,10 +56,17 @@ class Stage(ABC, Generic[_Answer]):
 
     def _sign(self, answer: _Answer, signal: Signal, continues: _Answer | None) -> _Answer:
         """Fill in the header. `continues` is the last answer, unless the stage began afresh."""
-        answer.run, answer.step, answer.time, answer.sender = signal.run, signal.step, signal.time, self.sender
+        answer.run = signal.run
+        answer.step = signal.step
+        answer.time = signal.time
+        answer.sender = self.sender
         if continues is None:
-            answer.since, answer.revision, answer.answered = signal.step, self.revision, 1
+            answer.since = signal.step
+            answer.revision = self.revision
+            answer.answered = 1
         else:
-            answer.since, answer.revision, answer.answered = continues.since, continues.revision, continues.answered + 1
+            answer.since = continues.since
+            answer.revision = continues.revision
+            answer.answered = continues.answered + 1
         self.last = answer
         return answer

@@ -7,9 +7,14 @@ from tank_control.arrays import Array
 from tank_control.optimisation.program import Solver
 from tank_control.signals import Status
 
-_EQUATION, _SOFT = 5, 8
-_INFEASIBLE, _ITERATION_LIMIT, _CONTRADICTORY = -1, -4, -6
-_FAILURES = {_INFEASIBLE: Status.INFEASIBLE, _CONTRADICTORY: Status.INFEASIBLE, _ITERATION_LIMIT: Status.NOT_CONVERGED}
+# DAQP's marks for a constraint
+_EQUATION = 5
+_SOFT = 8
+_FAILURES = {  # by exit flag
+    -1: Status.INFEASIBLE,
+    -4: Status.NOT_CONVERGED,
+    -6: Status.INFEASIBLE,  # the equations contradict each other
+}
 
 
 class Daqp(Solver):
@@ -19,13 +24,15 @@ class Daqp(Solver):
         self._model = None
 
     def _set_up(self, f: Array, low: Array, high: Array) -> int:
-        program, model = self.program, daqp.Model()
+        program = self.program
+        model = daqp.Model()
         sense = (_EQUATION * program.equal + _SOFT * program.soft).astype(np.intc)
         flag: int = model.setup(program.H.copy(), f, program.A.copy(), high, low, sense)[0]
         if flag >= 0:
             model.settings = {"primal_tol": 1e-9, "iter_limit": self.max_iterations + 1}
             if program.soft.any():
-                rho, price = 1 / program.square_price, np.where(program.soft, program.price, 0.0)
+                rho = 1 / program.square_price
+                price = np.where(program.soft, program.price, 0.0)
                 model.soft_weights(rho_l=rho, rho_u=rho, w_l=price, w_u=price)
         self._model = model
         return flag

@@ -26,9 +26,13 @@ class PrimalDual(Solver):
 
     def __init__(self, program: Program, max_iterations: int) -> None:
         super().__init__(program, max_iterations)
-        n, H, A = len(program.H), program.H, program.A
-        equal, Sd = program.equal[n:], A @ np.linalg.solve(H, A.T)
-        self._others = others = np.flatnonzero(~equal)
+        H = program.H
+        A = program.A
+        n = len(H)
+        equal = program.equal[n:]
+        others = np.flatnonzero(~equal)
+        self._inequalities = others
+        Sd = A @ np.linalg.solve(H, A.T)
         inverse = np.zeros(Sd.shape)
         inverse[np.ix_(equal, equal)] = np.linalg.pinv(Sd[np.ix_(equal, equal)], 1e-13, hermitian=True)
         own = 1 / Sd[others, others]
@@ -44,7 +48,8 @@ class PrimalDual(Solver):
 
     def _primal(self, point: Array, step: float, f: Array, low: Array, high: Array) -> Array:
         """z after a projected gradient step."""
-        n, program = len(f), self.program
+        n = len(f)
+        program = self.program
         wanted = point[:n] - step * (self._gradient.dot(point) + f)
         if self._soft:
             return _proximal(wanted, low[:n], high[:n], step * program.price[:n], step * program.square_price[:n])
@@ -52,18 +57,26 @@ class PrimalDual(Solver):
 
     def _residual(self, z: Array, mu: Array, low: Array, high: Array) -> Array:
         """b - A z, where a row that is no equation takes for b the point that its multiplier pushes it to."""
-        n, program, others = len(z), self.program, self._others
-        rows, b = program.A.dot(z), low[n:]
+        program = self.program
+        others = self._inequalities
+        rows = program.A.dot(z)
+        b = low[len(z) :]
         if len(others):
-            b, at, reach = b.copy(), n + others, 1 / self._dual_step[others, others]
-            prices = reach * program.price[at], reach * program.square_price[at]
-            b[others] = _proximal(rows[others] - reach * mu[others], low[at], high[at], *prices)
+            at = len(z) + others
+            reach = 1 / self._dual_step[others, others]
+            pushed = rows[others] - reach * mu[others]
+            b = b.copy()
+            price = reach * program.price[at]
+            square_price = reach * program.square_price[at]
+            b[others] = _proximal(pushed, low[at], high[at], price, square_price)
         residual: Array = b - rows
         return residual
 
     def _solve(self, f: Array, low: Array, high: Array) -> tuple[Status, Array]:
-        point, n = self._point, len(f)
-        for self.iterations in range(1, self.max_iterations + 1):  # noqa: B020
+        n = len(f)
+        point = self._point
+        for iteration in range(1, self.max_iterations + 1):
+            self.iterations = iteration
             z = self._primal(point, self.alpha, f, low, high)
             residual = self._residual(z, point[n:], low, high)
             moved = np.abs(z - point[:n]).max()
@@ -85,21 +98,26 @@ class ContinuousPrimalDual(PrimalDual):
         # No mode is faster than the larger of H's eigenvalues and the frequency at which z and mu swing.
         swing = math.sqrt(_largest(program.A.T @ self._dual_step @ program.A))
         steps = math.ceil(duration * max(_largest(program.H), swing, 1.0) / 2)
-        self._step, self._steps = duration / steps, min(steps, max_iterations)
+        self._step = duration / steps
+        self._steps = min(steps, max_iterations)
         self.time = 0.0  # that the last solve took to settle, in units of tau
 
     def _solve(self, f: Array, low: Array, high: Array) -> tuple[Status, Array]:
-        n, dt = len(f), self._step
+        n = len(f)
+        dt = self._step
 
         def flow(point: Array) -> tuple[Array, Array]:
-            z, residual = point[:n], self._residual(point[:n], point[n:], low, high)
+            z = point[:n]
+            residual = self._residual(z, point[n:], low, high)
             return np.concatenate([self._primal(point, 1.0, f, low, high) - z, self._dual_step.dot(residual)]), residual
 
         point = self._point
-        for self.iterations in range(self._steps + 1):  # noqa: B020
+        for iteration in range(self._steps + 1):
+            self.iterations = iteration
             k1, residual = flow(point)
             if max(np.abs(k1[:n]).max(), np.abs(residual).max(initial=0.0)) < _TOLERANCE:
-                self._point, self.time = point, self.iterations * dt
+                self._point = point
+                self.time = iteration * dt
                 return Status.OK, point[:n] + k1[:n]
             k2 = flow(point + dt / 2 * k1)[0]
             k3 = flow(point + dt / 2 * k2)[0]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tank_control.arrays import Array, Mask
+from tank_control.arrays import Array, Mask, empty
 from tank_control.signals import Status
 
 _HUGE = 1e20  # solvers take numbers not far above this for infinity
@@ -49,11 +49,32 @@ class Program:
         lengths = np.linalg.norm(A, axis=1)
         size = np.concatenate([unit, lengths])
         program = Program(
-            cost * self.H * unit * unit[:, None], cost * self.F * unit[:, None], A / lengths[:, None],
-            self.low / size, self.high / size, self.shift / size[:, None],
-            cost * self.price * size, cost * self.square_price * size**2,
-        )  # fmt: skip
+            H=cost * self.H * unit * unit[:, None],
+            F=cost * self.F * unit[:, None],
+            A=A / lengths[:, None],
+            low=self.low / size,
+            high=self.high / size,
+            shift=self.shift / size[:, None],
+            price=cost * self.price * size,
+            square_price=cost * self.square_price * size**2,
+        )
         return program, unit
+
+    def standard_form(self) -> dict[str, Array]:
+        """H, F, and the bounds as G z <= h + E p and, if some are equations, Aeq z = Eeq p + beq. All count as hard."""
+        rows = np.vstack([np.eye(len(self.H)), self.A])
+        upper = np.isfinite(self.high) & ~self.equal
+        lower = np.isfinite(self.low) & ~self.equal
+        matrices = {
+            "H": self.H,
+            "F": self.F,
+            "G": np.vstack([rows[upper], -rows[lower]]),
+            "h": np.concatenate([self.high[upper], -self.low[lower]]),
+            "E": np.vstack([self.shift[upper], -self.shift[lower]]),
+        }
+        if self.equal.any():
+            matrices |= {"Aeq": rows[self.equal], "beq": self.low[self.equal], "Eeq": self.shift[self.equal]}
+        return matrices
 
 
 class Solver(ABC):
@@ -63,7 +84,8 @@ class Solver(ABC):
     """
 
     def __init__(self, program: Program, max_iterations: int = 10_000) -> None:
-        self.program, self.max_iterations = program, max_iterations
+        self.program = program
+        self.max_iterations = max_iterations
         self.iterations = 0  # of the last solve
         self._warm = False
 
@@ -73,7 +95,9 @@ class Solver(ABC):
 
     def solve(self, parameters: Array) -> tuple[Status, Array]:
         """How it went, and the unknowns, which mean nothing unless it went well."""
-        program, status, z = self.program, Status.FAILED, parameters[:0]
+        program = self.program
+        status = Status.FAILED
+        z = empty()
         if parameters.dot(parameters) < _HUGE:
             shift = program.shift.dot(parameters)
             if not self._warm:

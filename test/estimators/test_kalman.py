@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from support.designs import undrained_pair, varied
 from support.mpc import estimator
 from support.reference_values import assert_lab
-from tank_control import DisturbanceKind, simulate
+from tank_control import DisturbanceKind, InputError, simulate
 from tank_control.estimators.curvature import Curvature
 
 ONE_SENSOR = varied("chalmers_double", {"sensors": ["tank1"]})
@@ -137,3 +137,34 @@ def test_an_input_inside_the_dead_zone_acts_as_its_edge():
     part = estimator("kalman", varied("quanser_single", {"pumps.pump1.dead_zone": 2}))
     readings = record(part.rig, 5)[0]
     np.testing.assert_array_equal(run(part, readings, np.zeros((5, 1))), run(part, readings, np.full((5, 1), 2.0)))
+
+
+W = 1e-8 * np.array([[2, 1, 0, 0], [1, 2, 0, 0.5], [0, 0, 1, 0], [0, 0.5, 0, 1]])
+V = 1e-7 * np.array([[2.0, 1.5], [1.5, 3.0]])
+
+
+def test_full_covariances_give_python_controls_gains():
+    sampled, continuous = (estimator("kalman", W=W, V=V, form=form) for form in ("sampled", "continuous"))
+    model = sampled.rig.linearise()
+    expected = control.dlqe(model.sampled(1.0).A, np.eye(4), model.Cs, W, V)[0]
+    np.testing.assert_allclose(sampled.report()["predictor_gain"], expected, rtol=1e-6)
+    np.testing.assert_allclose(continuous.report()["Lc"], control.lqe(model.A, np.eye(4), model.Cs, W, V)[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["kalman", "disturbance_observer"])
+def test_a_failed_sensors_correlation_with_the_others_is_not_used(kind):
+    estimates = []
+    for covariance in (V, np.diag(V.diagonal())):
+        part = estimator(kind, V=covariance)
+        point = part.rig.operating_point
+        part.start(point.state[:2], point.input, False)
+        for _ in range(400):
+            part.correct(np.array([point.state[0], np.nan]))
+            part.predict(point.input)
+        estimates.append(part.correct(np.array([point.state[0] + 0.01, np.nan])).state)
+    np.testing.assert_allclose(*estimates, rtol=1e-5)
+
+
+def test_a_noise_that_is_given_twice_is_refused():
+    with pytest.raises(InputError, match=r"estimator\.V: gives the same noise as v_std"):
+        estimator("kalman", V=V, v_std=1e-3)

@@ -5,19 +5,26 @@ from typing import Any
 
 import numpy as np
 
+from tank_control.arrays import Array
 from tank_control.controllers.base import Controller, Decision, LinearLaw
+from tank_control.controllers.mpc.formulation import Formulation
 from tank_control.controllers.mpc.limits import limits_of
 from tank_control.controllers.mpc.planner import Planner
 from tank_control.controllers.mpc.problem import Problem
 from tank_control.controllers.mpc.target import Target
 from tank_control.controllers.mpc.tuning import MpcSettings, tuned
 from tank_control.controllers.parts.dead_zones import DeadZones
+from tank_control.controllers.predictive.history import InputHistory
+from tank_control.controllers.predictive.linear_law import linear_law
+from tank_control.controllers.predictive.preview import coming_set_points
+from tank_control.estimators.base import Estimator
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks import TankRig
-from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
+from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 _log = logging.getLogger(__name__)
 _LONG_CHAIN = 5  # tanks in a row, from a pump to a controlled level
+_MOST_REPORTED = 250_000  # entries of the QP's matrices
 
 
 class Mpc(Controller):
@@ -25,21 +32,26 @@ class Mpc(Controller):
 
     Each step finds the steady state (xt, ut) that holds the set points against the estimated disturbance, and then
     the path that minimises the sum of |x - xt|_Q^2 + |u - ut|_R^2, with the LQR's cost beyond the horizon. While no
-    limit is reached that is u = ut - L (x - xt).
+    limit is reached that is u = ut - L (x - xt). The plan starts from the state that is predicted for the end of the
+    rig's delay.
     """
 
     Settings = MpcSettings
+    remedy = "Raise R, or give the delay as the rig's `delay`, so that mpc predicts across it."
 
     def __init__(self, rig: Rig, settings: MpcSettings, period: float) -> None:
         super().__init__(rig, tuned(settings, rig, period), period)
-        settings, model = self.settings, rig.linearise()
+        settings = self.settings
+        model = rig.linearise()
         limits = limits_of(rig, model, np.full(len(rig.states), settings.margin), linear_estimate=settings.offset_free)
+        step = period * settings.stride
         self.target = Target(rig, model, limits, settings.offset_free)
-        step = period * self.settings.stride
-        self.problem = Problem(model.sampled(step), limits, settings)
+        self.problem = Problem(model.sampled(step), limits, self.target.by_set_point, settings)
         self.planner = Planner(rig, self.problem, period)
-        self._times = step * np.arange(1.0, self.problem.horizon + 1)
-        self._shape, self._inputs = (self.problem.horizon, -1), len(rig.inputs)
+        self.eases_in = settings.max_rate is None  # otherwise each plan itself moves on from the applied input
+        self._sampled = model.sampled(period)
+        self._history = InputHistory(rig, period)
+        self._times = period * self._history.delay_steps + step * np.arange(self.problem.horizon + 1.0)
         if settings.offset_free and (hidden := [name for name in rig.outputs if name not in rig.sensors]):
             _log.warning("mpc cannot remove an offset in %s, which has no sensor.", ", ".join(hidden))
 
@@ -57,29 +69,71 @@ class Mpc(Controller):
             )
         self.target.reset()
         self.planner.reset()
+        self._history.reset()
 
     def step(self, estimate: Estimate, reference: Reference) -> Decision:
-        situation = self.target.situation(
-            reference.value, estimate.state, estimate.disturbance_kind, estimate.disturbance
-        )
-        status, detail, path = self.planner.plan(situation)
-        if status >= Status.NOT_CONVERGED:
-            return Decision(estimate.applied, status, detail)
-        inputs = path[: self._inputs]
+        plan = self.planner.plan(self.parameters(estimate, reference))
+        if not len(plan.path):
+            self._history.commanded = None
+            return Decision(estimate.applied, plan.status, plan.detail)
+        count = self.problem.inputs
+        inputs = plan.path[0, :count]
+        self._history.commanded = inputs
         if self.first_release:  # which turned pumps off here, and not in the stage
             inputs = DeadZones(self.rig).turn_off(inputs)
-        return Decision(inputs, status, detail, self._times, path.reshape(self._shape)[:, self._inputs :])
+        return Decision(inputs, plan.status, plan.detail, self._times[1:], plan.path[:, count:])
+
+    def parameters(self, estimate: Estimate, reference: Reference) -> Array:
+        """The parameter vector of this step's problem."""
+        set_points = reference.value
+        further = []
+        if self.problem.moves_matter:
+            further.append(self._history.previous(estimate))
+        if self.settings.preview:
+            table, rows = coming_set_points(reference, set_points, estimate.time + self._times, self.period)
+            set_points = table[rows[0]]
+            further.append((table[rows[1:]] - set_points).ravel())
+        parameters = self.target.parameters(set_points, estimate.state, estimate.disturbance_kind, estimate.disturbance)
+        if self._history.delay_steps:
+            self._predict_across_delay(parameters, estimate)
+        return np.concatenate([parameters, *further]) if further else parameters
+
+    def _predict_across_delay(self, parameters: Array, estimate: Estimate) -> None:
+        """Replace x - xt by what it will be when this step's input starts to act."""
+        model = self._sampled
+        states, inputs = model.B.shape
+        error = parameters[:states]
+        steady_input = parameters[states : states + inputs]
+        pending = self.rig.effective_input(np.array(self._history.pending(estimate)))
+        for push in (pending - steady_input) @ model.B.T:
+            error = model.A.dot(error) + push
+        parameters[:states] = error
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
-        rig, n, m = self.rig, self.problem.n, self.problem.m
-        situation = self.target.maps[kind][:, :-1]
-        D = np.pad(situation[n : n + m] - self.problem.free_gain() @ situation[:n], ((0, 0), (0, len(rig.sensors))))
-        return LinearLaw(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((m, 0)), D)
+        gain = Formulation(self.problem, sparse=False, soft=False).first_move_gain()
+        return linear_law(self._sampled, self.target.maps[kind], gain, self._history.delay_steps)
 
     def report(self) -> dict[str, Any]:
         problem = self.problem
-        figures = {"L": problem.L, "P": problem.P, "Mx": self.target.Mx, "Mu": self.target.Mu}
-        return figures | ({"terminal_set_steps": problem.set_steps} if problem.set_steps else {})
+        inputs = problem.inputs
+        figures: dict[str, Any] = {
+            "L": problem.gain[:, inputs:],
+            "P": problem.terminal_cost[inputs:, inputs:],
+            "Mx": problem.by_set_point[inputs:],
+            "Mu": problem.by_set_point[:inputs],
+        }
+        if problem.S.any():
+            figures["L_previous"] = problem.gain[:, :inputs]
+        if problem.terminal.steps:
+            figures["terminal_set_steps"] = problem.terminal.steps
+        return figures
+
+    def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        """Adds the QP with hard limits: minimise z'H z / 2 + (F p)'z with the bounds of `Program.standard_form`."""
+        program = Formulation(self.problem, self.settings.form == "sparse", soft=False).program()
+        if len(program.low) * len(program.H) > _MOST_REPORTED:
+            return self.report() | {"qp": "is too large to show. Shorten the horizon."}
+        return self.report() | {f"qp_{name}": matrix for name, matrix in program.standard_form().items()}
 
 
 def _behind_long_chain(rig: Rig) -> bool:

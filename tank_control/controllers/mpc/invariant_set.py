@@ -20,7 +20,8 @@ def invariant_steps(closed_loop: Array, G: Array, low: Array, high: Array, size:
     bounds = np.concatenate([high, -low])
     finite = np.isfinite(bounds)
     rows = np.vstack([G, -G])[finite] * size / bounds[finite, None]  # each is now "at most one"
-    step, kept = closed_loop * size / size[:, None], rows
+    step = closed_loop * size / size[:, None]
+    kept = rows
 
     def binds(row: Array) -> bool:
         worst = linprog(-row, kept, np.ones(len(kept)), bounds=(-_FAR, _FAR))

@@ -26,13 +26,15 @@ def limits_of(rig: Rig, model: LinearModel, margin: Array, linear_estimate: bool
     A `linear_estimate` of a tank with no sensor is the linear model's level, not the tank's. Taken as they are,
     an upper limit would let such a tank overflow, and a lower one would block set points that can be held.
     """
-    low, high = rig.state_min + margin, rig.state_max - margin
+    low = rig.state_min + margin
+    high = rig.state_max - margin
     for name, bottom, top in zip(rig.states, np.maximum(low, rig.floor), high, strict=True):
         if bottom >= top:
             raise InputError(f"leaves {name} no room between its limits. Lower it.", key="margin")
     if linear_estimate:
         curvature = Curvature(rig, model)
-        low, high = curvature.modelled_levels(low), curvature.modelled_levels(high)
+        low = curvature.modelled_levels(low)
+        high = curvature.modelled_levels(high)
     return Limits(
         np.concatenate([rig.effective_min, low]),
         np.concatenate([rig.input_max, high]),

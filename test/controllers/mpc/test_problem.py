@@ -15,10 +15,10 @@ XA, XB, WARM = np.array([3.0, 1, 0]), np.array([-1, -0.3, -4.5]), np.array([33, 
 
 def cost(controller, x):
     """J, summed from the plan."""
-    path = controller.planner.plan(controller.target.situation(controller.rig.set_point, start(controller, x), 0, 0))[2]
-    point, problem = controller.rig.operating_point, controller.problem
-    v, e = np.split(path.reshape(30, 5) - np.concatenate([point.input, point.state]), [2], axis=1)
-    return (np.vstack([x, e[:-1]]) ** 2 @ [0.05, 0.5, 0.01]).sum() + 1e-6 * (v**2).sum() + e[-1] @ problem.P @ e[-1]
+    parameters = controller.target.parameters(controller.rig.set_point, start(controller, x), 0, 0)
+    point, P = controller.rig.operating_point, controller.report()["P"]
+    v, e = np.split(controller.planner.plan(parameters).path - np.concatenate([point.input, point.state]), [2], axis=1)
+    return (np.vstack([x, e[:-1]]) ** 2 @ [0.05, 0.5, 0.01]).sum() + 1e-6 * (v**2).sum() + e[-1] @ P @ e[-1]
 
 
 def start(controller, x):
@@ -86,9 +86,9 @@ def test_the_trucks_default_design_is_the_courses():
 @pytest.mark.parametrize(("name", "heat"), [("", [0, 0, 0]), ("_disturbed", [106.44, 299.74, 631.5])])
 def test_the_trucks_target_is_the_courses(name, heat):
     controller = mpc(TRUCK)
-    situation = controller.target.situation(np.array([-21, 0.3]), np.zeros(3), DisturbanceKind.INFLOW, np.array(heat))
-    assert_lab("truck", f"p_sp{name}", situation[3:5])
-    assert_lab("truck", f"T_sp{name}", situation[5:])
+    parameters = controller.target.parameters(np.array([-21, 0.3]), np.zeros(3), DisturbanceKind.INFLOW, np.array(heat))
+    assert_lab("truck", f"p_sp{name}", parameters[3:5])
+    assert_lab("truck", f"T_sp{name}", parameters[5:])
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_soft_limits_give_the_hard_move_where_there_is_one():
 @pytest.mark.parametrize("solver", ["daqp", "osqp", "primal_dual"])
 def test_a_cheap_soft_limit_is_traded_as_a_direct_search_finds(solver):
     controller, x = mpc(TRUCK, horizon=3, slack_weight=0.05, slack_square_weight=2, solver=solver), XB
-    model, P = controller.problem.model, controller.problem.P
+    model, P = controller.problem.model, controller.report()["P"]
 
     def total(kilowatts):
         state, J = x, 0.0
@@ -161,12 +161,12 @@ def test_the_terminal_set_holds_just_the_states_from_which_the_lqr_keeps_every_l
     problem, model = controller.problem, controller.problem.model
     assert controller.report()["terminal_set_steps"] == 26  # k = 0 to 25
     states = np.random.default_rng(0).uniform([-12, -1, -20], [7, 4, 20], (3000, 3))
-    at_rest = np.concatenate([np.zeros(3), model.input, model.state])
-    rows = states @ problem.end.T + problem.end_shift @ at_rest
-    inside, kept = ((problem.end_low <= rows) & (rows <= problem.end_high)).all(axis=1), True
+    terminal, L = problem.terminal, controller.report()["L"]
+    rows = states @ terminal.by_error[:, 2:].T + terminal.by_target @ np.concatenate([model.input, model.state])
+    inside, kept = ((terminal.low <= rows) & (rows <= terminal.high)).all(axis=1), True
     for _ in range(300):
-        T, p = model.state + states, model.input - states @ problem.L.T
+        T, p = model.state + states, model.input - states @ L.T
         kept &= (T[:, 0] <= -15) & (T[:, 1] >= 0) & (T[:, 1] <= 4) & ((p <= 0) & (p >= [-2500, -2000])).all(axis=1)
-        states = states @ (model.A - model.B @ problem.L).T
+        states = states @ (model.A - model.B @ L).T
     assert 100 < inside.sum() < 2900
     np.testing.assert_array_equal(inside, kept)

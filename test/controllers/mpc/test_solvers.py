@@ -6,6 +6,7 @@ import pytest
 from support.mpc import SOLVERS, decide, mpc
 from support.reference_values import LAB
 from tank_control import DisturbanceKind, load_experiment, simulate
+from tank_control.controllers.mpc.formulation import Formulation
 from tank_control.optimisation.primal_dual import ContinuousPrimalDual
 from tank_control.signals import Status
 from tank_control.simulation.offline import OfflineLoop
@@ -32,11 +33,12 @@ def test_a_warm_start_saves_most_of_the_primal_dual_iterations():
 @pytest.mark.parametrize(("horizon", "time"), [(1, 50), (10, 124)])
 def test_the_continuous_form_is_within_a_millivolt_by_the_courses_time(horizon, time):
     controller = mpc(form="sparse", limits="hard", horizon=horizon)
-    (program, to_path), point = controller.problem.program(soft=False), controller.rig.operating_point
+    program, to_path = Formulation(controller.problem, sparse=True, soft=False).scaled_program()
+    point = controller.rig.operating_point
     for case in CASES.values():
-        situation = controller.target.situation(np.array(case["r"]), point.state + case["x_hat"], 1, case["d_hat"])
-        z = ContinuousPrimalDual(program, 2000, 1.1 * time).solve(situation)[1]
-        assert (to_path @ np.append(z, situation))[:2] == pytest.approx(decide(controller, **case).input, abs=1e-3)
+        parameters = controller.target.parameters(np.array(case["r"]), point.state + case["x_hat"], 1, case["d_hat"])
+        z = ContinuousPrimalDual(program, 2000, 1.1 * time).solve(parameters)[1]
+        assert (to_path @ np.append(z, parameters))[:2] == pytest.approx(decide(controller, **case).input, abs=1e-3)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
