@@ -37,9 +37,12 @@ def stand_in_of(arguments: argparse.Namespace) -> "Experiment | None":
 def folders_of(runs: "Sequence[Run]", out: Path) -> "dict[Run, Path]":
     """Where each run goes: a folder for each rig if there are several, with its longest run, and runN below it."""
     namespaces = {run.namespace for run in runs}
-    longest = {max((run for run in runs if run.namespace == name), key=lambda run: run.length) for name in namespaces}
-    homes = {name: out / name.lstrip("/") if len(namespaces) > 1 else out for name in namespaces}
-    return {run: homes[run.namespace] / ("" if run in longest else f"run{run.number}") for run in runs}
+    folders = {}
+    for run in runs:
+        rig_folder = out / run.namespace.lstrip("/") if len(namespaces) > 1 else out
+        longest = max((each for each in runs if each.namespace == run.namespace), key=lambda each: each.length)
+        folders[run] = rig_folder if run is longest else rig_folder / f"run{run.number}"
+    return folders
 
 
 def title_of(bag: "Bag", run: "Run") -> str:
@@ -49,11 +52,10 @@ def title_of(bag: "Bag", run: "Run") -> str:
 
 def warn_of_faults(bag: "Bag") -> None:
     """Say what was not read."""
-
     for sentence in bag.findings.cut:
         _log.warning("%s, and was read up to the cut.", printable(sentence))
     for sentence in bag.damage:
         _log.warning("%s.", sentence)
     for run, step in bag.contradicted.items():
-        mend = "A plant that starts again must take a new value of run."
-        _log.warning("%s has different readings for step %d; the first are used. %s", title_of(bag, run), step, mend)
+        fix = "A plant that starts again must take a new value of run."
+        _log.warning("%s has different readings for step %d; the first are used. %s", title_of(bag, run), step, fix)

@@ -13,9 +13,11 @@ _FILES: Final = ("rigs", "experiments", "labs")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "topic", nargs="?", metavar="TOPIC",
+        "topic",
+        nargs="?",
+        metavar="TOPIC",
         help="only this: rigs, experiments, labs, a section such as controller or safety, or a type such as mpc",
-    )  # fmt: skip
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,10 +25,13 @@ def run(arguments: argparse.Namespace) -> int:
     from tank_control.files.documents import read_document
     from tank_control.files.locations import shipped
 
-    topic, entries = arguments.topic, catalogue()
+    entries = catalogue()
     topics = dict.fromkeys([*_FILES, *(name for entry in entries for name in (entry.section, entry.type) if name)])
-    if topic is not None and topic not in topics and (topic := topic.removesuffix("s")) not in topics:
-        raise InputError(f'"{arguments.topic}" is not a topic. {suggest(arguments.topic, topics)}')
+    topic = arguments.topic
+    if topic is not None and topic not in topics:
+        topic = topic.removesuffix("s")  # as in "controllers"
+        if topic not in topics:
+            raise InputError(f'"{arguments.topic}" is not a topic. {suggest(arguments.topic, topics)}')
     for kind in _FILES:
         if topic in (None, kind):
             files = shipped(kind).items()

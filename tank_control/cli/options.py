@@ -17,9 +17,12 @@ def add_experiment(parser: argparse.ArgumentParser) -> None:
 def add_set(parser: argparse.ArgumentParser) -> None:
     """`--set`, which `changes_of` reads."""
     parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE",
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
         help="change a setting, as in controller.horizon=20; may be repeated",
-    )  # fmt: skip
+    )
 
 
 def add_out(

@@ -23,13 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, "replay.json and the run's files; with --set, those of the other settings")
     bags.add_choice(parser)
     parser.add_argument(
-        "--trust", action="append", default=[], metavar="MODULE:CLASS",
+        "--trust",
+        action="append",
+        default=[],
+        metavar="MODULE:CLASS",
         help="import this class of your own, which the bag names; may be repeated",
-    )  # fmt: skip
+    )
     parser.add_argument(
-        "--tolerance", type=float, metavar="SHARE",
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
         help="of each quantity's range; default: 0 for a bag from a machine like this, else 1e-6",
-    )  # fmt: skip
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,14 +45,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.tolerance is not None and not 0 <= arguments.tolerance < 1:
         raise InputError("must be a share from 0 to below 1, such as 1e-6.", key="--tolerance")
-    changes, stand_in, trusted = options.changes_of(arguments), bags.stand_in_of(arguments), frozenset(arguments.trust)
+    changes = options.changes_of(arguments)
+    stand_in = bags.stand_in_of(arguments)
+    trusted = frozenset(arguments.trust)
     bag = Bag(arguments.bag)
     runs = bag.runs_of(arguments.namespace, arguments.number)
     folders = bags.folders_of(runs, arguments.out) if arguments.out else {}
     if changes:
         with reserve_runs(folders.values()):
             for chosen in runs:
-                _show_other(bag, chosen, RecordedSettings(bag, chosen, trusted, stand_in), changes, folders.get(chosen))
+                settings = RecordedSettings(bag, chosen, trusted, stand_in)
+                _show_what_if(bag, chosen, settings, changes, folders.get(chosen))
         bags.warn_of_faults(bag)
         print(NOT_CLOSED)
         return 0
@@ -62,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if verdict.outcome in ("match", "match in part") else 1
 
 
-def _show_other(
+def _show_what_if(
     bag: "Bag", chosen: "Run", settings: "RecordedSettings", changes: dict[str, Any], folder: Path | None
 ) -> None:
     from tank_control.progress import Progress
@@ -72,7 +80,8 @@ def _show_other(
     from tank_control.results.folder import RUN_PLOT, WHAT_IF_PLANT
     from tank_control.results.log import RunLog
 
-    other, log = WhatIf(settings, changes), None
+    other = WhatIf(settings, changes)
+    log = None
     deviation = Deviation(other.experiment.rig)
     with Progress(f"Replaying {bag.path.name}", chosen.length) as progress:
         for done, recorded in enumerate(samples(bag.steps([chosen]))):
@@ -84,7 +93,8 @@ def _show_other(
     if log is None:
         raise InputError("has no measurement that can be read.", source=str(bag.path))
     log.summary.settings = other.resolved()
-    summary, told = log.close(), ", ".join(f"{key}={value}" for key, value in changes.items())
+    summary = log.close()
+    told = ", ".join(f"{key}={value}" for key, value in changes.items())
     print(f"{bags.title_of(bag, chosen)}: {summary['steps']} steps with {told}\n{deviation.describe()}")
     if summary["first_failure"]:
         print(f"  first failed solve {summary['first_failure']}")

@@ -16,8 +16,10 @@ class BackgroundWriter:
     """`add` never blocks and never raises. After a `fault` the recording has ended, and what was written stays."""
 
     def __init__(self, writer: BagWriter, topics: Iterable[Topic] = ()) -> None:
-        self.folder, self.fault = writer.folder, ""
-        self.written = self.dropped = 0
+        self.folder = writer.folder
+        self.fault = ""
+        self.written = 0
+        self.dropped = 0
         self._writer = writer
         for topic in topics:
             writer.declare(topic)

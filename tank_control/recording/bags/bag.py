@@ -22,6 +22,7 @@ from tank_control.signals import Command, Estimate, Measurement, Reference, True
 from tank_control.terminal import printable
 
 MOST_DISORDER = 50_000  # steps that are held back, at most
+_TOPICS_SHOWN = 50
 _KIND_OF = {(kind.topic, kind.type): kind for kind in KINDS}
 _NAMESPACE = re.compile(r"(/\w{1,200})*", re.ASCII)  # so it is also safe as the name of a folder
 
@@ -65,9 +66,13 @@ class Step:
         if copy is None:
             return None
         return Measurement(
-            run=copy.run, step=copy.step, time=copy.time, values=copy.measured, applied=copy.applied,
+            run=copy.run,
+            step=copy.step,
+            time=copy.time,
+            values=copy.measured,
+            applied=copy.applied,
             limited=copy.limited,
-        )  # fmt: skip
+        )
 
 
 class _Backlog:
@@ -81,7 +86,7 @@ class _Backlog:
         self._passed = -1
 
     def add(self, step: int, kind: Kind, data: bytes) -> bool:
-        """False if that step has gone."""
+        """Hold a message back. False if it comes too late, since its step has been given out."""
         self.expected -= 1
         if step <= self._passed:
             return False
@@ -92,7 +97,9 @@ class _Backlog:
         return True
 
     def ready(self) -> Iterator[tuple[int, list[tuple[Kind, bytes]]]]:
-        while len(self._order) > (self._room if self.expected > 0 else 0):
+        """Give out the steps that can get no further message, in order."""
+        held_back = self._room if self.expected > 0 else 0
+        while len(self._order) > held_back:
             self._passed = heapq.heappop(self._order)
             yield self._passed, self._messages.pop(self._passed)
 
@@ -108,7 +115,8 @@ class Bag:
         self._runs: dict[tuple[str, int], Run] = {}
         self._routes: dict[tuple[str, str], tuple[str, Kind] | None] = {}
         self.contradicted: dict[Run, int] = {}  # the first step of a run that was measured twice, differently
-        self._malformed, self._late = Counter[str](), Counter[str]()
+        self._malformed = Counter[str]()  # by topic
+        self._late = Counter[str]()
         counts = self._survey()
         self.runs = [run for run in self._runs.values() if run.counts[MEASUREMENT]]
         if not self.runs:
@@ -120,6 +128,7 @@ class Bag:
         self.namespaces = sorted(numbers)
 
     def _route(self, topic: Topic) -> tuple[str, Kind] | None:
+        """The namespace and the kind of a topic of a rig's loop or settings; None for any other."""
         key = topic.name, topic.type
         if key not in self._routes:
             namespace, _, name = f"/{topic.name.removeprefix('/')}".rpartition("/")
@@ -132,24 +141,27 @@ class Bag:
         return self._routes[key]
 
     def _survey(self) -> Counter[str]:
-        counts, texts = Counter[str](), dict[str, str]()
+        """The first pass. Returns how many messages each topic has."""
+        counts = Counter[str]()
+        texts: dict[str, str] = {}
         with Progress(f"Reading {self.path.name}", None, "messages") as progress:
             for done, (topic, _, data) in enumerate(self._storage.entries(self.findings)):
                 progress.update(done)
                 counts[topic.name] += 1
                 if (route := self._route(topic)) is None:
                     continue
+                namespace, kind = route
                 try:
-                    if route[1] is SETTINGS:
-                        self._keep(route[0], cdr.decode(SETTINGS, data), texts)
+                    if kind is SETTINGS:
+                        self._keep(namespace, cdr.decode(SETTINGS, data), texts)
                     else:
-                        self._count(*route, data)
+                        self._count(namespace, kind, data)
                 except cdr.MalformedError:
                     self._malformed[topic.name] += 1
         return counts
 
     def _keep(self, namespace: str, announcement: Announcement, texts: dict[str, str]) -> None:
-        for name in ("experiment", "resolved", "platform"):  # mostly the same again
+        for name in ("experiment", "resolved", "platform"):  # these mostly repeat, so one copy of each text is kept
             text = getattr(announcement, name)
             setattr(announcement, name, texts.setdefault(text, text))
         self.announcements.setdefault(namespace, []).append(announcement)
@@ -170,9 +182,12 @@ class Bag:
             run.first = step
 
     def _contents(self, counts: Counter[str]) -> str:
+        """Why the bag is refused, with what it holds instead of a rig."""
         topics = sorted(self.findings.topics.values(), key=lambda topic: topic.name)
-        lines = [printable(f"{topic.name} ({topic.type}): {counts[topic.name]} messages") for topic in topics[:50]]
-        lines += [f"and {len(topics) - 50} more topics"] if len(topics) > 50 else []
+        shown = topics[:_TOPICS_SHOWN]
+        lines = [printable(f"{topic.name} ({topic.type}): {counts[topic.name]} messages") for topic in shown]
+        if len(topics) > len(shown):
+            lines.append(f"and {len(topics) - len(shown)} more topics")
         held = "".join(f"\n  {line}" for line in lines or ["no topic at all"])
         faults = "".join(f"\n{fault}." for fault in (*self.findings.cut, *self.damage))
         return (
@@ -214,25 +229,28 @@ class Bag:
         self._late.clear()
         malformed = Counter[str]()
         for topic, _, data in self._storage.entries(Findings()):
-            if (route := self._route(topic)) is None or route[1] is SETTINGS:
+            if (route := self._route(topic)) is None:
+                continue
+            namespace, kind = route
+            if kind is SETTINGS:
                 continue
             try:
-                identity, step = cdr.place(route[1], data)
+                identity, step = cdr.place(kind, data)
             except cdr.MalformedError:
                 malformed[topic.name] += 1
                 continue
-            if (found := backlogs.get((route[0], identity))) is None:
+            if (namespace, identity) not in backlogs:
                 continue
-            run, backlog = found
-            if not backlog.add(step, route[1], data):
+            run, backlog = backlogs[namespace, identity]
+            if not backlog.add(step, kind, data):
                 self._late[topic.name] += 1
             for step, messages in backlog.ready():
                 decoded = _decoded(Step(run, step), messages, malformed)
-                if len(decoded.measurement) > 1 and len({each.values.tobytes() for each in decoded.measurement}) > 1:
+                if len({each.values.tobytes() for each in decoded.measurement}) > 1:
                     self.contradicted.setdefault(run, step)
                 yield decoded
             if backlog.expected <= 0:  # whatever a running recorder has added since the first pass is left out
-                del backlogs[route[0], identity]
+                del backlogs[namespace, identity]
                 if not backlogs:
                     break
         self._malformed |= malformed

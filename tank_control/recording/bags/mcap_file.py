@@ -23,6 +23,7 @@ LARGEST_RECORD = 2**29  # bytes, also once unpacked
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _CHUNK = struct.Struct("<16xQII")  # unpacked size, its checksum, length of the compression's name
+_FIRST_PRIVATE_OPCODE = 0x80
 _UNREADABLE = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError)
 
 
@@ -30,10 +31,13 @@ class McapFile:
     """One pass over one file. The library's own readers stop at the first fault, and lose the chunk of a cut."""
 
     def __init__(self, path: Path, name: str, findings: Findings) -> None:
-        self._path, self._name, self._findings = path, name, findings
+        self._path = path
+        self._name = name
+        self._findings = findings
         self._schemas: dict[int, Schema] = {}
         self._topics: dict[int, Topic] = {}
-        self._bad_chunks = self._orphans = 0
+        self._bad_chunks = 0
+        self._orphans = 0  # messages whose channel is not known
 
     def __iter__(self) -> Iterator[Entry]:
         with self._path.open("rb") as file:
@@ -54,6 +58,7 @@ class McapFile:
             self._findings.cut.append(f"{self._name} was cut short")
 
     def _records(self, file: IO[bytes]) -> Generator[Entry, None, bool]:
+        """Yield the file's messages, and return whether its footer was reached."""
         size = self._path.stat().st_size
         while len(head := file.read(_RECORD.size)) == _RECORD.size:
             opcode, length = _RECORD.unpack(head)
@@ -62,13 +67,14 @@ class McapFile:
             if opcode == 0 or length > LARGEST_RECORD:  # zeros are what a power cut leaves
                 break
             if opcode not in (Opcode.CHUNK, Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL):
-                self._bad_chunks += Opcode.DATA_END < opcode < 0x80  # unassigned: what it was is lost
+                if Opcode.DATA_END < opcode < _FIRST_PRIVATE_OPCODE:  # no record has it, so one was damaged
+                    self._bad_chunks += 1
                 file.seek(length, io.SEEK_CUR)
                 continue
             body = file.read(min(length, size))
             try:
-                whole = len(body) == length
-                yield from self._walk(_unpack(body, whole) if opcode == Opcode.CHUNK else head + body)
+                records = _unpack(body, whole=len(body) == length) if opcode == Opcode.CHUNK else head + body
+                yield from self._walk(records)
             except _UNREADABLE:
                 if not _only_zeros_follow(file):
                     self._bad_chunks += 1
@@ -77,31 +83,38 @@ class McapFile:
 
     def _walk(self, data: bytes) -> Iterator[Entry]:
         """The messages among a row of records, as far as they are whole."""
-        at, size, topics, message = 0, len(data), self._topics, Opcode.MESSAGE.value
-        while at + _RECORD.size <= size:
-            opcode, length = _RECORD.unpack_from(data, at)
-            start = at + _RECORD.size
-            if (at := start + length) > size:
+        end = 0  # of the last record
+        while end + _RECORD.size <= len(data):
+            opcode, length = _RECORD.unpack_from(data, end)
+            start = end + _RECORD.size
+            end = start + length
+            if end > len(data):
                 return
-            if opcode == message:
+            if opcode == Opcode.MESSAGE:
                 channel, time = _MESSAGE.unpack_from(data, start)
-                if channel in topics:
-                    yield topics[channel], time, data[start + _MESSAGE.size : at]
+                if channel in self._topics:
+                    yield self._topics[channel], time, data[start + _MESSAGE.size : end]
                 else:
                     self._orphans += 1
             elif opcode == Opcode.SCHEMA:
-                schema = Schema.read(ReadDataStream(io.BytesIO(data[start:at])))
+                schema = Schema.read(ReadDataStream(io.BytesIO(data[start:end])))
                 self._schemas[schema.id] = schema
             elif opcode == Opcode.CHANNEL:
-                self._add(Channel.read(ReadDataStream(io.BytesIO(data[start:at]))))
+                self._add(Channel.read(ReadDataStream(io.BytesIO(data[start:end]))))
 
     def _add(self, channel: Channel) -> None:
         schema = self._schemas.get(channel.schema_id) or Schema(id=0, data=b"", encoding="", name="")
         topic = Topic(
-            channel.topic, schema.name, channel.metadata.get("offered_qos_profiles", ""),
-            channel.metadata.get("topic_type_hash", ""), channel.message_encoding, schema.data, schema.encoding,
-        )  # fmt: skip
-        self._findings.topics.setdefault(topic.name, self._topics.setdefault(channel.id, topic))
+            name=channel.topic,
+            type=schema.name,
+            qos=channel.metadata.get("offered_qos_profiles", ""),
+            hash=channel.metadata.get("topic_type_hash", ""),
+            serialization=channel.message_encoding,
+            definition=schema.data,
+            definition_encoding=schema.encoding,
+        )
+        self._topics.setdefault(channel.id, topic)
+        self._findings.topics.setdefault(topic.name, self._topics[channel.id])
 
     def _read_summary(self) -> None:
         """A bad chunk may have held the topics, which a finished file repeats at its end."""
@@ -115,17 +128,20 @@ class McapFile:
 
 
 def _only_zeros_follow(file: IO[bytes]) -> bool:
-    at, following = file.tell(), file.read(_RECORD.size)
-    file.seek(at)
+    position = file.tell()
+    following = file.read(_RECORD.size)
+    file.seek(position)
     return not any(following)
 
 
 def _unpack(body: bytes, whole: bool) -> bytes:
     """A chunk's records. Of a chunk that is not `whole` there is no checksum, so they are taken as they are."""
-    size, checksum, length = _CHUNK.unpack_from(body)
-    compression = body[_CHUNK.size : _CHUNK.size + length]
-    start = _CHUNK.size + length + 8
-    data = body[start : start + int.from_bytes(body[start - 8 : start], "little")]
+    size, checksum, name_length = _CHUNK.unpack_from(body)
+    name_end = _CHUNK.size + name_length
+    compression = body[_CHUNK.size : name_end]
+    start = name_end + 8  # after the length of the packed records
+    packed_length = int.from_bytes(body[name_end:start], "little")
+    data = body[start : start + packed_length]
     if size > LARGEST_RECORD:
         raise ValueError("too large")
     if compression == b"zstd":

@@ -38,10 +38,12 @@ class Part:
 
 
 def _dump(document: Any) -> str:
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.default_flow_style, yaml.width = False, 2**20
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style = False
+    yaml.width = 2**20
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True
+    text = io.StringIO()
     yaml.dump(document, text)
     return text.getvalue()
 
@@ -49,17 +51,25 @@ def _dump(document: Any) -> str:
 def offered_qos(*, latched: bool, depth: int) -> str:
     """The profile of a reliable publisher."""
     profile = {
-        "history": 1, "depth": depth, "reliability": 1, "durability": 1 if latched else 2, "deadline": _FOREVER,
-        "lifespan": _FOREVER, "liveliness": 1, "liveliness_lease_duration": _FOREVER,
+        "history": _POLICIES["history"]["keep_last"],
+        "depth": depth,
+        "reliability": _POLICIES["reliability"]["reliable"],
+        "durability": _POLICIES["durability"]["transient_local" if latched else "volatile"],
+        "deadline": _FOREVER,
+        "lifespan": _FOREVER,
+        "liveliness": _POLICIES["liveliness"]["automatic"],
+        "liveliness_lease_duration": _FOREVER,
         "avoid_ros_namespace_conventions": False,
-    }  # fmt: skip
+    }
     return _dump([profile]).strip()
 
 
 def at_version_8(qos: str) -> str:
     """Profiles of any version. Those that cannot be read become none, for which a player takes its default."""
+    if "&" in qos:  # an alias can make a short text expand beyond any limit
+        return ""
     try:
-        profiles = YAML(typ="safe", pure=True).load(qos) if "&" not in qos else []
+        profiles = YAML(typ="safe", pure=True).load(qos)
         for profile in profiles:
             for policy, numbers in _POLICIES.items():
                 profile[policy] = numbers.get(profile[policy], profile[policy])
@@ -73,7 +83,8 @@ def describe(parts: list[Part], counts: Counter[Topic]) -> dict[str, Any]:
 
     def span(parts: list[Part]) -> dict[str, Any]:
         filled = [part for part in parts if part.count] or [Part("")]
-        start, end = min(part.start for part in filled), max(part.end for part in filled)
+        start = min(part.start for part in filled)
+        end = max(part.end for part in filled)
         return {
             "starting_time": {"nanoseconds_since_epoch": start},
             "duration": {"nanoseconds": end - start},
@@ -82,9 +93,12 @@ def describe(parts: list[Part], counts: Counter[Topic]) -> dict[str, Any]:
 
     def about(topic: Topic) -> dict[str, str]:
         return {
-            "name": topic.name, "type": topic.type, "serialization_format": topic.serialization,
-            "offered_qos_profiles": topic.qos, "type_description_hash": topic.hash,
-        }  # fmt: skip
+            "name": topic.name,
+            "type": topic.type,
+            "serialization_format": topic.serialization,
+            "offered_qos_profiles": topic.qos,
+            "type_description_hash": topic.hash,
+        }
 
     return {
         "version": 8,
@@ -109,8 +123,10 @@ def as_text(description: dict[str, Any], *, whole_file: bool) -> str:
 
 def promised(folder: Path) -> tuple[list[str], int]:
     """The names of the files and the number of messages that the folder should have, as far as it says."""
+    if not (folder / NAME).is_file():
+        return [], 0
     try:
-        description = parse_yaml(read_text(folder / NAME, 2**22))[_ROOT] if (folder / NAME).is_file() else {}
+        description = parse_yaml(read_text(folder / NAME, limit=2**22))[_ROOT]
         names = [str(path).replace("\\", "/").rpartition("/")[2] for path in description["relative_file_paths"]]
         return names, int(description["message_count"])
     except (InputError, KeyError, TypeError, ValueError, OverflowError):

@@ -30,20 +30,22 @@ def read_readings(path: str | Path, namespace: str | None = None, number: int | 
     run = bag.one_run(namespace, number)
     rig = RecordedSettings(bag, run).first().rig if run.namespace in bag.announcements else None
     shape = (len(rig.sensors), len(rig.inputs)) if rig else run.shape
-    numbers, odd = array("d"), 0
+    numbers = array("d")
+    misfits = 0
     for step in bag.steps([run]):
         if (sample := step.sample()) is None:
             continue
         if shape == (sample.values.size, sample.applied.size):
             numbers.extend([sample.time, *sample.values.tolist(), *sample.applied.tolist()])
         else:
-            odd += 1
+            misfits += 1
     if not numbers:
         raise InputError("has no measurement that fits its rig's sensors and pumps.", source=str(bag.path))
     notes = [*bag.findings.cut, *bag.damage]
-    if odd:
-        notes.append(f"{odd} measurements do not fit the rig, and are left out")
+    if misfits:
+        notes.append(f"{misfits} measurements do not fit the rig, and are left out")
     if number is None and (runs := len(bag.runs_of(run.namespace))) > 1:
         notes.append(f"the plant was started {runs} times, and run {run.number} is the longest")
     rows = np.array(numbers).reshape(-1, 1 + sum(shape))
-    return Readings(rig, rows[:, 0], rows[:, 1 : 1 + shape[0]], rows[:, 1 + shape[0] :], notes)
+    first_input = 1 + shape[0]
+    return Readings(rig, time=rows[:, 0], values=rows[:, 1:first_input], applied=rows[:, first_input:], notes=notes)

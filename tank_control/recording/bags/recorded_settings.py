@@ -36,7 +36,8 @@ class RecordedSettings:
     def __init__(
         self, bag: Bag, run: Run, trusted: frozenset[str] = frozenset(), stand_in: Experiment | None = None
     ) -> None:
-        self.stand_in, self._source = stand_in, str(bag.path)
+        self.stand_in = stand_in
+        self._source = str(bag.path)
         self._trusted = trusted | (stand_in.trusted if stand_in else frozenset())
         self._folder = stand_in.folder if stand_in else Path()
         self._code = stand_in.code if stand_in else OwnCode()
@@ -44,8 +45,9 @@ class RecordedSettings:
         self._of_run = [announcement for announcement in self._all if announcement.run == run.identity]
         self._by_sender = {(each.node, each.sender, each.revision): each for each in self._all}
         if stand_in and not self._all and run.shape != (len(stand_in.rig.sensors), len(stand_in.rig.inputs)):
-            cause = "is for another rig: the bag's has {} sensors and {} pumps. Give the one that ran."
-            raise InputError(cause.format(*run.shape), key="--experiment")
+            sensors, pumps = run.shape
+            cause = f"is for another rig: the bag's has {sensors} sensors and {pumps} pumps. Give the one that ran."
+            raise InputError(cause, key="--experiment")
         self._parse = lru_cache(maxsize=8)(self._parsed)
 
     def find(self, node: str, sender: str, revision: int) -> Announcement | None:
@@ -59,11 +61,11 @@ class RecordedSettings:
 
     def _parsed(self, text: str, first_release: bool) -> Experiment:
         experiment = Experiment.from_json(text, trusted=self._trusted, source=self._source)
-        experiment = replace(experiment, first_release=first_release)
+        experiment = replace(experiment, first_release=first_release, folder=self._folder, code=self._code)
+
         # A table's rows are in the section. Without its name, no later change can open the file.
         reference = {key: value for key, value in experiment.file.reference.items() if key != "file"}
         experiment = replace(experiment, document={**experiment.document, "reference": reference})
-        experiment = replace(experiment, folder=self._folder, code=self._code)
         experiment.simulation  # noqa: B018 (refuses a rig that is named rather than written in place)
         return experiment
 

@@ -25,9 +25,9 @@ def _rewritten(topic: Topic) -> Topic:
 
 def recover(storage: Storage, folder: Path) -> tuple[int, Findings]:
     """Copy every message of every topic into a new bag. Returns how many, and what was wrong with the old one."""
-    findings, home = Findings(), storage.files[0].parent
-    if folder.resolve() == home.resolve():
+    if folder.resolve() == storage.files[0].parent.resolve():
         raise InputError("is the bag itself, which is never changed. Choose a new folder.", source=str(folder))
+    findings = Findings()
     if next(storage.entries(findings), None) is None:
         faults = "".join(f" {fault}." for fault in (*findings.cut, *findings.damaged))
         raise RunError(f"{storage.path}: not one message can be read.{faults}")

@@ -36,13 +36,15 @@ def _header(path: Path, start: int, end: int) -> int:
 
 
 def page_size(path: Path) -> int:
-    """In bytes."""
-    return size if (size := _header(path, 16, 18)) > 1 else 2**16
+    """In bytes. The header has only 16 bits for it, and writes the largest size as 1."""
+    size = _header(path, 16, 18)
+    return size if size > 1 else 2**16
 
 
 def _is_short(path: Path) -> bool:
     """Whether the file has fewer pages than its header says."""
-    return path.stat().st_size < page_size(path) * max(_header(path, 28, 32), 1)
+    pages = max(_header(path, 28, 32), 1)
+    return path.stat().st_size < pages * page_size(path)
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
@@ -54,10 +56,12 @@ def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
     if "message_definitions" in tables:
         rows = database.execute("SELECT topic_type, encoded_message_definition, encoding FROM message_definitions")
         definitions = {type_: (str(text).encode(), str(encoding)) for type_, text, encoding in rows}
-    cursor, topics = database.execute("SELECT * FROM topics"), {}
+    topics = {}
+    cursor = database.execute("SELECT * FROM topics")
     columns = ("name", "type", "offered_qos_profiles", "type_description_hash", "serialization_format")
     for values in cursor:
         row = dict(zip((column[0] for column in cursor.description), values, strict=True))
         name, type_, qos, digest, serialization = (str(row.get(column) or "") for column in columns)
-        topics[row.get("id", -1)] = Topic(name, type_, qos, digest, serialization, *definitions.get(type_, (b"", "")))
+        definition, encoding = definitions.get(type_, (b"", ""))
+        topics[row.get("id", -1)] = Topic(name, type_, qos, digest, serialization, definition, encoding)
     return topics

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import zstandard
@@ -56,12 +57,15 @@ class Storage:
 
     def entries(self, findings: Findings) -> Iterator[Entry]:
         """Every message that can be read, in the order of recording. What cannot goes into `findings`."""
-        count, unpacker = 0, zstandard.ZstdDecompressor()
+        count = 0
+        unpacker = zstandard.ZstdDecompressor()
         for path in self.files:
             try:
-                for entry in self._read(path, findings):
+                for topic, time, data in self._read(path, findings):
                     count += 1
-                    yield _unpacked(entry, unpacker) if entry[2].startswith(zstd_file.MAGIC) else entry
+                    if topic.serialization == "cdr" and data.startswith(zstd_file.MAGIC):  # no CDR message starts so
+                        data = _unpacked(data, unpacker)
+                    yield topic, time, data
             except OSError as error:
                 raise InputError(f"cannot be read: {error.strerror}.", source=str(path)) from None
         names, expected = metadata.promised(self.path) if self._is_folder else ([], 0)
@@ -94,7 +98,7 @@ class Storage:
             return self._copies[path]
         packed = path.suffix == ".zstd" or _start(path).startswith(zstd_file.MAGIC)
         journals = [suffix for suffix in sqlite_file.JOURNALS if Path(f"{path}{suffix}").is_file()]
-        if not packed and not journals and not _half_page(path):
+        if not packed and not journals and not _partial_page(path):
             return path
         try:
             copy = Path(tempfile.mkdtemp(prefix="tank_control_")) / "data"
@@ -104,10 +108,10 @@ class Storage:
             else:
                 for suffix in ("", *journals):
                     shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
-            os.truncate(copy, copy.stat().st_size - _half_page(copy))
+            os.truncate(copy, copy.stat().st_size - _partial_page(copy))
         except OSError as error:
-            mend = "Set TMPDIR to a folder with more room."
-            raise RunError(f"{path}: cannot be unpacked into a temporary folder: {error.strerror}. {mend}") from None
+            fix = "Set TMPDIR to a folder with more room."
+            raise RunError(f"{path}: cannot be unpacked into a temporary folder: {error.strerror}. {fix}") from None
         return self._copies.setdefault(path, copy)
 
 
@@ -116,20 +120,18 @@ def _start(path: Path) -> bytes:
         return file.read(len(sqlite_file.MAGIC))
 
 
-def _half_page(path: Path) -> int:
+def _partial_page(path: Path) -> int:
     """The bytes of a page of SQLite that was cut. It would fill the rest with zeros, which read as numbers."""
     if _start(path) != sqlite_file.MAGIC:
         return 0
-    page, size = sqlite_file.page_size(path), path.stat().st_size
+    page = sqlite_file.page_size(path)
+    size = path.stat().st_size
     return size % page if size > page else 0
 
 
-def _unpacked(entry: Entry, unpacker: zstandard.ZstdDecompressor) -> Entry:
-    """A message that was compressed on its own. No CDR message starts as these do."""
-    topic, time, data = entry
-    try:
-        if topic.serialization == "cdr" and 0 <= zstandard.frame_content_size(data) <= mcap_file.LARGEST_RECORD:
-            return topic, time, unpacker.decompress(data)
-    except zstandard.ZstdError:
-        return entry
-    return entry
+def _unpacked(data: bytes, unpacker: zstandard.ZstdDecompressor) -> bytes:
+    """A message that was compressed on its own. One that cannot be unpacked is left as it is."""
+    with suppress(zstandard.ZstdError):
+        if 0 <= zstandard.frame_content_size(data) <= mcap_file.LARGEST_RECORD:
+            return unpacker.decompress(data)
+    return data

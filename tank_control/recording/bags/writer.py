@@ -66,7 +66,8 @@ class BagWriter:
         return sum(part.count for part in self._parts)
 
     def _open(self) -> None:
-        part = metadata.Part(f"{self.folder.resolve().name.lstrip('.') or 'bag'}_{len(self._parts)}.mcap")
+        stem = self.folder.resolve().name.lstrip(".") or "bag"
+        part = metadata.Part(f"{stem}_{len(self._parts)}.mcap")
         self._file = (self.folder / part.name).open("xb")
         self._parts.append(part)
         self._writer: Any = Writer(self._file, chunk_size=_CHUNK)
@@ -74,7 +75,8 @@ class BagWriter:
         self._channels: dict[Topic, int] = {}
         self._schemas: dict[tuple[str, bytes], int] = {}
         self._added = Counter[Topic]()
-        self._flushes, self._flushed = 0, 0
+        self._flushes = 0  # that had something new, and so added a chunk to the index
+        self._flushed = 0  # messages
         for topic in self._counts:
             self.declare(topic)
 
@@ -88,7 +90,8 @@ class BagWriter:
                 )
             about = {"offered_qos_profiles": topic.qos, "topic_type_hash": topic.hash}
             channel = self._writer.register_channel(topic.name, topic.serialization, self._schemas[schema], about)
-            self._channels[topic], self._added[topic] = channel, 0
+            self._channels[topic] = channel
+            self._added[topic] = 0
         return self._channels[topic]
 
     def add(self, topic: Topic, time: int, data: bytes) -> None:
@@ -96,15 +99,18 @@ class BagWriter:
         if self._flushes >= _MOST_FLUSHES or self._file.tell() >= _MOST_BYTES:
             self._finish()
             self._open()
-        self._writer.add_message(self._channels.get(topic) or self.declare(topic), time, data, time)
+        channel = self._channels.get(topic) or self.declare(topic)
+        self._writer.add_message(channel, log_time=time, data=data, publish_time=time)
         part = self._parts[-1]
-        part.start, part.end = min(part.start, time) if part.count else time, max(part.end, time)
+        part.start = min(part.start, time) if part.count else time
+        part.end = max(part.end, time)
         part.count += 1
         self._added[topic] += 1
 
     def flush(self) -> None:
         """Hand everything so far to the operating system."""
-        self._flushes += self._parts[-1].count > self._flushed
+        if self._parts[-1].count > self._flushed:
+            self._flushes += 1
         self._flushed = self._parts[-1].count
         self._writer.flush()
 

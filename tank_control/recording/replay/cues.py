@@ -20,12 +20,14 @@ class Cue:
 
 def cues(bag: Bag, run: Run) -> Iterator[Cue]:
     """A set point is taken from the reference that first followed it, since its own message has no step."""
-    settings, known = RecordedSettings(bag, run), None
+    settings = RecordedSettings(bag, run)
+    followed = None  # the sender and the revision of the last reference
     for sample in samples(bag.steps([run])):
-        cue, reference = Cue(sample.measurement), sample.reference
-        if reference is not None and (reference.sender, reference.revision) != known:
-            known = reference.sender, reference.revision
-            retuned = settings.find("reference", *known) if reference.revision else None
+        cue = Cue(sample.measurement)
+        reference = sample.reference
+        if reference is not None and (reference.sender, reference.revision) != followed:
+            followed = reference.sender, reference.revision
+            retuned = settings.find("reference", *followed) if reference.revision else None
             if retuned and json_object(retuned.resolved).get("reference.type") == "constant":
                 cue.set_point = reference.requested
         yield cue

@@ -18,25 +18,30 @@ class Deviation:
     """Give it both samples of each step. Its memory does not grow with the run."""
 
     def __init__(self, rig: Rig) -> None:
-        self._rig, self._columns = rig, Columns(rig, simulated=False)
+        self._rig = rig
+        self._columns = Columns(rig, simulated=False)
         width = len(self._columns.names)
-        self._squares, self._count, self._largest = np.zeros((3, width))
+        self._squares = np.zeros(width)
+        self._count = np.zeros(width)
+        self._largest = np.zeros(width)
         self._trace = Trace(width)
         self._pairs: list[tuple[list[float], list[float]]] = []
 
     def add(self, recorded: Sample, answered: Sample) -> None:
         """Take in a step. Commands are compared with commands, not with what the plant made of them."""
-        self._pairs.append((self._columns.row(replace(recorded, true=None, acted=None)), self._columns.row(answered)))
+        commanded = replace(recorded, true=None, acted=None)
+        self._pairs.append((self._columns.row(commanded), self._columns.row(answered)))
         if len(self._pairs) >= _BLOCK:
             self._take_in()
 
     def _take_in(self) -> None:
         if not self._pairs:
             return
-        pairs, self._pairs = np.array(self._pairs), []
-        self._trace.add(pairs[:, 0])
+        recorded, answered = np.array(self._pairs).swapaxes(0, 1)
+        self._pairs = []
+        self._trace.add(recorded)
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = np.abs(pairs[:, 1] - pairs[:, 0])
+            gaps = np.abs(answered - recorded)
             known = np.isfinite(gaps**2)
         gaps = np.where(known, gaps, 0.0)
         self._squares += (gaps**2).sum(axis=0)
@@ -60,7 +65,9 @@ class Deviation:
 
     def describe(self) -> str:
         """A line for each column that differs."""
-        rig, figures, lines = self._rig, self.as_dict(), []
+        rig = self._rig
+        figures = self.as_dict()
+        lines = []
         level = error_scale(rig.unit("difference"))
         for group, what in _GROUPS.items():
             names = self._columns.groups[group]

@@ -29,7 +29,8 @@ class Difference:
 @cache
 def _compared(kind: type) -> list[str]:
     """Every field but the wall time. What was copied from an input comes first, as the likelier cause."""
-    return sorted((field.name for field in fields(kind) if field.name != "solve_time"), key=lambda n: n not in _COPIED)
+    names = [field.name for field in fields(kind) if field.name != "solve_time"]
+    return sorted(names, key=lambda name: name not in _COPIED)
 
 
 def _columns(rig: Rig, message: Any, name: str) -> tuple[tuple[str, ...], Array | float]:
@@ -52,18 +53,23 @@ def differences(rig: Rig, recorded: Computed, recomputed: Computed, tolerance: f
 
     Both are shares of a quantity's range. With a tolerance of 0 the bits count, but every NaN is the same.
     """
-    found, largest = [], 0.0
+    found = []
+    largest = 0.0
     kind: type = type(recorded)
     for name in _compared(kind):
-        old, new = getattr(recorded, name), getattr(recomputed, name)
+        old = getattr(recorded, name)
+        new = getattr(recomputed, name)
         if old is new:
             continue
         if not isinstance(old, np.ndarray):
-            if old != new and not (old != old and new != new) and not (tolerance and name in _WORDS):
+            both_nan = old != old and new != new
+            may_differ = tolerance and name in _WORDS
+            if old != new and not both_nan and not may_differ:
                 found.append(Difference(name, _shown(old), _shown(new)))
         elif old.tobytes() != new.tobytes():
             difference, gap = _in_array(rig, recomputed, name, old, 0.0 if name in _COPIED else tolerance)
-            found += [difference] if difference else []
+            if difference:
+                found.append(difference)
             largest = max(largest, gap)
     return found, largest
 
@@ -71,17 +77,19 @@ def differences(rig: Rig, recorded: Computed, recomputed: Computed, tolerance: f
 def _in_array(
     rig: Rig, recomputed: Computed, name: str, old: Array, tolerance: float
 ) -> tuple[Difference | None, float]:
+    """The first entry of one field that differs by more than `tolerance`, or else the largest difference."""
     new = np.asarray(getattr(recomputed, name), dtype=old.dtype).ravel()
     if old.size != new.size:
         return Difference(name, f"{old.size} values", f"{new.size} values"), 0.0
     names, scale = _columns(rig, recomputed, name)
-    same, gaps = (old == new) | (np.isnan(old) & np.isnan(new)), np.zeros(old.size)
+    same = (old == new) | (np.isnan(old) & np.isnan(new))
+    gaps = np.zeros(old.size)
     if tolerance and old.dtype == float:
         with np.errstate(all="ignore"):
             gaps = np.where(same, 0.0, np.abs(old - new) / np.maximum(np.resize(scale, new.size), np.abs(new)))
         same = gaps <= tolerance
     else:
-        same &= (np.signbit(old) == np.signbit(new)) | np.isnan(old)
+        same &= (np.signbit(old) == np.signbit(new)) | np.isnan(old)  # 0.0 and -0.0 are equal, but not the same bits
     if same.all():
         return None, float(gaps.max(initial=0.0))
     at = int(same.argmin())

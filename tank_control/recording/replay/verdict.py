@@ -9,8 +9,8 @@ from tank_control.recording.bags.bag import Run
 from tank_control.recording.replay.differences import Difference
 from tank_control.terminal import printable
 
-_LISTED = 100  # mismatches and stretches that are kept, for each topic of each run
-_TOLD = 5  # stretches that are printed
+_MOST_KEPT = 100  # mismatches and stretches that are kept, for each topic of each run
+_MOST_PRINTED = 5  # stretches that are printed
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Mismatch:
 
 
 @dataclass
-class Stretch:
+class UnverifiedSteps:
     """Steps at which one sender's messages could not be recomputed, and why."""
 
     sender: str
@@ -44,18 +44,18 @@ class Tally:
     unverified: int = 0
     starts: int = 0  # how often a sender began afresh
     mismatches: list[Mismatch] = field(default_factory=list)
-    stretches: list[Stretch] = field(default_factory=list)
+    stretches: list[UnverifiedSteps] = field(default_factory=list)
 
     def add_mismatch(self, mismatch: Mismatch) -> None:
         """Count one, and keep it if it is among the first."""
         self.mismatched += 1
-        if len(self.mismatches) < _LISTED:
+        if len(self.mismatches) < _MOST_KEPT:
             self.mismatches.append(mismatch)
 
-    def add_unverified(self, stretch: Stretch, *, is_new: bool) -> None:
+    def add_unverified(self, stretch: UnverifiedSteps, *, is_new: bool) -> None:
         """Count one more message of a stretch."""
         self.unverified += 1
-        if is_new and len(self.stretches) < _LISTED:
+        if is_new and len(self.stretches) < _MOST_KEPT:
             self.stretches.append(stretch)
 
 
@@ -89,7 +89,8 @@ class Verdict:
         """The first ones of each topic. Within a run they are in the order in which they came about."""
         ordered: list[Mismatch] = []
         for topics in self.tallies.values():
-            ordered += sorted((each for tally in topics.values() for each in tally.mismatches), key=lambda m: m.step)
+            of_run = [mismatch for tally in topics.values() for mismatch in tally.mismatches]
+            ordered += sorted(of_run, key=lambda mismatch: mismatch.step)
         return ordered
 
     @property
@@ -134,7 +135,8 @@ class Verdict:
 
     def describe(self) -> str:
         """A few lines for each run. The last line is the outcome."""
-        lines, runs = [], Counter(run.namespace for run in self.tallies)
+        lines = []
+        runs = Counter(run.namespace for run in self.tallies)
         for run, topics in self.tallies.items():
             which = f", run {run.number}" if runs[run.namespace] > 1 or run.number > 1 else ""
             lines.append(f"Rig {run.namespace}{which}: steps {run.first} to {run.last}")
@@ -178,10 +180,13 @@ class Verdict:
 def _topic_lines(name: str, tally: Tally) -> list[str]:
     counts = {"verified": tally.verified, "differ": tally.mismatched, "unverified": tally.unverified}
     told = ", ".join(f"{count} {what}" for what, count in counts.items() if count) or "not in the bag"
-    lines = [f"  {name:9}  {told}{f' (began afresh {tally.starts} times)' if tally.starts > 1 else ''}"]
+    restarts = f" (began afresh {tally.starts} times)" if tally.starts > 1 else ""
+    lines = [f"  {name:9}  {told}{restarts}"]
     for mismatch in tally.mismatches[:1]:
         lines.append(f"    step {mismatch.step} is the first to differ, in {mismatch.differences[0].field}")
-    for stretch in tally.stretches[:_TOLD]:
+    for stretch in tally.stretches[:_MOST_PRINTED]:
         steps = f"steps {stretch.first} to {stretch.last}" if stretch.last > stretch.first else f"step {stretch.first}"
         lines.append(f"    {steps} unverified: {stretch.reason}")
-    return [*lines, "    and more such stretches"] if len(tally.stretches) > _TOLD else lines
+    if len(tally.stretches) > _MOST_PRINTED:
+        lines.append("    and more such stretches")
+    return lines

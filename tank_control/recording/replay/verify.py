@@ -19,13 +19,13 @@ from tank_control.progress import Progress
 from tank_control.recording.bags.bag import Bag, Run, Step
 from tank_control.recording.bags.recorded_settings import RecordedSettings, json_object
 from tank_control.recording.replay.differences import TOLERANCE, Difference, differences
-from tank_control.recording.replay.verdict import Mismatch, Stretch, Tally, Verdict
+from tank_control.recording.replay.verdict import Mismatch, UnverifiedSteps, Tally, Verdict
 from tank_control.signals import Command, Computed, Estimate, Signal
 from tank_control.terminal import without_warnings
 
 _STAGES: dict[str, Any] = {"estimate": EstimatorStage, "reference": ReferenceStage, "command": ControllerStage}
 _REMEMBERED = 256  # steps over which a gap in the bag can be bridged
-_SENDERS = 64  # of one topic, that are followed at once
+_MOST_SENDERS = 64  # of one topic, that are followed at once
 
 
 @dataclass
@@ -37,7 +37,7 @@ class _Chain:
     tolerance: float = 0.0
     reason: str = ""
     seen: int = -1  # the step of its last message
-    stretch: Stretch | None = None
+    stretch: UnverifiedSteps | None = None
 
 
 def _inputs(step: Step, message: Computed) -> tuple[Signal, ...] | None:
@@ -67,40 +67,49 @@ class _Topic:
     """Follows every sender of one topic through one run."""
 
     def __init__(self, name: str, settings: RecordedSettings, verdict: Verdict, tolerance: float | None) -> None:
-        self.name, self.tally = name, Tally()
-        self._settings, self._verdict, self._tolerance = settings, verdict, tolerance
+        self.name = name
+        self.tally = Tally()
+        self._settings = settings
+        self._verdict = verdict
+        self._tolerance = tolerance
         self._chains: dict[str, _Chain] = {}
 
     def check(self, step: Step, history: dict[int, Step]) -> None:
+        """Recompute this topic's messages of one step. `history` has the steps before it, by number."""
         for message in getattr(step, self.name):
             chain = self._chain(message)
-            repeated, chain.seen = chain.seen == step.step, step.step
+            repeated = chain.seen == step.step
+            chain.seen = step.step
             inputs = _inputs(step, message)
             reason = chain.reason or (self._catch_up(chain, message, history) if inputs else "")
             if inputs and not reason:
                 self._judge(chain, message, step, _answer(chain.stage, inputs), repeated)
             elif not repeated:
-                self._leave(chain, message, reason or "the node's inputs at that step are not in the bag")
+                self._count_unverified(chain, message, reason or "the node's inputs at that step are not in the bag")
 
     def _chain(self, message: Computed) -> _Chain:
         chain = self._chains.get(message.sender)
         # A start that lies among steps that are known cannot be true, and shows as a mismatch.
         if chain is None or (message.since != chain.since and chain.seen < message.since <= message.step):
             self._chains.pop(message.sender, None)
-            if len(self._chains) >= _SENDERS:
+            if len(self._chains) >= _MOST_SENDERS:
                 del self._chains[min(self._chains, key=lambda sender: self._chains[sender].seen)]
-            chain = self._chains[message.sender] = self._begin(message)
+            chain = self._begin(message)
+            self._chains[message.sender] = chain
             self.tally.starts += 1
         return chain
 
     def _begin(self, message: Computed) -> _Chain:
-        kind, settings = _STAGES[self.name], self._settings
+        """A new stage, with the settings that the sender of `message` announced."""
+        kind = _STAGES[self.name]
+        settings = self._settings
         announcement = settings.find(kind.section, message.sender, message.revision)
         stand_in = settings.stand_in if message.revision == 0 else None
         if announcement is None and not message.answered:
             return _Chain(message.since, reason="they come from another program")
         try:
-            if (experiment := settings.experiment(announcement) if announcement else stand_in) is None:
+            experiment = settings.experiment(announcement) if announcement else stand_in
+            if experiment is None:
                 return _Chain(message.since, reason=f"the {kind.section}'s settings are not in the bag")
             settings.require_trust(experiment, kind.section)
             stage = kind(experiment, message.sender)
@@ -111,37 +120,37 @@ class _Topic:
         return _Chain(message.since, stage, self._tolerance_for(announcement.platform if announcement else ""))
 
     def _tolerance_for(self, platform: str) -> float:
-        there, here = json_object(platform), describe_platform()
-        unlike = {name: (there.get(name, "unset"), here.get(name, "unset")) for name in here | there}
-        unlike = {name: both for name, both in unlike.items() if both[0] != both[1]}
+        """The tolerance for numbers that come from a `platform`. The verdict notes how that differs from this one."""
+        there = json_object(platform)
+        here = describe_platform()
+        facts = {name: (there.get(name, "unset"), here.get(name, "unset")) for name in here | there}
+        unlike = {name: (theirs, ours) for name, (theirs, ours) in facts.items() if theirs != ours}
         self._verdict.elsewhere |= unlike if there else {"platform": ("unknown", "known")}
-        tolerance = (TOLERANCE if unlike else 0.0) if self._tolerance is None else self._tolerance
+        default = TOLERANCE if unlike else 0.0
+        tolerance = default if self._tolerance is None else self._tolerance
         self._verdict.tolerance = max(self._verdict.tolerance, tolerance)
         return tolerance
 
     def _catch_up(self, chain: _Chain, message: Computed, history: dict[int, Step]) -> str:
         """Answer the steps that the sender did but that were not recomputed, or return why that cannot be."""
         last = chain.stage.last
-        begin, lacking = (last.step + 1, message.answered - last.answered - 1) if last else (chain.since, 0)
-        if last is None and message.step > chain.since:
-            lacking = message.answered - 1
-        elif not 0 < lacking <= message.step - begin:  # a count that cannot be true shows as a mismatch
+        begin = last.step + 1 if last else chain.since
+        lacking = message.answered - 1 - (last.answered if last else 0)
+        if last is None:
+            is_behind = message.step > chain.since
+        else:
+            is_behind = 0 < lacking <= message.step - begin  # a count that cannot be true shows as a mismatch
+        if not is_behind:
             return ""
         if chain.stage.memoryless:  # what it missed leaves no trace, but for the count
             chain.stage.last = replace(message, step=message.step - 1, answered=message.answered - 1)
             return ""
-        # Which steps it answered is known only if it answered them all, and from one source.
-        known = 0 < lacking == message.step - begin <= _REMEMBERED
-        steps = [history.get(at) for at in range(begin, message.step)] if known else [None]
-        inputs = [(_inputs(step, message) if step else None) or () for step in steps]
-        if isinstance(message, Command) and any(_is_ambiguous(step, message, last) for step in steps if step):
-            inputs = [()]
-        if all(inputs):
-            for step, given in zip(steps, inputs, strict=True):
-                answer, recorded = _answer(chain.stage, given), getattr(step, self.name)
-                if answer and not any(each.sender == answer.sender for each in recorded):
-                    recorded.append(answer)  # for the controller to catch up with in its turn
-            return ""
+        # Which steps it answered is known only if it answered them all.
+        answered_all = lacking == message.step - begin
+        if answered_all and 0 < lacking <= _REMEMBERED:
+            steps = [history.get(at) for at in range(begin, message.step)]
+            if self._bridge(chain, message, steps):
+                return ""
         chain.stage = None
         chain.reason = (
             f"the bag lacks messages of steps {begin} to {message.step - 1}, on which these depend"
@@ -150,22 +159,38 @@ class _Topic:
         )
         return chain.reason
 
+    def _bridge(self, chain: _Chain, message: Computed, steps: list[Step | None]) -> bool:
+        """Answer the `steps` before `message`. False, with nothing done, if the bag does not tell all their inputs."""
+        known = []
+        for step in steps:
+            if step is None or (inputs := _inputs(step, message)) is None:
+                return False
+            if isinstance(message, Command) and _is_ambiguous(step, message, chain.stage.last):
+                return False
+            known.append((step, inputs))
+        for step, inputs in known:
+            answer = _answer(chain.stage, inputs)
+            recorded = getattr(step, self.name)
+            if answer and not any(each.sender == answer.sender for each in recorded):
+                recorded.append(answer)  # for the controller to catch up with in its turn
+        return True
+
     def _judge(self, chain: _Chain, message: Computed, step: Step, answer: Computed | None, repeated: bool) -> None:
         chain.stretch = None
         if answer is None:
-            found, gap = [Difference("step", "answered", f"no answer: {chain.stage.problem}")], 0.0
+            found = [Difference("step", "answered", f"no answer: {chain.stage.problem}")]
         else:
             found, gap = differences(chain.stage.experiment.rig, message, answer, chain.tolerance)
-        self._verdict.largest_gap = max(self._verdict.largest_gap, gap)
+            self._verdict.largest_gap = max(self._verdict.largest_gap, gap)
         if found:
             self.tally.add_mismatch(Mismatch(step.run, self.name, step.step, message.time, message.sender, found))
         elif not repeated:
             self.tally.verified += 1
 
-    def _leave(self, chain: _Chain, message: Computed, reason: str) -> None:
+    def _count_unverified(self, chain: _Chain, message: Computed, reason: str) -> None:
         is_new = chain.stretch is None or chain.stretch.reason != reason
         if chain.stretch is None or is_new:
-            chain.stretch = Stretch(message.sender, reason, message.step, message.step)
+            chain.stretch = UnverifiedSteps(message.sender, reason, message.step, message.step)
         chain.stretch.last = message.step
         self.tally.add_unverified(chain.stretch, is_new=is_new)
 
@@ -194,8 +219,9 @@ def verify(
         for done, step in enumerate(bag.steps(runs)):
             if step.run not in following:
                 settings = RecordedSettings(bag, step.run, trusted, stand_in)
-                following[step.run] = [_Topic(name, settings, verdict, tolerance) for name in _STAGES], {}
-                verdict.tallies[step.run] = {topic.name: topic.tally for topic in following[step.run][0]}
+                topics = [_Topic(name, settings, verdict, tolerance) for name in _STAGES]
+                following[step.run] = (topics, {})
+                verdict.tallies[step.run] = {topic.name: topic.tally for topic in topics}
             topics, history = following[step.run]
             for topic in topics:
                 topic.check(step, history)
@@ -205,5 +231,6 @@ def verify(
             if step.step == step.run.last:
                 del following[step.run]
             progress.update(done)
-    verdict.cut, verdict.damage = bag.findings.cut, bag.damage
+    verdict.cut = bag.findings.cut
+    verdict.damage = bag.damage
     return verdict

@@ -31,7 +31,8 @@ class WhatIf:
     """
 
     def __init__(self, settings: RecordedSettings, changes: Mapping[str, Any]) -> None:
-        self._settings, self._changes = settings, dict(changes)
+        self._settings = settings
+        self._changes = dict(changes)
         for key in changes:
             if key.split(".")[0] not in _SECTIONS:
                 cause = f"cannot change what was measured. Choose a key under {', '.join(_SECTIONS)}."
@@ -93,16 +94,21 @@ class WhatIf:
             return self._apply(node, recorded)
         except InputError as error:
             getattr(recorded, node)  # the fault may be the bag's
-            if self._refusals.get(node) != (kind := recorded.type_of(node)):
+            kind = recorded.type_of(node)
+            if self._refusals.get(node) != kind:
                 _log.warning('While the %s was "%s" it keeps its recorded settings: %s', node, kind, error)
             self._refusals[node] = kind
             return recorded
 
     def _follow(self, node: str, message: Computed | None) -> bool:
         """Take up the settings with which `message` was made. True if they, or its sender, are new."""
-        if message is None or (start := (message.sender, message.revision)) == self._starts.get(node):
+        if message is None:
             return False
-        if self._starts.get(node, start)[0] != message.sender:
+        start = (message.sender, message.revision)
+        if start == self._starts.get(node):
+            return False
+        last_sender, _ = self._starts.get(node, start)
+        if last_sender != message.sender:
             self._restarted.add(node)
         self._starts[node] = start
         if announcement := self._settings.find(node, *start):
@@ -111,23 +117,27 @@ class WhatIf:
 
     def _renew(self, node: str) -> None:
         """Begin afresh, unless the changes override all that was retuned."""
-        previous, experiment = self._stages.get(node), self._changed(node, self._recorded[node])
+        previous = self._stages.get(node)
+        experiment = self._changed(node, self._recorded[node])
         if previous is None or node in self._restarted or previous.experiment.document != experiment.document:
-            self._stages[node] = stage = _KINDS[node](experiment)
-            stage.revision = previous.revision + 1 if previous else 0
+            self._stages[node] = _KINDS[node](experiment)
+            self._stages[node].revision = previous.revision + 1 if previous else 0
         self._restarted.discard(node)
 
     def answer(self, recorded: Sample) -> Sample:
         """The sample with the estimate, the reference and the command of the other settings."""
-        measurement, stages = recorded.measurement, self._stages
+        measurement = recorded.measurement
+        stages = self._stages
         messages = {"controller": recorded.command, "estimator": recorded.estimate, "reference": recorded.reference}
         first = not stages
-        if any([first, *(self._follow(node, message) for node, message in messages.items())]):
+        are_new = [self._follow(node, message) for node, message in messages.items()]
+        if first or any(are_new):
             for node in messages:
                 self._renew(node)
         if first:
             check_pair(stages["estimator"].experiment, stages["estimator"].part, stages["controller"].part)
-        estimate, reference = stages["estimator"].answer(measurement), recorded.reference
+        estimate = stages["estimator"].answer(measurement)
+        reference = recorded.reference
         if self._new_references or reference is None:
             reference = stages["reference"].answer(measurement)
         command = stages["controller"].answer(estimate, reference) if estimate and reference else None
