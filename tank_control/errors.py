@@ -7,7 +7,16 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """Bad input: a file, a flag or a setting. `tankctl` exits with 2.
 
-    Reads as `source: key: cause`, where the cause ends with the likely mend.
+    Reads as `source: key: cause`.
+
+    Args:
+        cause: What is wrong, followed by the likely fix.
+        key: The dotted key or the flag that is at fault.
+        source: The file that it is in.
+
+    Example:
+        >>> print(InputError("is negative. Raise it.", key="controller.kp", source="lab.yaml"))
+        lab.yaml: controller.kp: is negative. Raise it.
     """
 
     def __init__(self, cause: str, *, key: str = "", source: str = "") -> None:
@@ -25,11 +34,16 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The input was good but the work failed. `tankctl` exits with 1."""
+    """The input was good but the work failed. `tankctl` exits with 1.
+
+    Example:
+        >>> print(RunError("The disk is full."))
+        The disk is full.
+    """
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """A sentence that mends a misspelt name, or else lists the choices."""
+    """A sentence that corrects a misspelt name, or else lists the choices."""
     names = list(choices)
     by_lower_case = {name.lower(): name for name in names}
     close = get_close_matches(str(word)[:200].lower(), by_lower_case, n=1)

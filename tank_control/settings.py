@@ -160,17 +160,28 @@ def setting(
     lt: float | None = None,
     le: float | None = None,
 ) -> Any:
-    """Declare one setting. A `default` of `...` makes it required, and `None` means "derived from the rig".
+    """Declare one field of a `Settings` class.
 
-    With a `unit`, a `per` or a bound it is numeric, and also takes strings such as "14 cm". The units
-    `level`, `difference`, `flow` and `input` are those of the rig, also within others such as
-    `input/difference`. With `per`, it takes one number for all, or a list or mapping with one for each
-    state, input, sensor or output.
+    With a `unit`, a `per` or a bound it is numeric, and also takes strings such as "14 cm".
+
+    Args:
+        default: `...` makes it required, and `None` means "derived from the rig".
+        description: What it is for, as `tankctl list` and ROS show it.
+        unit: The unit in which it is kept. `level`, `difference`, `flow` and `input` stand for the rig's own, also
+            within others such as `input/difference`.
+        per: It takes one number for all, or a list or mapping with one for each state, input, sensor or output.
+        gt, ge, lt, le: It must be above, at least, below, or at most this.
+
+    Example:
+        >>> class Alarm(Settings):
+        ...     band: float = setting(0.01, "The error that is tolerated.", unit="m", gt=0)
+        >>> Alarm.parse({"band": "-2 mm"})
+        Traceback (most recent call last):
+        tank_control.errors.InputError: band: is -0.002 m, but must be above 0.
     """
     field: Any = Field(default, description=description)
-    bounds = tuple(
-        (name, bound) for name, bound in zip(_COMPARISONS, (gt, ge, lt, le), strict=True) if bound is not None
-    )
+    given = {"gt": gt, "ge": ge, "lt": lt, "le": le}
+    bounds = tuple((name, bound) for name, bound in given.items() if bound is not None)
     if unit is not None or per or bounds:
         field.metadata.append(Quantity(unit or "", per, bounds))
     return field
@@ -209,12 +220,25 @@ _S = TypeVar("_S", bound="Settings")
 
 
 class Settings(BaseModel):
-    """Settings that never change once made. A validator refuses a value by raising `InputError`."""
+    """Settings that never change once made. Declare each field with `setting`.
+
+    It is a pydantic model, and a validator refuses a value by raising `InputError`.
+
+    Example:
+        >>> class Filter(Settings):
+        ...     time_constant: float = setting(5.0, "How slowly it follows.", unit="s", gt=0)
+        >>> Filter.parse({"time_constant": "2 min"}).as_dict()
+        {'time_constant': 120.0}
+    """
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", alias_generator=_key, allow_inf_nan=False, coerce_numbers_to_str=True,
+        frozen=True,
+        extra="forbid",
+        alias_generator=_key,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
         defer_build=True,
-    )  # fmt: skip
+    )
 
     @classmethod
     def fields(cls) -> dict[str, FieldInfo]:
@@ -263,7 +287,8 @@ class Settings(BaseModel):
 
     @classmethod
     def _read_quantity(cls, rule: Quantity, value: Any, field: FieldInfo, info: ValidationInfo) -> Any:
-        if dict in (typing.get_origin(field.annotation), *map(typing.get_origin, typing.get_args(field.annotation))):
+        members = (field.annotation, *typing.get_args(field.annotation))  # of a union
+        if any(typing.get_origin(member) is dict for member in members):
             if isinstance(value, dict):
                 return {name: _read_entry(rule, name, item, info.context) for name, item in value.items()}
             return value

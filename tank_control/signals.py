@@ -24,7 +24,12 @@ class SafetyState(IntEnum):
 
 
 class DisturbanceKind(IntEnum):
-    """Where an estimated disturbance enters: nowhere, at each sensor, or into each tank."""
+    """Where an estimated disturbance enters: nowhere, at each sensor, or into each tank.
+
+    Example:
+        >>> [kind.name for kind in DisturbanceKind]
+        ['NONE', 'OUTPUT', 'INFLOW']
+    """
 
     NONE = 0
     OUTPUT = 1
@@ -32,7 +37,14 @@ class DisturbanceKind(IntEnum):
 
 
 class Status(IntEnum):
-    """How a controller's solve went. From NOT_CONVERGED on, its result is not used."""
+    """How a controller's solve went. From NOT_CONVERGED on, its result is not used.
+
+    SOFTENED is a usable plan that breaks a soft limit.
+
+    Example:
+        >>> [status.name for status in Status if status < Status.NOT_CONVERGED]
+        ['OK', 'SOFTENED']
+    """
 
     OK = 0
     SOFTENED = 1
@@ -52,7 +64,14 @@ def _no_flags() -> Mask:
 
 @dataclass(slots=True, kw_only=True)
 class Signal:
-    """What every message of the loop starts with."""
+    """What every message of the loop starts with.
+
+    Attributes:
+        run: Tells one start of the plant from another.
+        step: The number of the sample, from 0.
+        time: Plant time since step 0, in s.
+        sender: Tells one start of the sending node from another.
+    """
 
     run: int = 0
     step: int = 0
@@ -62,7 +81,13 @@ class Signal:
 
 @dataclass(slots=True, kw_only=True)
 class Computed(Signal):
-    """What replay needs to know about a message that a node computed."""
+    """What replay needs to know about a message that a node computed.
+
+    Attributes:
+        since: The step at which the sender last began afresh.
+        revision: How often its settings had been changed by then.
+        answered: How many steps it has answered since, this one included.
+    """
 
     since: int = 0
     revision: int = 0
@@ -90,7 +115,22 @@ class TrueState(Signal):
 
 @dataclass(slots=True, kw_only=True)
 class Estimate(Computed):
-    """What the estimator makes of a measurement."""
+    """What the estimator makes of a measurement.
+
+    Attributes:
+        state: (states,), in absolute values: m for a level.
+        disturbance: By `disturbance_kind`: empty, an offset for each sensor, or a flow into each state, in m^3/s or W.
+        measured: (sensors,), the readings. A failed sensor reads NaN.
+        applied: (inputs,), the mean input since the last sample, in each input's unit.
+        limited: (inputs,), true where the plant clipped or overrode the last command.
+        extra: Further states of the estimator, for a controller that knows their `extra_kind`.
+
+    Example:
+        >>> levels = np.array([0.15, 0.10])
+        >>> estimate = Estimate(state=levels, measured=levels, applied=np.array([7.5]))
+        >>> estimate.disturbance_kind.name, estimate.disturbance.size
+        ('NONE', 0)
+    """
 
     state: Array
     disturbance: Array = field(default_factory=empty)
@@ -104,7 +144,20 @@ class Estimate(Computed):
 
 @dataclass(slots=True, kw_only=True)
 class Reference(Computed):
-    """The set points of a step. `preview` is flat, row after row, and has no batch axis."""
+    """The set points of a step.
+
+    Attributes:
+        value: (outputs,), what the controller is to follow: m for a level.
+        requested: (outputs,), what was asked for. It differs from `value` where that was out of reach, for a `reason`.
+        rate: (outputs,), the slope of `value` per s, or empty.
+        preview_times: (times,), in s after this step, or empty.
+        preview: The set points at those times, flat, row after row. It has no batch axis.
+
+    Example:
+        >>> ahead = Reference(value=np.array([0.1]), preview_times=np.array([1.0, 2.0]), preview=np.array([0.1, 0.2]))
+        >>> ahead.preview.reshape(len(ahead.preview_times), -1).tolist()
+        [[0.1], [0.2]]
+    """
 
     value: Array
     requested: Array = field(default_factory=empty)

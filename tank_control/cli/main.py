@@ -76,8 +76,9 @@ def main(words: Sequence[str] | None = None) -> int:
     # The matrices are small, so threads only get in each other's way.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    warnings, logger = logging.StreamHandler(), logging.getLogger("tank_control")
+    warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    logger = logging.getLogger("tank_control")
     logger.addHandler(warnings)
     try:
         return _dispatch(sys.argv[1:] if words is None else words)

@@ -45,15 +45,20 @@ class Row:
     @property
     def terms(self) -> str:
         """Its default, unit, length and range, in words."""
-        default, quantity = self.field.default, self.quantity
         if self.field.is_required():
             terms = ["required"]
+        elif self.field.default is None:
+            terms = ["optional"]
         else:
-            terms = ["optional" if default is None else f"default {dump_yaml(default, inline=True)}"]
-        if quantity:
-            each = quantity.per and f"one, or one for each {quantity.per}{', or a matrix' * quantity.matrix}"
-            terms += [_unit_in_words(quantity.unit), each or "", quantity.range]
-        return "; ".join(term for term in (*terms, ", ".join(map(str, self.choices))) if term)
+            terms = [f"default {dump_yaml(self.field.default, inline=True)}"]
+        if quantity := self.quantity:
+            terms.append(_unit_in_words(quantity.unit))
+            if quantity.per:
+                or_matrix = ", or a matrix" if quantity.matrix else ""
+                terms.append(f"one, or one for each {quantity.per}{or_matrix}")
+            terms.append(quantity.range)
+        terms.append(", ".join(map(str, self.choices)))
+        return "; ".join(term for term in terms if term)
 
 
 @dataclass(frozen=True)

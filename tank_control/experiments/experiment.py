@@ -70,15 +70,16 @@ class Choice(Generic[_T]):
 
 
 def _check_sections(key: str) -> None:
-    """A key at the top that a section has was written without that section's name, or its indent."""
+    """Refuse an unknown top-level key with a better hint, if it is a section's key that lost its indent."""
     models = {name: [model] for name, model in SECTIONS.items()}
     models |= {name: [types.find(each).Settings for each in types.names] for name, types in REGISTRIES.items()}
-    if meant := [f'"{name}.{key}"' for name, kinds in models.items() if any(key in kind.fields() for kind in kinds)]:
+    meant = [f'"{name}.{key}"' for name, kinds in models.items() if any(key in kind.fields() for kind in kinds)]
+    if meant:
         raise InputError(f"is not a known key here. Did you mean {' or '.join(meant)}?", key=key) from None
 
 
 def _check_other_types(registry: Registry[Any], name: str, unknown: InputError) -> None:
-    """A key that only other types have points to a `type` that is wrong or was left out."""
+    """Refuse an unknown key with a better hint if other types have it, since then `type` is wrong or missing."""
     if owners := [other for other in registry.names if unknown.key in registry.find(other).Settings.fields()]:
         cause = f'{unknown.cause} It belongs to the type {" or ".join(owners)}, but the type here is "{name}".'
         raise InputError(cause, key=unknown.key) from None
@@ -88,7 +89,13 @@ def _check_other_types(registry: Registry[Any], name: str, unknown: InputError) 
 class Experiment:
     """An experiment that stands alone: every file that it named has been read into `document`.
 
-    A section is checked when it is first used, so a node imports only its own part. `check` does them all.
+    Get one from `load_experiment`. A section is checked when it is first used, so a node imports only its own part.
+    `check` does them all.
+
+    Example:
+        >>> experiment = load_experiment({"rig": "johansson_mp", "period": 2, "duration": 60, "controller": "pi"})
+        >>> experiment.rig.inputs, experiment.controller.name, experiment.last_step
+        (('pump1', 'pump2'), 'pi', 30)
     """
 
     document: dict[str, Any]
@@ -166,9 +173,9 @@ class Experiment:
     @cached_property
     def simulation(self) -> SimulationSettings:
         """The `simulation` section."""
-        values, rig = self.file.simulation, self.rig
+        rig = self.rig  # outside `blame`, since an error in the rig or the file is not this section's
         with self.blame("simulation"):
-            settings = SimulationSettings.parse(values, rig)
+            settings = SimulationSettings.parse(self.file.simulation, rig)
             for name, delay in settings.delay.as_dict().items():
                 self._check_delay(delay, f"delay.{name}")
         return settings
@@ -180,9 +187,9 @@ class Experiment:
     @cached_property
     def safety(self) -> SafetySettings:
         """The `safety` section, with its defaults worked out."""
-        values, delay = self.file.safety, self.simulation.delay
+        delay = self.simulation.delay
         with self.blame("safety"):
-            settings = SafetySettings.parse(values)
+            settings = SafetySettings.parse(self.file.safety)
             if settings.timeout is not None and settings.timeout < self.period:
                 cause = f"is {settings.timeout:g} s, shorter than the period of {self.period:g} s, so the pumps would"
                 raise InputError(f"{cause} stop between samples. Raise it.", key="timeout")
@@ -204,9 +211,9 @@ class Experiment:
     @cached_property
     def hardware(self) -> HardwareSettings:
         """The `hardware` section."""
-        values, rig = self.file.hardware, self.rig
+        rig = self.rig
         with self.blame("hardware"):
-            return HardwareSettings.parse(values, rig)
+            return HardwareSettings.parse(self.file.hardware, rig)
 
     def type_of(self, section: str) -> str:
         """The `type` of the estimator, controller or reference, as written or by default."""
@@ -214,11 +221,13 @@ class Experiment:
         return DEFAULT_TYPES[section] if name in (None, "") else str(name)
 
     def _choose(self, section: str, values: dict[str, Any]) -> Choice[Any]:
-        name, rig = str(values["type"]), self.rig
+        name = str(values["type"])
+        given = {key: value for key, value in values.items() if key != "type"}
+        rig = self.rig
         with self.blame(section):
             kind = REGISTRIES[section].find(name, self.trusted, self.code)
             try:
-                return Choice(name, kind, kind.Settings.parse({k: v for k, v in values.items() if k != "type"}, rig))
+                return Choice(name, kind, kind.Settings.parse(given, rig))
             except InputError as error:
                 if error.key in values and error.key not in kind.Settings.fields():
                     _check_other_types(REGISTRIES[section], name, error)
@@ -237,9 +246,9 @@ class Experiment:
     @cached_property
     def needs(self) -> dict[str, Any]:
         """The estimator section that the controller asks for."""
-        choice, rig = self.controller, self.rig
+        choice = self.controller
         with self.blame("controller"):
-            return choice.kind.needs(rig, choice.settings)
+            return choice.kind.needs(self.rig, choice.settings)
 
     @cached_property
     def estimator(self) -> Choice[Estimator]:
@@ -262,9 +271,9 @@ class Experiment:
 
     def build(self, section: str) -> Any:
         """A newly designed estimator, controller or profile."""
-        choice, rig = getattr(self, section), self.rig
+        choice = getattr(self, section)
         with self.blame(section):
-            part = choice.kind(rig, choice.settings, self.period)
+            part = choice.kind(self.rig, choice.settings, self.period)
         if self.first_release:
             part.first_release = True
         return part

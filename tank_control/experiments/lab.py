@@ -69,8 +69,8 @@ class LabFile(Settings):
         if not isinstance(rigs, dict):
             return rigs
         if not 0 < len(rigs) <= MAX_RIGS:
-            mend = "as in bench1: {experiment: quanser_mpc}"
-            raise InputError(f"has {len(rigs)} rigs, but needs 1 to {MAX_RIGS}, {mend}.")
+            example = "bench1: {experiment: quanser_mpc}"
+            raise InputError(f"has {len(rigs)} rigs, but needs 1 to {MAX_RIGS}, as in {example}.")
         named: dict[str, Any] = {}
         for name, entry in rigs.items():
             bare = check_namespace(name).lstrip("/")
@@ -103,7 +103,8 @@ class Lab:
 
     def changes_of(self, name: str) -> dict[str, Any]:
         """A rig's `set`, with the files that lie beside the lab file by their full paths."""
-        changes, folder = self.rigs[name].changes, Path(self.source).absolute().parent
+        changes = self.rigs[name].changes
+        folder = Path(self.source).absolute().parent
         for key in changes.keys() & _FILE_KEYS:
             if isinstance(changes[key], str) and os.path.isfile(folder / changes[key]):  # noqa: PTH113 (never raises)
                 changes[key] = str(folder / changes[key])
@@ -111,8 +112,11 @@ class Lab:
 
     def nodes_on(self, host: str | None, *, recorded: bool = False) -> dict[str, list[str]]:
         """The nodes that `host` runs, by rig. None stands for this machine's host name."""
-        here, every = (host or socket.gethostname()).lower(), ("plant", *COMPUTING, *["recorder"] * recorded)
-        names = {here} if host else {here, here.partition(".")[0]}
+        every = ["plant", *COMPUTING]
+        if recorded:
+            every.append("recorder")
+        here = (host or socket.gethostname()).lower()
+        names = {here} if host else {here, here.partition(".")[0]}  # the machine's name, with and without its domain
         local = {
             name: [node for node in every if (rig.host_of(node) or here).lower() in names]
             for name, rig in self.rigs.items()

@@ -25,11 +25,22 @@ _NOT_YOURS = "names a file, which is taken only from your own file or flag, neve
 def load_experiment(
     experiment: str | Path | Mapping[str, Any] | Experiment, changes: Mapping[str, Any] | None = None
 ) -> Experiment:
-    """The experiment of a shipped name, a path, or a mapping with a file's keys, with `changes` by dotted key."""
+    """Read an experiment, and the files that it names.
+
+    Args:
+        experiment: A shipped name, a path, a mapping with a file's keys, or an `Experiment`.
+        changes: Other settings by dotted key, as `--set` gives them. A new `type` starts its section afresh.
+
+    Example:
+        >>> experiment = load_experiment("quanser_mpc", {"controller.horizon": 20, "duration": "2 min"})
+        >>> experiment.controller.settings.horizon, experiment.file.duration
+        (20, 120.0)
+    """
     if isinstance(experiment, Experiment):
         return change(experiment, changes, own=True) if changes else experiment
     if isinstance(experiment, Mapping):
-        blank, document = Experiment({}), plain(experiment)
+        blank = Experiment({})
+        document = plain(experiment)
         check_format(document)
     else:
         path = locate(experiment, "experiments", "rigs")
@@ -44,7 +55,8 @@ def load_experiment(
         # A rig that a flag replaces need not exist.
         document = _read_rigs(document, blank.folder, skip=changes or {})
     loaded = replace(blank, document=document, trusted=_import_paths(document))
-    return _read_reference(_scale_times(_apply(loaded, changes or {}, own=True)))
+    changed = _apply(loaded, changes or {}, own=True)
+    return _read_reference(_scale_times(changed))
 
 
 def _scale_times(experiment: Experiment) -> Experiment:
@@ -72,7 +84,8 @@ def change(experiment: Experiment, changes: Mapping[str, Any], *, own: bool = Fa
 
 
 def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Experiment:
-    document, trusted = experiment.document, experiment.trusted
+    document = experiment.document
+    trusted = experiment.trusted
     # Whole sections first, then types, so that neither undoes a single setting.
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".type"))):
         value = _section(key, plain(changes[key]))
@@ -120,6 +133,7 @@ def _exists(name: str) -> bool:
 
 
 def _at(document: Any, key: str) -> Any:
+    """The value at a dotted key, or None."""
     for part in key.split("."):
         document = document.get(part) if isinstance(document, dict) else None
     return document
@@ -143,10 +157,11 @@ def _import_paths(document: Mapping[str, Any]) -> frozenset[str]:
 
 
 def _read_reference(experiment: Experiment) -> Experiment:
-    values, name, rig = experiment.file.reference, experiment.type_of("reference"), experiment.rig
+    """The experiment with the file that its reference names, if any, written in place."""
+    rig = experiment.rig
     with experiment.blame("reference"):
-        settings = REFERENCES.find(name, experiment.trusted, experiment.code).Settings
-        values = settings.read_files(values, rig, experiment.folder)
+        profile = REFERENCES.find(experiment.type_of("reference"), experiment.trusted, experiment.code)
+        values = profile.Settings.read_files(experiment.file.reference, rig, experiment.folder)
     if values is experiment.file.reference:
         return experiment
     return replace(experiment, document={**experiment.document, "reference": values})

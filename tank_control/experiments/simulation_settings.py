@@ -17,7 +17,7 @@ def _known(name: str, axis: Axis, info: ValidationInfo) -> str:
 
 
 class Spell(Settings):
-    """A stretch of plant time."""
+    """An interval of plant time."""
 
     at: float = setting(0.0, "When it starts.", unit="s", ge=0)
     until: float | None = setting(None, "When it ends. Default: never.", unit="s", gt=0)

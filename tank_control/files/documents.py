@@ -67,6 +67,7 @@ class _Builder:
         return documents[0] if documents else None
 
     def _grow(self, count: int, depth: int) -> None:
+        """Count more values, at a depth, against the limits."""
         self._count += count
         self._deepest = max(self._deepest, depth)
         if self._count > MAX_VALUES:
@@ -83,7 +84,9 @@ class _Builder:
             return _copy(value)
         if event.tag and not re.fullmatch(r"tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)", event.tag):
             raise InputError(f"has the tag {event.tag}, but only plain values are allowed. Remove it.", key=key)
-        count, deepest, self._deepest = self._count, self._deepest, 0
+        count_before = self._count
+        deepest_before = self._deepest
+        self._deepest = 0  # from here on, within this value
         self._grow(1, depth)
         if isinstance(event, events.ScalarEvent):
             value = _scalar(event)
@@ -94,8 +97,8 @@ class _Builder:
         else:
             value = self._mapping(key, depth)
         if event.anchor:
-            self._anchors[event.anchor] = (value, self._count - count, self._deepest - depth)
-        self._deepest = max(deepest, self._deepest)
+            self._anchors[event.anchor] = (value, self._count - count_before, self._deepest - depth)
+        self._deepest = max(deepest_before, self._deepest)
         return value
 
     def _mapping(self, key: str, depth: int) -> dict[str, Any]:
@@ -112,7 +115,7 @@ class _Builder:
             seen.add(name)
             value = self._value(next(self._events), path, depth + 1)
             if value is None and not event.style:
-                self._check_slip(event, key, next(reversed(mapping), ""))
+                self._check_typo(event, key, previous=next(reversed(mapping), ""))
             if name != "<<":
                 mapping[name] = value
                 continue
@@ -122,9 +125,10 @@ class _Builder:
                 mapping.update({name: item for name, item in merged.items() if name not in mapping})
         return mapping
 
-    def _check_slip(self, event: Any, key: str, previous: str) -> None:
+    def _check_typo(self, event: Any, key: str, previous: str) -> None:
         """Within braces, YAML takes `height: 0,3` and `height:3` for keys with no value."""
-        name, start = event.value, event.start_mark.index
+        name = event.value
+        start = event.start_mark.index
         whole = re.search(r": +([-+]?[0-9]+),\Z", self._text[max(start - 100, 0) : start])
         if whole and name[:1].isdigit() and not self._text[event.end_mark.index :].startswith(":"):
             cause = f'"{whole[1]},{name}" has a decimal comma. Did you mean "{whole[1]}.{name}"?'
@@ -154,8 +158,8 @@ def parse_yaml(text: str) -> Any:
         return _copy(_parsed(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text)))
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indents and brackets."
-        raise InputError(f"is not valid YAML on line {mark.line + 1}: {error.problem}. {mend}") from None
+        fix = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indents and brackets."
+        raise InputError(f"is not valid YAML on line {mark.line + 1}: {error.problem}. {fix}") from None
     except (YAMLError, ValueError, AssertionError) as error:
         if isinstance(error, InputError):
             raise
@@ -178,9 +182,9 @@ def check_format(document: dict[str, Any]) -> None:
     version = document.get("format", FORMAT)
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         newer = isinstance(version, (int, float)) and version > FORMAT
-        mend = "It is from a newer release: upgrade tank_control." if newer else f"Write format: {FORMAT}."
+        fix = "It is from a newer release: upgrade tank_control." if newer else f"Write format: {FORMAT}."
         found = "empty" if version is None else repr(version)[:80]
-        raise InputError(f"is {found}, but this release reads format {FORMAT}. {mend}", key="format")
+        raise InputError(f"is {found}, but this release reads format {FORMAT}. {fix}", key="format")
 
 
 def read_document(path: Path) -> dict[str, Any]:

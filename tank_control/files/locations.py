@@ -16,7 +16,7 @@ def shipped(kind: Kind) -> dict[str, Path]:
 
 def locate(name: str | Path, *kinds: Kind, folder: Path = Path()) -> Path:
     """The file that `name` stands for: a shipped name of one of `kinds`, or a path relative to `folder`."""
-    known = {stem: path for kind in reversed(kinds) for stem, path in shipped(kind).items()}
+    known = {stem: path for kind in reversed(kinds) for stem, path in shipped(kind).items()}  # the first kind wins
     if isinstance(name, str) and name in known:
         return known[name]
     try:
@@ -29,7 +29,7 @@ def locate(name: str | Path, *kinds: Kind, folder: Path = Path()) -> Path:
     except (OSError, ValueError, RuntimeError):
         neighbours = []
     what = " or ".join(kind.removesuffix("s") for kind in kinds)
-    mend = suggest(name, [*known, *neighbours])
-    if not mend.startswith("Did"):
-        mend = '"tankctl list" shows the shipped ones.'
-    raise InputError(f'"{name}" is neither a file nor a shipped {what}. {mend}')
+    fix = suggest(name, [*known, *neighbours])
+    if not fix.startswith("Did"):
+        fix = '"tankctl list" shows the shipped ones.'
+    raise InputError(f'"{name}" is neither a file nor a shipped {what}. {fix}')

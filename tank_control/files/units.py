@@ -14,8 +14,11 @@ from tank_control.errors import InputError, suggest
 
 Dimension = frozenset[tuple[str, int]]
 
-_LENGTH, _VOLUME, _TIME = {"m": 1}, {"m": 3}, {"s": 1}
-_POWER, _ENERGY = {"W": 1}, {"W": 1, "s": 1}
+_LENGTH = {"m": 1}
+_VOLUME = {"m": 3}
+_TIME = {"s": 1}
+_POWER = {"W": 1}
+_ENERGY = {"W": 1, "s": 1}
 _UNITS: dict[str, tuple[Fraction, dict[str, int]]] = {
     name: (Fraction(size), dimension)
     for names, size, dimension in [
@@ -54,7 +57,7 @@ _UNITS: dict[str, tuple[Fraction, dict[str, int]]] = {
 }
 _CELSIUS = ("degC", "°C", "C")
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.DOTALL)
-_TOKEN = re.compile(r"\s*(?:([/*·()])|((?:[^\W\d]|[°%])+|1)(?:(?:\^|\*\*)?(-?\d))?)")
+_TOKEN = re.compile(r"\s*(?:(?P<operator>[/*·()])|(?P<word>(?:[^\W\d]|[°%])+|1)(?:(?:\^|\*\*)?(?P<power>-?\d))?)")
 _LONGEST = 100
 
 
@@ -68,24 +71,27 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=256)
 def _parse(unit: str, own: frozenset[str]) -> tuple[Fraction, Dimension]:
     """A unit's size and dimension. Words in `own`, such as a pump's `rpm`, are dimensions of their own."""
-    size, powers = Fraction(1), dict[str, int]()
-    signs, dividing, position = [1], False, 0
+    size = Fraction(1)
+    powers: dict[str, int] = {}
+    signs = [1]  # for each open bracket: 1 in the numerator, -1 in the denominator
+    dividing = False
+    position = 0
     while position < len(unit):
         token = _TOKEN.match(unit, position)
-        if token is None or (token[1] == ")" and len(signs) == 1):
+        if token is None or (token["operator"] == ")" and len(signs) == 1):
             raise InputError(f'"{unit}" is not a unit. Write one as in "cm^3/s".')
         position = token.end()
         sign = -signs[-1] if dividing else signs[-1]
-        dividing = token[1] == "/"
-        if token[1] == "(":
+        dividing = token["operator"] == "/"
+        if token["operator"] == "(":
             signs.append(sign)
-        elif token[1] == ")":
+        elif token["operator"] == ")":
             signs.pop()
-        elif word := token[2]:
+        elif word := token["word"]:
             if word not in _UNITS and word not in own:
                 raise InputError(f'"{word}" is not a known unit. {suggest(word, _UNITS)}')
             word_size, dimension = _UNITS.get(word, (Fraction(1), {word: 1}))
-            exponent = sign * int(token[3] or 1)
+            exponent = sign * int(token["power"] or 1)
             size *= word_size**exponent
             for base, power in dimension.items():
                 powers[base] = powers.get(base, 0) + power * exponent
@@ -93,13 +99,15 @@ def _parse(unit: str, own: frozenset[str]) -> tuple[Fraction, Dimension]:
 
 
 def _ratio(given: str, wanted: str) -> Fraction:
-    given, wanted = plain(given).strip(), plain(wanted).strip()
+    given = plain(given).strip()
+    wanted = plain(wanted).strip()
     if given == wanted:
         return Fraction(1)
     if wanted in _CELSIUS and given == "K":
         raise InputError("temperatures are in degrees Celsius, not K.")
     own = frozenset(re.findall(r"[^\W\d]+", wanted))
-    (given_size, given_dimension), (wanted_size, wanted_dimension) = _parse(given, own), _parse(wanted, own)
+    given_size, given_dimension = _parse(given, own)
+    wanted_size, wanted_dimension = _parse(wanted, own)
     if given_dimension != wanted_dimension:
         if not wanted:
             raise InputError(f"the unit {given} has the wrong dimension. Convert it to SI units, and write no unit.")

@@ -1,6 +1,5 @@
 """The whole loop in one process, with no ROS."""
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,15 +37,17 @@ class OfflineLoop:
     def step(self) -> Sample:
         """Answer the current measurement, and go on to the next."""
         measurement = self.simulator.measurement
-        estimate, reference = self.estimator.answer(measurement), self.reference.answer(measurement)
+        estimate = self.estimator.answer(measurement)
+        reference = self.reference.answer(measurement)
         if estimate is None or reference is None or (command := self.controller.answer(estimate, reference)) is None:
             raise RunError(f"At {measurement.time:g} s {self.estimator.problem or self.reference.problem}.")
         self.simulator.offer(command)
         return Sample(measurement, estimate, reference, command, self.simulator.advance())
 
     def __iter__(self) -> Iterator[Sample]:
-        last, first = self.experiment.last_step, self.simulator.measurement.step
-        return (self.step() for _ in (itertools.count() if last is None else range(first, last + 1)))
+        last = self.experiment.last_step
+        while last is None or self.simulator.measurement.step <= last:
+            yield self.step()
 
 
 def require_duration(experiment: Experiment) -> int:
@@ -60,7 +61,20 @@ def require_duration(experiment: Experiment) -> int:
 def simulate(
     experiment: str | Path | Mapping[str, Any] | Experiment, changes: Mapping[str, Any] | None = None
 ) -> Result:
-    """Run an experiment offline and keep every step. `changes` are settings by dotted key."""
+    """Run an experiment offline, and keep every step.
+
+    Args:
+        experiment: A shipped name, a path, a mapping with a file's keys, or an `Experiment`. It needs a `duration`.
+        changes: Other settings by dotted key.
+
+    Returns:
+        The run. Its arrays have a row for each step from time 0 to the duration, in SI units and the inputs' own.
+
+    Example:
+        >>> result = simulate("quanser_mpc", {"period": 1, "duration": 10})
+        >>> result.time.shape, result.true.shape
+        ((11,), (11, 4))
+    """
     loop = OfflineLoop(load_experiment(experiment, changes))
     require_duration(loop.experiment)
     return Result.collect(loop.experiment, loop, loop.resolved())

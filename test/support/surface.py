@@ -37,13 +37,34 @@ def _members(kind):
     return [name for name in names if name not in INTERNAL]
 
 
+def _attributes():
+    """What objects get when they are made, and so their classes do not show."""
+    experiment = tank_control.load_experiment("quanser_pi")
+    layout = "states inputs sensors outputs sensor_index output_index set_point input_units capacity"
+    limits = "floor ceiling state_min state_max span input_min input_max effective_min"
+    public = {
+        "Rig": (experiment.rig, f"{layout} {limits}"),
+        "Controller": (experiment.build("controller"), "rig settings period"),
+        "Estimator": (experiment.build("estimator"), "rig settings period"),
+        "Profile": (experiment.build("reference"), "rig settings period"),
+        "InputError": (tank_control.InputError(""), "cause key source"),
+    }
+    for kind, (instance, names) in public.items():
+        yield from (f"python {kind}.{name}" for name in names.split() if hasattr(instance, name))
+
+
 def _returned():
     """Of the classes that the public functions return, only these members are public."""
     from tank_control import identification
     from tank_control.analysis import comparison, design
+    from tank_control.experiments.experiment import Choice
+    from tank_control.linear.model import Equilibrium, LinearModel
     from tank_control.simulation import draw_results, scores
 
     public = {
+        Choice: "name kind settings",
+        Equilibrium: "state input",
+        LinearModel: "A B E C Cs state input period sampled",
         comparison.Comparison: "results metrics as_csv plot",
         design.Design: "rig figures",
         draw_results.DrawResults: "experiment settings summary scores write",
@@ -114,7 +135,8 @@ def _narrower_choices(present):
 
 
 def surface():
-    present = {line for lines in (_python, _returned, _flags, _settings, _file_keys, _ros) for line in lines()}
+    parts = (_python, _attributes, _returned, _flags, _settings, _file_keys, _ros)
+    present = {line for lines in parts for line in lines()}
     return present | set(_narrower_choices(present))
 
 

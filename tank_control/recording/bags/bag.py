@@ -169,7 +169,8 @@ class Bag:
     def _count(self, namespace: str, kind: Kind, data: bytes) -> None:
         identity, step = cdr.place(kind, data)
         if (run := self._runs.get((namespace, identity))) is None:
-            run = self._runs[namespace, identity] = Run(namespace, identity)
+            run = Run(namespace, identity)
+            self._runs[namespace, identity] = run
         if kind is MEASUREMENT and not run.counts[kind]:
             measurement = cdr.decode(kind, data)
             run.shape = measurement.values.size, measurement.applied.size
