@@ -19,7 +19,7 @@ from tank_control.progress import Progress
 from tank_control.recording.bags.bag import Bag, Run, Step
 from tank_control.recording.bags.recorded_settings import RecordedSettings, json_object
 from tank_control.recording.replay.differences import TOLERANCE, Difference, differences
-from tank_control.recording.replay.verdict import Mismatch, UnverifiedSteps, Tally, Verdict
+from tank_control.recording.replay.verdict import Mismatch, Tally, UnverifiedSteps, Verdict
 from tank_control.signals import Command, Computed, Estimate, Signal
 from tank_control.terminal import without_warnings
 
@@ -136,17 +136,16 @@ class _Topic:
         last = chain.stage.last
         begin = last.step + 1 if last else chain.since
         lacking = message.answered - 1 - (last.answered if last else 0)
-        if last is None:
-            is_behind = message.step > chain.since
-        else:
-            is_behind = 0 < lacking <= message.step - begin  # a count that cannot be true shows as a mismatch
+        could_be_missed = message.step - begin
+        # A count that cannot be true is not caught up with, and so shows as a mismatch.
+        is_behind = 0 < lacking <= could_be_missed if last else could_be_missed > 0
         if not is_behind:
             return ""
         if chain.stage.memoryless:  # what it missed leaves no trace, but for the count
             chain.stage.last = replace(message, step=message.step - 1, answered=message.answered - 1)
             return ""
         # Which steps it answered is known only if it answered them all.
-        answered_all = lacking == message.step - begin
+        answered_all = lacking == could_be_missed
         if answered_all and 0 < lacking <= _REMEMBERED:
             steps = [history.get(at) for at in range(begin, message.step)]
             if self._bridge(chain, message, steps):
