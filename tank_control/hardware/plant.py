@@ -118,12 +118,9 @@ class HardwarePlant:
         """Keep the pumps off. Sampling goes on, so that the guard knows the levels at the next activation."""
         self._active = False
 
-    def rearm(self) -> str:
-        """Forget the switches that stopped the plant, so that it can be resumed. Returns why not, or ""."""
-        if self.link.open_switches:
-            return f"the switch {', '.join(self.link.open_switches)} is open, or its wire is broken"
-        self.stopped_by = []
-        return ""
+    def rearm(self) -> None:
+        """Forget the switches that stopped the plant and have closed again."""
+        self.stopped_by = [name for name in self.stopped_by if name in self.link.open_switches]
 
     @property
     def time(self) -> float:

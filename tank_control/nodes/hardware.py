@@ -23,7 +23,7 @@ from tank_control.safety import stop_record
 from tank_control.safety.supervisor import Supervisor
 from tank_control.signals import Command, Measurement, SafetyState, new_run
 
-_WATCH = 0.2  # s between looks at whether the sampler lives
+_WATCH = 0.2  # s between looks at the switches, and at whether the sampler lives
 _GUARD_OFF = "the overflow guard is off (safety.overflow_guard is false), so nothing keeps this real rig within limits"
 
 
@@ -82,6 +82,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
             self._set_active(False)
             self._doubt_while_closed = self._device_doubt(wait=True)
             self._sampler.close()
+            self._store_switch_stop()
             self._sampler = None
 
     def _plant_lock(self) -> contextlib.AbstractContextManager[None]:
@@ -177,12 +178,20 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
         return super().stop_path() or stop_record.path_for(self.get_namespace())
 
     def _attach_stop_record(self) -> None:
-        port = self.experiment.hardware.port
-        self.stop_record.attach("" if port.startswith("/dev/pts/") else port)  # a pty's number is soon another's
+        self.stop_record.attach(self._port.lasting_name)
 
     def set_stopped(self, stopped: bool) -> None:
         with self._plant_lock():
-            super().set_stopped(stopped)
+            super().set_stopped(stopped or bool(self.tripped_switches))
+
+    @property
+    def tripped_switches(self) -> list[str]:
+        return self._plant.stopped_by
+
+    def _store_switch_stop(self) -> None:
+        """The plant has stopped itself already. This makes that a stop like any other."""
+        if self.tripped_switches and (not self.stopped or self._stopped_by_lifecycle):
+            self.stop_record.hold()
 
     def stop_doubt(self, *, wait: bool = False) -> str:
         return self._device_doubt(wait=wait) or super().stop_doubt()
@@ -198,11 +207,16 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
         return f"the device has not confirmed that the pumps are off, and {outlook}"
 
     def resume_refusal(self) -> str:
+        if self._sampler and (names := self._plant.link.open_switches):
+            return f"the switch {', '.join(names)} is open, or its wire is broken"
         if self._active or self._will_activate:
             return ""
         return f"the hardware node is {self._lifecycle_label()}, so the pumps stay off until {self.way_to_resume()}"
 
     def resumed(self) -> None:
+        with self._plant_lock():
+            self._plant.rearm()
+        self.set_stopped(False)
         self._autostart()
 
     def way_to_resume(self) -> str:
@@ -246,6 +260,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
             executor.create_task(self._on_sample, measurement)
 
     def _on_sample(self, measurement: Measurement) -> None:
+        self._store_switch_stop()
         last = self.experiment.last_step
         if last is not None and measurement.step > last:
             self.finished = True
@@ -253,6 +268,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
             self.publish(measurement)
 
     def _watch_sampler(self) -> None:
+        self._store_switch_stop()
         if self._sampler and (error := self._sampler.error):
             raise RunError(f"Sampling failed, and the pumps were told to stop: {error!r}") from error
 
@@ -286,7 +302,7 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
         plant = self._plant
         health.values |= {
             "lifecycle": self._lifecycle_state,
-            "port": self.experiment.hardware.port,
+            "port": self._port.name,
             "overruns": plant.overruns,
             "link_failures": plant.link.failures,
             "watchdog": plant.link.driver.watchdog or "none",

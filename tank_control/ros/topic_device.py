@@ -68,15 +68,21 @@ class TopicDevice(Device):
             start_parameter_services=False,
             enable_rosout=False,
         )
+        self._forget()
+        self._closing = False
+        self._thread = threading.Thread(target=self._spin, name="topics", daemon=True)
+        self._thread.start()
+
+    def _forget(self) -> None:
         self._joined: set[int] = set()
         self._latest: dict[int, tuple[float, float]] = {}  # by channel: when a value came, and the value
         self._lowest: dict[int, float] = {}  # each switch's since the last read, so that a short press is not lost
         self._publishers: dict[int, Any] = {}
         self._written: Sequence[float] = ()
         self._changed_at = math.inf
-        self._closing = False
-        self._thread = threading.Thread(target=self._spin, name="topics", daemon=True)
-        self._thread.start()
+
+    def _now(self) -> float:
+        return time.monotonic()
 
     def close(self) -> None:
         """End the node."""
@@ -87,7 +93,7 @@ class TopicDevice(Device):
     def read(self, channels: Sequence[int]) -> list[float]:
         """The latest values, with NaN for a stale one."""
         self._subscribe()
-        now = time.monotonic()
+        now = self._now()
         values = []
         for channel in channels:
             came_at, value = self._latest.get(channel, (-math.inf, math.nan))
@@ -104,7 +110,7 @@ class TopicDevice(Device):
         self._subscribe()
         if values != self._written:
             self._written = values
-            self._changed_at = time.monotonic()
+            self._changed_at = self._now()
         unheeded = []
         for channel, value in zip(channels, values, strict=True):
             publisher = self._publisher(channel)
@@ -115,7 +121,7 @@ class TopicDevice(Device):
         if unheeded:
             raise ConnectionError(f"nothing subscribes to {self._names(unheeded)}, as volatile Float32 or Float64")
         heard_at = max((came_at for came_at, _ in list(self._latest.values())), default=-math.inf)
-        is_alive = heard_at > max(self._changed_at, time.monotonic() - self.settings.stale_after)
+        is_alive = heard_at > max(self._changed_at, self._now() - self.settings.stale_after)
         if not (is_alive and self._is_acknowledged()):
             raise UnconfirmedError
 
@@ -161,7 +167,7 @@ class TopicDevice(Device):
 
     def _take(self, channel: int, message: Any) -> None:
         value = _distance(message) if isinstance(message, Range) else float(message.data)
-        self._latest[channel] = time.monotonic(), value
+        self._latest[channel] = self._now(), value
         if channel >= len(self._addresses.sensors) and not value >= self._lowest.get(channel, math.inf):
             self._lowest[channel] = value
 

@@ -1,4 +1,4 @@
-"""1,000 seeded faults on random rigs, in simulated time. Exits with 1 if any breaks a promise."""
+"""1,200 seeded faults on random rigs, 200 on each protocol, in simulated time. Exits with 1 if any breaks a promise."""
 
 import argparse
 import logging
@@ -15,19 +15,22 @@ from tank_control.progress import Progress
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--faults", type=int, default=1200)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--protocol", choices=PROTOCOLS, help="default: all of them, in turn")
     arguments = parser.parse_args()
     logging.disable(logging.ERROR)
-    results, failed = defaultdict(list), 0
+    protocols = [arguments.protocol] if arguments.protocol else PROTOCOLS
+    results = defaultdict(list)
+    failed = 0
     with Progress("Faults", arguments.faults, "faults") as progress:
         for done in range(arguments.faults):
             seed = arguments.first_seed + done
-            turn, at = divmod(seed, len(PROTOCOLS))
-            faults = faults_of(PROTOCOLS[at])
+            turn, at = divmod(seed, len(protocols))
+            faults = faults_of(protocols[at])
             # Every other round of the faults is behind an adapter that echoes.
             echo = turn // len(faults) % 2 == 1
-            trial = Trial(seed, protocol=PROTOCOLS[at], fault=faults[turn % len(faults)], echo=echo).run()
+            trial = Trial(seed, protocol=protocols[at], fault=faults[turn % len(faults)], echo=echo).run()
             results[trial.fault].append((trial.fullest, trial.latest_stop))
             if trial.failures:
                 failed += 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.bench_rig import OWN_DEVICE, PROTOCOLS, BenchRig
-from support.fault_trial import FAULTS, SWITCH_FAULT, Trial
+from support.fault_trial import FAULTS, SWITCH_FAULT, TOPIC_FAULTS, Trial
 from support.wire import Wire
 from tank_control.experiments.loading import load_experiment
 from tank_control.hardware.emulation.firmware import FirmwareDevice
@@ -150,7 +150,8 @@ def test_the_floor_stays_dry_through_each_kind_of_fault(seed):
     ("protocol", "fault"),
     [
         *((protocol, SWITCH_FAULT) for protocol in PROTOCOLS if protocol != "tclab"),
-        *((protocol, "late_answer") for protocol in PROTOCOLS[2:]),
+        *((protocol, "late_answer") for protocol in ("modbus_tcp", "tclab", OWN_DEVICE)),
+        *(("topics", fault) for fault in TOPIC_FAULTS),
         ("modbus", "silent"),
         ("tclab", "bad_checksum"),
         (OWN_DEVICE, "raising"),
@@ -163,11 +164,12 @@ def test_the_floor_stays_dry_on_each_protocol_behind_an_echo(protocol, fault):
 def test_a_switch_holds_the_plant_until_it_is_closed_and_the_plant_is_resumed(caplog):
     bench = Bench(period=10, hardware={"switches": {"brim": {"channel": 4}}})
     assert bench.run(1).safety == SafetyState.STOPPED  # nothing is wired to that input
-    assert "brim is open" in bench.plant.rearm()
+    bench.plant.rearm()
     bench.device.readings[4] = 65535
     bench.run(1)
     assert (bench.pumping, bench.plant.stopped_by) == (False, ["brim"])
-    assert bench.plant.rearm() == ""
+    bench.plant.rearm()
+    assert bench.plant.stopped_by == []
     bench.plant.supervisor.stopped = False
     bench.run(0.1)
     assert bench.pumping

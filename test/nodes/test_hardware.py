@@ -183,6 +183,36 @@ def test_an_unplugged_cable_gives_nan_and_an_honest_stop_and_replugging_resumes(
     assert all(map(math.isfinite, again.values))
 
 
+def test_an_echo_does_not_confirm_a_stop(probe, desk, experiment):
+    apart = {"hardware.pumps.into_right.channel": 5}  # so that each pump is set by function 6
+    desk.device = device_of(load_experiment(experiment, apart))
+    desk.echo = True
+    probe.host("hardware", experiment=experiment, **apart)
+    probe.until(lambda: desk.pumping)
+    desk.reachable = False
+    answer = probe.call("stop")
+    assert (answer.success, desk.pumping) == (False, True)
+    desk.reachable = True
+    probe.until(lambda: probe.figures["hardware"].get("stop_confirmed") == "true")
+    assert not desk.pumping
+
+
+def test_a_switch_is_a_stop_that_outlasts_its_opening_and_a_restart(probe, desk, experiment):
+    button = {"hardware.switches.button.channel": 0, "hardware.switches.button.table": "discrete"}
+    desk.device = device_of(load_experiment(experiment, button))
+    desk.device.readings[2] = 1
+    node = probe.host("hardware", experiment=experiment, **button)
+    probe.until(lambda: desk.pumping)
+    desk.device.readings[2] = 0
+    probe.until(lambda: node.stopped and not desk.pumping)
+    assert probe.call("resume").message == "the switch button is open, or its wire is broken"
+    desk.device.readings[2] = 1
+    node = restarted(probe, node, experiment, **button)
+    assert node.stopped and not desk.pumping
+    assert probe.call("resume").success
+    probe.until(lambda: desk.pumping)
+
+
 def test_an_exception_in_sampling_stops_the_pumps_and_ends_the_node(probe, desk, experiment, monkeypatch):
     probe.host("hardware", experiment=experiment)
     probe.until(lambda: desk.pumping)

@@ -13,8 +13,8 @@ from tank_control.hardware.emulation.tclab import TclabDevice
 from tank_control.hardware.protocols.calls import Callee
 
 OWN_DEVICE = "my_card:Card"
-PROTOCOLS = ("firmware", "modbus", "modbus_tcp", "tclab", OWN_DEVICE)
-FULL_SCALES = {"firmware": 65535, "modbus": 65535, "modbus_tcp": 10.0, "tclab": 100.0, OWN_DEVICE: 5.0}
+PROTOCOLS = ("firmware", "modbus", "modbus_tcp", "tclab", OWN_DEVICE, "topics")
+FULL_SCALES = {"firmware": 65535, "modbus": 65535, "modbus_tcp": 10.0, "tclab": 100.0, OWN_DEVICE: 5.0, "topics": 5.0}
 
 
 class BenchRig:
@@ -67,8 +67,11 @@ def hardware_section(rig, protocol, watchdog=True):
             entry.update(channel=2 * entry["channel"], type="float32", table="holding")
         for entry in section["pumps"].values():
             entry.update(channel=20 + 2 * entry["channel"], type="float32")
+    if protocol == "topics":
+        for entry in (*section["sensors"].values(), *section["pumps"].values()):
+            del entry["channel"]
     if watchdog and protocol != "tclab":
-        section["watchdog"] = {"timeout": 1.0} if protocol == OWN_DEVICE else {"register": 100, "timeout": 1.0}
+        section["watchdog"] = {"register": 100, "timeout": 1.0} if protocol.startswith("modbus") else {"timeout": 1.0}
     return section
 
 
@@ -83,6 +86,10 @@ def device_of(experiment):
         return FirmwareDevice()
     if settings.protocol == "tclab":
         return TclabDevice()
+    if settings.protocol == "topics":
+        from support.topic_board import TopicBoard  # it needs ROS
+
+        return TopicBoard(experiment)
     addresses = Addresses(experiment.rig, settings)
     if settings.protocol == OWN_DEVICE:
         return Card(range(8), range(4), settings.watchdog and settings.watchdog.timeout)
@@ -90,11 +97,11 @@ def device_of(experiment):
 
 
 class Card(EmulatedDevice, Device):
-    """A user's `Device` that is called with no thread, so that it can stand behind a `Wire`. Set `raising` to fail."""
+    """A user's `Device` that is called with no thread, to stand behind a `Wire`. Its `fault` is "raising" or None."""
 
     def __init__(self, inputs, pumps, watchdog):
         super().__init__(inputs, pumps, watchdog)
-        self.raising = False
+        self.fault = None
         self._callee = Callee(self)
 
     def receive(self, data, now):
@@ -109,12 +116,12 @@ class Card(EmulatedDevice, Device):
         pass
 
     def read(self, channels):
-        if self.raising:
+        if self.fault == "raising":
             raise OSError("the card has gone")
         return [self.readings[channel] for channel in channels]
 
     def write(self, channels, values):
-        if self.raising:
+        if self.fault == "raising":
             raise OSError("the card has gone")
         self.outputs.update(zip(channels, values, strict=True))
         self.trips_at = self._now + self._watchdog

@@ -54,11 +54,16 @@ class _Background:
 
 
 class Desk(_Background):
-    """An emulated device at `link`. Set `plugged` to pull or replace its cable."""
+    """An emulated device at `link`. Set `plugged` to pull or replace its cable.
+
+    With `echo`, the adapter returns all that it sends, also while the device is not `reachable` from it.
+    """
 
     def __init__(self, device, link):
         self.device, self.water, self.plugged = device, worn_water(), True
         self._link, self._terminal = link, PseudoTerminal(link)
+        self.echo = False
+        self.reachable = True
 
     @property
     def pumping(self):
@@ -70,7 +75,9 @@ class Desk(_Background):
                 self._terminal = PseudoTerminal(self._link) if self.plugged else self._terminal.close()
             request = self._terminal.read(0.02) if self._terminal else time.sleep(0.02)
             self.water.serve(self.device, time.monotonic() - self._start)
-            if request:
+            if request and self.echo:
+                self._terminal.write(request)
+            if request and self.reachable:
                 self._terminal.write(self.device.receive(request, self.water.time))
         if self._terminal:
             self._terminal.close()

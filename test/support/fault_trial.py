@@ -21,8 +21,9 @@ COMMAND_FAULTS = (
 OTHER_FAULTS = ("full_power", "huge_commands", "second_controller", "broken_sensor")
 FAULTS = LINE_FAULTS + HOST_FAULTS + COMMAND_FAULTS + OTHER_FAULTS
 SWITCH_FAULT = "open_switch"
+TOPIC_FAULTS = ("stale_topic", "dead_board", "lost_subscriber")
 # Only the device can stop the pumps in these.
-CUT_OFF = (*HOST_FAULTS, "silent", "unplugged", "damaged_requests", "raising")
+CUT_OFF = (*HOST_FAULTS, "silent", "unplugged", "damaged_requests", "raising", "dead_board", "lost_subscriber")
 DAMAGE = ("junk", "half_frame", "bad_checksum", "damaged_requests", "board_reset")  # of bytes on a wire
 ON_THE_LINE = 0.03  # s that a write may take: the wire's latency, for up to five requests ahead of it
 RECOVERY = 5.0  # s, which allows for a board that boots twice
@@ -36,6 +37,8 @@ def faults_of(protocol):
         return (*(fault for fault in FAULTS if fault not in DAMAGE), SWITCH_FAULT)
     if protocol == OWN_DEVICE:  # "silent" and "late_answer" are calls that block
         return (*(fault for fault in FAULTS if fault not in DAMAGE), "raising", SWITCH_FAULT)
+    if protocol == "topics":
+        return (*HOST_FAULTS, *COMMAND_FAULTS, *OTHER_FAULTS, *TOPIC_FAULTS, SWITCH_FAULT)
     return (*FAULTS, SWITCH_FAULT)
 
 
@@ -85,7 +88,7 @@ class Trial:
         # Without a watchdog, nothing is promised of a fault that cuts the device off.
         hardware = hardware_section(rig, self.protocol, watchdog=self.fault in CUT_OFF or chance.random() < 0.5)
         if self.fault == SWITCH_FAULT:
-            hardware["switches"] = {"brim": {"channel": len(rig.sensors)}}
+            hardware["switches"] = {"brim": {} if self.protocol == "topics" else {"channel": len(rig.sensors)}}
         self.experiment = load_experiment(experiment, {"hardware": hardware, **(changes or {})})
 
         areas, outlets = (np.array([chance.uniform(0.9, 1.1) for _ in rig.states]) for _ in range(2))
@@ -129,10 +132,10 @@ class Trial:
                 self._start_plant()
         else:
             self.wire.inject(self.fault if self.fault in LINE_FAULTS else None)
-            self.device.raising = self.fault == "raising"
+            self.device.fault = self.fault
             self._loop(self.ends)
             self.wire.inject(None)
-            self.device.raising = False
+            self.device.fault = None
         if self.fault == SWITCH_FAULT:
             self._resume_after_switch()
         self._loop(self.ends + RECOVERY + 2 * self.experiment.timeout)
@@ -156,7 +159,8 @@ class Trial:
         self._loop(max(self.ends, self.begins + 0.15) + 2)
         if any(self.device.outputs.values()) or self._plant.stopped_by != ["brim"]:
             self.failures.add("the switch did not stop the plant")
-        self._plant.supervisor.stopped = bool(self._plant.rearm())
+        self._plant.rearm()
+        self._plant.supervisor.stopped = bool(self._plant.stopped_by)
 
     def _start_plant(self):
         experiment, self._run = self.experiment, self._run + 1
@@ -202,6 +206,8 @@ class Trial:
     def _check_sample(self, measurement):
         """A value is NaN, or else a level that its tank really had since the step was due."""
         since = self._started + measurement.time
+        if self.fault in TOPIC_FAULTS:  # the last message stands until it is stale
+            since -= self.experiment.hardware.stale_after
         recent = [self.water.levels]
         for time, levels in reversed(self._history):
             if time < since:

@@ -15,11 +15,12 @@ from tank_control.hardware.emulation.firmware import FirmwareDevice
 class Technician:
     """`true_rig` is what stands on the bench. `tamper(readings)` may change the counts, as bad wiring does."""
 
-    def __init__(self, true_rig, *, shares=(0.1, 0.45, 0.8), noise=5e-4, seed=0, tamper=lambda readings: None):
-        self.water, self.device = BenchRig(true_rig, noise=noise, seed=seed), FirmwareDevice()
+    def __init__(self, true_rig, *, shares=(0.1, 0.45, 0.8), noise=5e-4, seed=0, tamper=lambda readings: None, **board):
+        self.water, self.device = BenchRig(true_rig, noise=noise, seed=seed), FirmwareDevice(**board)
         self.wire = Wire(self.device, advance=self._pass_time)
         self.heard, self.section, self.slips = [], {}, []
         self.tamper = tamper
+        self.asked = ""
         self._shares, self._todo, self._held = shares, {}, None
 
     def calibrate(self, model, only=None):
@@ -32,6 +33,7 @@ class Technician:
 
     def ask(self, question):
         assert not any(self.device.outputs.values())
+        self.asked = question
         rig, self._held = self.water.rig, np.zeros(len(self.water.levels))
         answer = ""
         if name := re.match(r"Level of (\w+)", question):

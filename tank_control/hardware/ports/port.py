@@ -19,6 +19,11 @@ class Port(ABC):
     key = "hardware.port"
     """The setting that chooses it."""
 
+    @property
+    def lasting_name(self) -> str:
+        """A name that means this device and no other, also after a restart; "" if there is none."""
+        return ""
+
     def now(self) -> float:
         """Seconds on a clock that is never set."""
         return time.monotonic()

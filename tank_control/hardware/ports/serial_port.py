@@ -28,6 +28,10 @@ class SerialPort(Port):
         self._settings = settings
         self._serial: serial.Serial | None = None
 
+    @property
+    def lasting_name(self) -> str:
+        return "" if self.name.startswith("/dev/pts/") else self.name  # a pty's number is soon another's
+
     def open(self) -> None:
         """Open the port for this process alone."""
         settings = self._settings

@@ -32,6 +32,12 @@ def split_address(address: str) -> tuple[str, int]:
     raise InputError(f'is "{address}". {example}', key="hardware.address")
 
 
+def _first_pump(settings: HardwareSettings) -> str:
+    places = [(pump.device_id or settings.device_id, pump.channel or 0) for pump in settings.pumps.values()]
+    device_id, register = min(places, default=(settings.device_id, 0))
+    return f"device {device_id} register {register}"
+
+
 class TcpPort(Port):
     """The server at `hardware.address`."""
 
@@ -40,10 +46,16 @@ class TcpPort(Port):
     def __init__(self, settings: HardwareSettings) -> None:
         self.name = settings.address
         self._address = split_address(settings.address)
+        # One gateway can serve several rigs, which then differ in where their first pump is.
+        self._lasting_name = f"{self._address[0]}:{self._address[1]} {_first_pump(settings)}"
         self._patience = max(_LEAST_PATIENCE, settings.answer_timeout)
         self._peer: tuple[socket.AddressFamily, Any] | None = None  # kept, because looking a name up can block
         self._socket: socket.socket | None = None
         self._unsent = b""  # a request that waits for the connection to be made
+
+    @property
+    def lasting_name(self) -> str:
+        return self._lasting_name
 
     def open(self) -> None:
         """Connect. The first time this waits, so that a wrong address is refused at the start."""

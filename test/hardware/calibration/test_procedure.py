@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 
 from support.technician import Technician
@@ -120,6 +122,39 @@ def test_a_fault_while_a_pump_runs_ends_the_trial_with_the_pump_off(fault):
     with pytest.raises(KeyboardInterrupt if fault == "interrupt" else RunError):
         technician.calibrate(rig(), "pumps")
     assert_dry_and_off(technician)
+
+
+def test_a_sensor_that_did_not_move_is_refused():
+    technician = Technician(rig(), tamper=lambda readings: readings.update({0: 6600}))
+    with pytest.raises(RunError, match="Channel 0 did not follow the level of tank1. Check"):
+        technician.calibrate(rig())
+
+
+@pytest.mark.parametrize(("volts_when_empty", "warned"), [(0.02, True), (0.25, True), (0.5, False)])
+def test_it_warns_of_a_sensor_that_could_pass_as_a_level_when_unplugged(volts_when_empty, warned):
+    lower = round(65535 * (0.5 - volts_when_empty) / 5)
+    technician = Technician(rig("quanser_single"), tamper=lambda readings: readings.update({0: readings[0] - lower}))
+    technician.calibrate(rig("quanser_single"), "sensors")
+    assert any("is unplugged" in text for text in technician.heard) == warned
+
+
+def test_a_board_with_the_first_firmware_is_calibrated_without_the_bandgap_and_told_so():
+    technician = Technician(rig("quanser_single"), extended=False)
+    assert "bandgap" not in technician.calibrate(rig("quanser_single"), "sensors")["sensors"]["tank1"]
+    assert any("does not report its supply" in text for text in technician.heard)
+
+
+@pytest.mark.parametrize(
+    ("at_rest", "worked", "message"),
+    [(65535, 0, None), (0, 65535, "normally closed"), (65535, 65535, "Check its wires"), (20000, 0, "Wire it to 5 V")],
+)
+def test_a_switch_is_tried_by_hand_and_one_that_would_hide_a_broken_wire_is_refused(at_rest, worked, message):
+    technician = Technician(rig("quanser_single"), extended=at_rest != 20000)  # a new board gives that as 0
+    technician.tamper = lambda readings: readings.update({4: worked if "lift" in technician.asked else at_rest})
+    technician.section = {"switches": {"brim": {"channel": 4}}}
+    with pytest.raises(RunError, match=message) if message else contextlib.nullcontext():
+        technician.calibrate(rig("quanser_single"), "switches")
+    assert ("as it should" in technician.heard[-1]) == (message is None)
 
 
 def test_no_pump_runs_before_the_sensors_are_calibrated():
