@@ -49,7 +49,7 @@ class Registry(Generic[_T]):
         module, _, attribute = name.partition(":")
         importlib.invalidate_caches()
         try:
-            found = getattr(code.load(module), attribute)
+            found = code.classes.get(name) or getattr(code.load(module), attribute)
         except Exception as error:  # whatever the user's code raises
             fix = "Install the module, or put it beside the experiment file."
             raise InputError(f'cannot load "{name}": {type(error).__name__}: {error}. {fix}', key="type") from None

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tank_control.arrays import Array
-from tank_control.linear.closed_loop import ClosedLoop, Complex
+from tank_control.linear.closed_loop import ClosedLoop
+from tank_control.linear.systems import Complex
 
 
 @dataclass(frozen=True)

@@ -15,5 +15,10 @@ _TYPES = {
     "dynamic_decoupler": "dynamic_decoupler:DynamicDecoupler",
     "lqr": "lqr:LQR",
     "lqi": "lqi:LQI",
+    "pid": "pid:PID",
+    "linear": "linear:Linear",
+    "state_feedback": "state_feedback:StateFeedback",
+    "open_loop": "open_loop:OpenLoop",
+    "relay": "relay:Relay",
 }
 CONTROLLERS = Registry(Controller, __name__, _TYPES)  # type: ignore[type-abstract]

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from tank_control.arrays import Array, empty
 from tank_control.estimators.base import Estimator
+from tank_control.linear.systems import System
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
@@ -23,6 +25,11 @@ class ControllerSettings(Settings):
         unit="s",
         ge=0,
     )
+
+    @classmethod
+    def read_files(cls, values: dict[str, Any], rig: Rig, folder: Path) -> dict[str, Any]:
+        """The section with any file that it names read into it, so that a recording stands alone."""
+        return values
 
 
 @dataclass(slots=True)
@@ -115,6 +122,14 @@ class Controller(ABC):
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
         """The law for an estimator with this kind of disturbance, for poles and margins; None if it has none."""
+        return None
+
+    def continuous(self) -> System | None:
+        """K(s), from the errors to the inputs, if the law was designed as that; `tankctl design` shows it."""
+        return None
+
+    def cost_to_go(self, state: Array, set_point: Array) -> float | None:
+        """The cost that an optimal law foresees from `state`, for `tankctl design`; None if it has no such cost."""
         return None
 
     def outputs(self, estimate: Estimate) -> Array:

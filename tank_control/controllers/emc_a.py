@@ -20,7 +20,7 @@ from tank_control.controllers.parts.law_inputs import law_inputs, static_law
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import Emc
-from tank_control.linear.closed_loop import Complex
+from tank_control.linear.systems import Complex
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import BENCHMARK_TIME, fastest_output_time, pace
 from tank_control.settings import setting

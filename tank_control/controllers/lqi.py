@@ -4,18 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import Array, matvec
-from tank_control.controllers.base import LinearLaw
-from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, StateFeedback
-from tank_control.controllers.parts.integrator import Integrator
+from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, QuadraticDesign
+from tank_control.controllers.parts.feedback_law import Gains
 from tank_control.controllers.parts.lags import round_number, strongest_lags
-from tank_control.controllers.parts.law_inputs import law_inputs
 from tank_control.controllers.parts.requirements import keeps_overshoot
 from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.controllers.parts.sealed import arrival_time
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
-from tank_control.signals import DisturbanceKind, Estimate, Reference
+from tank_control.signals import Estimate, Reference
 
 
 class LQISettings(LQRSettings):
@@ -34,11 +31,10 @@ class LQISettings(LQRSettings):
     )
 
 
-class LQI(StateFeedback):
+class LQI(QuadraticDesign):
     """LQR on the levels and the integrals of their errors, so that a load leaves no offset in a measured level.
 
-    du = -L x - LI xI + Kr dr, with xI+ = xI + period (r - y). A level with a sensor is integrated as it is read,
-    since its estimate is biased under a load; one with none, as it is estimated.
+    du = -L x - LI xI + Kr dr, with xI+ = xI + period (r - y).
     """
 
     Settings = LQISettings
@@ -46,53 +42,38 @@ class LQI(StateFeedback):
 
     def __init__(self, rig: Rig, settings: LQISettings, period: float) -> None:
         super().__init__(rig, settings, period)
-        check = RobustnessCheck(self.model, period)
         self._sealed = keeps_overshoot(self.model)
-        self.settings = settings = settings.derive(fast_reference=not self._sealed)
+        self.settings = settings.derive(fast_reference=not self._sealed)
         if settings.rho is None or settings.eta is None:
-            filling = max(lag.filling for lag in strongest_lags(rig, self.model))
-            time = min(rig.time_scale / 4, filling)
-            if self._sealed:  # overdamped, since nothing undoes an overshoot
-                time = 2 * (filling + arrival_time(rig, self.model))
-            time = max(round_number(time), 5 * period)
+            time = self._integral_time()
             gentler = ((USUAL_RHO / factor**2, USUAL_RHO / factor**3 / time**2) for factor in SLOWER)
-            rho, eta = check.first_passing(gentler, lambda weights: self._law(*self._solve(*weights)))[0]
-            self.settings = settings.derive(rho=rho, eta=eta)
-        self.L, self.LI, self.Kr = self._solve(self.settings.rho, self.settings.eta)
-        self._integrator = Integrator(rig.effective_min, rig.input_max)
+            check = RobustnessCheck(self.model, period)
+            (rho, eta), _ = check.first_passing(gentler, lambda weights: self.law(self._solve(*weights)))
+            self.settings = self.settings.derive(rho=rho, eta=eta)
+        self.use(self._solve(self.settings.rho, self.settings.eta))
 
-    def _solve(self, rho: float, eta: float) -> tuple[Array, Array, Array]:
-        """L, LI and Kr."""
-        model, (outputs, n) = self.design_model, self.model.C.shape
-        held, step = (np.eye(outputs), self.period) if model.period else (np.zeros((outputs, outputs)), 1.0)
-        A = np.block([[model.A, np.zeros((n, outputs))], [-step * model.C, held]])
-        B = np.vstack([model.B, np.zeros((outputs, model.B.shape[1]))])
+    def _integral_time(self) -> float:
+        """A first guess at sqrt(rho / eta), in s."""
+        filling = max(lag.filling for lag in strongest_lags(self.rig, self.model))
+        time = min(self.rig.time_scale / 4, filling)
+        if self._sealed:  # overdamped, since nothing undoes an overshoot
+            time = 2 * (filling + arrival_time(self.rig, self.model))
+        return max(round_number(time), 5 * self.period)
+
+    def _solve(self, rho: float, eta: float) -> Gains:
+        A, B = self.with_integrals()
+        states = len(self.rig.states)
         Q = np.zeros(A.shape)
-        Q[:n, :n] = self.state_cost(rho)
-        Q[n:, n:] = np.diag(eta * self.level_weights[self.rig.output_index])
-        L, LI = np.hsplit(self.optimal(A, B, Q)[0], [n])
-        return L.copy(), LI.copy(), (self.Mu + L @ self.Mx) * self.settings.fast_reference
+        Q[:states, :states] = self.state_cost(rho)
+        Q[states:, states:] = np.diag(eta * self.level_weights[self.rig.output_index])
+        gain, _ = self.optimal(A, B, Q)
+        return self.gains_for(gain[:, :states], gain[:, states:], prefilter=self.settings.fast_reference)
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
-        self._integrator.reset()
+        super().start(estimate, reference)
         if self._sealed and not self.settings.fast_reference:  # a start far from the set point is a step like any other
-            self._integrator.shift(self.model.input - self.feedback(estimate, reference))
-
-    def step(self, estimate: Estimate, reference: Reference) -> Array:
-        increment = -self.period * matvec(self.LI, reference.value - self.outputs(estimate))
-        return self._integrator.step(self.feedback(estimate, reference), increment, estimate.limited)
-
-    def absorb(self, offset: Array) -> bool:
-        self._integrator.shift(offset)
-        return True
+            self.absorb(self.model.input - self.proportional(estimate, reference))
 
     def report(self) -> dict[str, Any]:
-        return {"Q": self.state_cost(self.settings.rho), "R": self.R, "L": self.L, "LI": self.LI, "Kr": self.Kr}
-
-    def _law(self, L: Array, LI: Array, Kr: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
-        picks = law_inputs(self.rig, kind)
-        D = Kr @ picks.wanted - L @ picks.estimated
-        return LinearLaw(np.eye(LI.shape[1]), self.period * picks.error, -LI, D)
-
-    def linear(self, kind: DisturbanceKind) -> LinearLaw:
-        return self._law(self.L, self.LI, self.Kr, kind)
+        gains = self.gains
+        return {"Q": self.state_cost(self.settings.rho), "R": self.R, "L": gains.L, "LI": gains.LI, "Kr": gains.Kr}

@@ -120,9 +120,14 @@ def _columns(vectors: Mapping[str, Array]) -> list[Column]:
     ]
 
 
+def read_variables(data: bytes) -> dict[str, Array]:
+    """Every real array by its dotted name, without the axes that have one entry."""
+    return dict(_arrays("", _load(data)))
+
+
 def read_matlab(data: bytes, source: str) -> Table:
     """The longest variables that belong together, as columns. Column 2 of the matrix `h` is `h2`."""
-    arrays = dict(_arrays("", _load(data)))
+    arrays = read_variables(data)
     rows = _row_count(arrays.values())
     vectors: dict[str, Array] = {}
     one_short = []

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tank_control.controllers import CONTROLLERS
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import DEFAULT_TYPES, Experiment
 from tank_control.experiments.overrides import assign
+from tank_control.experiments.python_objects import without_objects
 from tank_control.files.documents import check_format, read_document
 from tank_control.files.locations import locate, shipped
 from tank_control.files.own_code import OwnCode
@@ -15,7 +17,6 @@ from tank_control.files.units import quantity
 from tank_control.plants.loading import load_rig
 from tank_control.references import REFERENCES
 from tank_control.registry import is_import_path
-from tank_control.settings import plain
 
 _CODE_KEYS = (*(f"{section}.type" for section in DEFAULT_TYPES), "hardware.protocol")  # these may name a class
 _RIG_KEYS = ("rig", "simulation.true_rig")
@@ -28,7 +29,8 @@ def load_experiment(
     """Read an experiment, and the files that it names.
 
     Args:
-        experiment: A shipped name, a path, a mapping with a file's keys, or an `Experiment`.
+        experiment: A shipped name, a path, a mapping with a file's keys, or an `Experiment`. In a mapping or
+            a change, the `controller` or its `type` may also be a python-control system or a `Controller` class.
         changes: Other settings by dotted key, as `--set` gives them. A new `type` starts its section afresh.
 
     Example:
@@ -39,8 +41,8 @@ def load_experiment(
     if isinstance(experiment, Experiment):
         return change(experiment, changes, own=True) if changes else experiment
     if isinstance(experiment, Mapping):
-        blank = Experiment({})
-        document = plain(experiment)
+        document, classes = without_objects(experiment)
+        blank = Experiment({}, code=OwnCode().with_classes(classes))
         check_format(document)
     else:
         path = locate(experiment, "experiments", "rigs")
@@ -56,7 +58,7 @@ def load_experiment(
         document = _read_rigs(document, blank.folder, skip=changes or {})
     loaded = replace(blank, document=document, trusted=_import_paths(document))
     changed = _apply(loaded, changes or {}, own=True)
-    return _read_reference(_scale_times(changed))
+    return _read_controller(_read_reference(_scale_times(changed)))
 
 
 def _scale_times(experiment: Experiment) -> Experiment:
@@ -80,15 +82,22 @@ def change(experiment: Experiment, changes: Mapping[str, Any], *, own: bool = Fa
     changed = _apply(experiment, changes, own)
     if not own and _at(changed.document, "reference.file") not in (None, _at(experiment.document, "reference.file")):
         raise InputError(f"{_NOT_YOURS} Send the rows as reference.times and reference.values.", key="reference.file")
-    return _read_reference(changed) if any(key.split(".")[0] == "reference" for key in changes) else changed
+    for key in _controller_files(changed):
+        if not own and _at(changed.document, key) != _at(experiment.document, key):
+            raise InputError(f"{_NOT_YOURS} Send its numbers instead.", key=key)
+    sections = {key.split(".")[0] for key in changes}
+    changed = _read_reference(changed) if "reference" in sections else changed
+    return _read_controller(changed) if "controller" in sections else changed
 
 
 def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Experiment:
+    changes, classes = without_objects(changes)
+    experiment = replace(experiment, code=experiment.code.with_classes(classes))
     document = experiment.document
     trusted = experiment.trusted
     # Whole sections first, then types, so that neither undoes a single setting.
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".type"))):
-        value = _section(key, plain(changes[key]))
+        value = _section(key, changes[key])
         with experiment.blame(""):
             if not own and isinstance(rig := _rig_named(key, value), str) and rig not in shipped("rigs"):
                 raise InputError(f"{_NOT_YOURS} Write the rig in place.", key=key)
@@ -96,7 +105,7 @@ def _apply(experiment: Experiment, changes: Mapping[str, Any], own: bool) -> Exp
             check_format(document)
         if own and any(place == key or place.startswith(f"{key}.") for place in _CODE_KEYS):
             trusted |= _import_paths(assign({}, key, value))
-    for name in filter(is_import_path, sorted(trusted)):
+    for name in filter(is_import_path, sorted(trusted - experiment.code.classes.keys())):
         experiment.code.read(name.partition(":")[0])  # now, so that a later edit does not reach this experiment
     return replace(experiment, document=document, trusted=trusted)
 
@@ -165,3 +174,20 @@ def _read_reference(experiment: Experiment) -> Experiment:
     if values is experiment.file.reference:
         return experiment
     return replace(experiment, document={**experiment.document, "reference": values})
+
+
+def _controller_files(experiment: Experiment) -> list[str]:
+    """The keys under which a built-in controller names a file."""
+    if experiment.type_of("controller") not in CONTROLLERS.names:
+        return []
+    return [key for key in ("controller.file", "controller.signal.file") if _at(experiment.document, key) is not None]
+
+
+def _read_controller(experiment: Experiment) -> Experiment:
+    if not _controller_files(experiment):  # then a node that runs no controller need not import one
+        return experiment
+    rig = experiment.rig
+    with experiment.blame("controller"):
+        settings = CONTROLLERS.find(experiment.type_of("controller")).Settings
+        values = settings.read_files(experiment.file.controller, rig, experiment.folder)
+    return replace(experiment, document={**experiment.document, "controller": values})

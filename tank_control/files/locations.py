@@ -1,5 +1,6 @@
 """Finding a rig, experiment or lab file from a shipped name or a path."""
 
+import os
 from pathlib import Path
 from typing import Literal
 
@@ -33,3 +34,9 @@ def locate(name: str | Path, *kinds: Kind, folder: Path = Path()) -> Path:
     if not fix.startswith("Did"):
         fix = '"tankctl list" shows the shipped ones.'
     raise InputError(f'"{name}" is neither a file nor a shipped {what}. {fix}')
+
+
+def beside(folder: Path, name: str) -> Path:
+    """The file that a setting names: in the experiment's `folder` or, if only there, where the user is."""
+    # Unlike Path.is_file, this never raises for a name that is too long.
+    return next((path for path in (folder / name, Path(name)) if os.path.isfile(path)), folder / name)  # noqa: PTH113

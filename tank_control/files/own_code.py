@@ -7,6 +7,7 @@ of its own, so its `import` statements get the same experiment's helpers, at any
 
 import ast
 import builtins
+import copy
 import importlib
 import importlib.util
 import itertools
@@ -271,15 +272,23 @@ class OwnCode:
         working_folder = None
         with suppress(OSError):  # it may have been deleted
             working_folder = os.path.realpath(Path.cwd())
-        self.__setstate__(_Sources(None if folder is None else os.path.realpath(folder), working_folder))
+        self.__setstate__((_Sources(None if folder is None else os.path.realpath(folder), working_folder), {}))
 
-    def __getstate__(self) -> _Sources:
-        return self._sources
+    def __getstate__(self) -> tuple[_Sources, dict[str, type]]:
+        return self._sources, self.classes
 
-    def __setstate__(self, sources: _Sources) -> None:
-        self._sources = sources
-        self._importer = _Importer(sources)
+    def __setstate__(self, state: tuple[_Sources, dict[str, type]]) -> None:
+        self._sources, self.classes = state  # the classes are those that a program gave as objects, by import path
+        self._importer = _Importer(self._sources)
         weakref.finalize(self, self._importer.release).atexit = False
+
+    def with_classes(self, classes: dict[str, type]) -> "OwnCode":
+        """A copy in which these import paths stand for these classes."""
+        if not classes:
+            return self
+        extended = copy.copy(self)
+        extended.classes = self.classes | classes
+        return extended
 
     def read(self, module: str) -> None:
         """Read a module and its helpers as they are now, and run none of them."""

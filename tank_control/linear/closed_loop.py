@@ -4,13 +4,10 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tank_control.arrays import Array
 from tank_control.linear.model import LinearModel
-from tank_control.linear.systems import StateSpace, System, selectors, static_gain
-
-Complex = NDArray[np.complex128]
+from tank_control.linear.systems import Complex, StateSpace, System, selectors, static_gain
 
 _POINTS = 500  # of a step response or a grid of frequencies
 _DEADBEAT = 1e-7  # a pole of smaller magnitude is gone in one step

@@ -136,19 +136,26 @@ def _deflate(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Arra
 
 def reachable_rank(A: Array, B: Array) -> int:
     """The dimension of the controllable subspace; of the observable one for A' and C'."""
-    A = A / (np.abs(A).max() or 1.0)
-    basis, newest = np.zeros((len(A), 0)), _unit_columns(B)
+    return len(reachable_basis(A, B).T)
+
+
+def reachable_basis(A: Array, B: Array) -> Array:
+    """Orthonormal columns that span the controllable subspace."""
+    A = A / (np.abs(A).max(initial=0.0) or 1.0)
+    basis = np.zeros((len(A), 0))
+    newest = _unit_columns(B)
     while newest.shape[1] and basis.shape[1] < len(A):
         for _ in range(2):  # once leaves rounding errors that would count as directions
             newest = newest - basis @ (basis.T @ newest)
         directions, sizes, _ = np.linalg.svd(newest, full_matrices=False)
         directions = directions[:, sizes > _RANK]
-        basis, newest = np.hstack([basis, directions]), A @ directions
-    return basis.shape[1]
+        basis = np.hstack([basis, directions])
+        newest = A @ directions
+    return basis
 
 
 def _unit_columns(matrix: Array) -> Array:
-    scaled: Array = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    scaled: Array = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0.0), 1e-300)
     return scaled
 
 

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tank_control.arrays import Array
+
+Complex = NDArray[np.complex128]
 
 
 class StateSpace(Protocol):
@@ -69,3 +72,9 @@ def selectors(*sizes: int) -> list[Array]:
     """
     ends = np.cumsum(sizes)
     return np.split(np.eye(ends[-1]), ends[:-1])
+
+
+def frequency_response(system: StateSpace, points: Complex) -> Complex:
+    """C (p I - A)^-1 B + D at each of the `points` s or z, indexed [point, output, input]."""
+    identity = np.eye(len(system.A))
+    return np.array([system.C @ np.linalg.solve(point * identity - system.A, system.B) + system.D for point in points])

@@ -8,6 +8,7 @@ _TYPES = {
     "steps": "steps:Steps",
     "ramp": "ramp:Ramp",
     "sine": "sine:Sine",
+    "chirp": "chirp:Chirp",
     "prbs": "prbs:Prbs",
     "table": "table:Table",
 }

@@ -9,6 +9,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
+from tank_control.references.channels import Channels, set_point_channels
 from tank_control.settings import Numbers, Settings, setting
 
 PREVIEW_POINTS = 32
@@ -31,18 +32,23 @@ class ReferenceSettings(Settings):
 
 
 class Profile(ABC):
-    """Set points as a function of plant time, and of nothing else."""
+    """Set points as a function of plant time, and of nothing else. Under `open_loop`, its `channels` are the inputs."""
 
     Settings: ClassVar[type[ReferenceSettings]] = ReferenceSettings
 
-    def __init__(self, rig: Rig, settings: Any, period: float) -> None:
+    def __init__(self, rig: Rig, settings: Any, period: float, channels: Channels | None = None) -> None:
         self.rig = rig
         self.settings = settings
         self.period = period
+        self.channels = channels or set_point_channels(rig)
+        self._prepare()
+
+    def _prepare(self) -> None:  # noqa: B027 (a profile may have nothing to work out)
+        """Fill in the settings that were left open, and work out what `value` needs."""
 
     @abstractmethod
     def value(self, time: float) -> Array:
-        """The set points at `time`, one a controlled tank."""
+        """The set points at `time` in s, one for each controlled level."""
 
     def coming(self, time: float) -> list[float]:
         """The next times at which a preview should sample the profile. By default an even grid."""
@@ -51,5 +57,5 @@ class Profile(ABC):
         return [spacing * at for at in range(first, first + PREVIEW_POINTS)]
 
     def outputs(self, numbers: Numbers | None) -> Array:
-        """A setting as one value an output; the operating point where it was left open."""
-        return np.full(len(self.rig.outputs), self.rig.set_point if numbers is None else numbers)
+        """A setting as one value for each controlled level; the operating point where it was left open."""
+        return np.full(len(self.channels.names), self.channels.usual if numbers is None else numbers)

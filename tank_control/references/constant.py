@@ -1,7 +1,6 @@
 """A set point that does not change."""
 
 from tank_control.arrays import Array
-from tank_control.plants.rig import Rig
 from tank_control.references.base import Profile, ReferenceSettings
 from tank_control.settings import Numbers, setting
 
@@ -15,9 +14,9 @@ class Constant(Profile):
 
     Settings = ConstantSettings
 
-    def __init__(self, rig: Rig, settings: ConstantSettings, period: float) -> None:
-        super().__init__(rig, settings.derive(value=rig.set_point), period)
-        self._value = self.outputs(settings.value)
+    def _prepare(self) -> None:
+        self.settings = self.settings.derive(value=self.channels.usual)
+        self._value = self.outputs(self.settings.value)
 
     def value(self, time: float) -> Array:
         return self._value

@@ -59,17 +59,20 @@ class Prbs(Profile):
 
     Settings = PrbsSettings
 
-    def __init__(self, rig: Rig, settings: PrbsSettings, period: float) -> None:
-        span, at = rig.span[rig.output_index], rig.output_index
-        room = np.minimum(rig.state_max[at] - rig.set_point, rig.set_point - rig.state_min[at])
-        amplitude = np.clip(room / 2, 0.01 * span, 0.05 * span)
-        if settings.swing and _can_be_driven_hard(rig):
-            amplitude = np.maximum(amplitude, settings.swing * np.minimum(room, rig.set_point - rig.floor[at]))
-        hold = period * math.ceil(rig.time_scale / period)
-        settings = settings.derive(mean=rig.set_point, amplitude=amplitude, hold=hold)
-        super().__init__(rig, settings, period)
-        self._mean, self._amplitude = self.outputs(settings.mean), self.outputs(settings.amplitude)
-        self._starts = 37 * settings.seed + np.arange(len(rig.outputs)) * (_LENGTH // len(rig.outputs))
+    def _prepare(self) -> None:
+        hold = self.period * math.ceil(self.rig.time_scale / self.period)
+        self.settings = self.settings.derive(mean=self.channels.usual, amplitude=self._usual_amplitude(), hold=hold)
+        self._mean = self.outputs(self.settings.mean)
+        self._amplitude = self.outputs(self.settings.amplitude)
+        count = len(self.channels.names)
+        self._starts = 37 * self.settings.seed + np.arange(count) * (_LENGTH // count)
+
+    def _usual_amplitude(self) -> Array:
+        rig, channels = self.rig, self.channels
+        if not (self.settings.swing and _can_be_driven_hard(rig)):
+            return channels.small_amplitude
+        widened: Array = self.settings.swing * np.minimum(channels.room, channels.usual - channels.floor)
+        return np.maximum(channels.small_amplitude, widened)
 
     def _bit(self, time: float) -> int:
         bit: int = math.floor((time + 1e-6 * self.period) / self.settings.hold)

@@ -1,7 +1,6 @@
 """Set points that move at a steady speed."""
 
 from tank_control.arrays import Array
-from tank_control.plants.rig import Rig
 from tank_control.references.base import Profile, ReferenceSettings
 from tank_control.settings import Numbers, setting
 
@@ -18,11 +17,10 @@ class Ramp(Profile):
 
     Settings = RampSettings
 
-    def __init__(self, rig: Rig, settings: RampSettings, period: float) -> None:
-        super().__init__(rig, settings, period)
-        self._start = self.outputs(settings.from_)
-        end = self._start + 0.1 * rig.span[rig.output_index]
-        self.settings = settings.derive(from_=self._start, to=end, duration=5 * rig.time_scale)
+    def _prepare(self) -> None:
+        self._start = self.outputs(self.settings.from_)
+        end = self._start + 0.1 * self.channels.span
+        self.settings = self.settings.derive(from_=self._start, to=end, duration=5 * self.rig.time_scale)
         self._end = self.outputs(self.settings.to)
 
     def value(self, time: float) -> Array:

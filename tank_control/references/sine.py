@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.plants.rig import Rig
 from tank_control.references.base import Profile, ReferenceSettings
 from tank_control.settings import Numbers, setting
 
@@ -24,12 +23,14 @@ class Sine(Profile):
 
     Settings = SineSettings
 
-    def __init__(self, rig: Rig, settings: SineSettings, period: float) -> None:
-        amplitude = 0.05 * rig.span[rig.output_index]
-        settings = settings.derive(mean=rig.set_point, amplitude=amplitude, period=10 * rig.time_scale)
-        super().__init__(rig, settings, period)
-        self._mean, self._amplitude = self.outputs(settings.mean), self.outputs(settings.amplitude)
-        self._speed, self._phase = 2 * math.pi / self.outputs(settings.period), np.radians(self.outputs(settings.phase))
+    def _prepare(self) -> None:
+        self.settings = settings = self.settings.derive(
+            mean=self.channels.usual, amplitude=0.05 * self.channels.span, period=10 * self.rig.time_scale
+        )
+        self._mean = self.outputs(settings.mean)
+        self._amplitude = self.outputs(settings.amplitude)
+        self._speed = 2 * math.pi / self.outputs(settings.period)
+        self._phase = np.radians(self.outputs(settings.phase))
 
     def value(self, time: float) -> Array:
         value: Array = self._mean + self._amplitude * np.sin(self._speed * time + self._phase)

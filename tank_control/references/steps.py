@@ -7,7 +7,6 @@ from pydantic import model_validator
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
-from tank_control.plants.rig import Rig
 from tank_control.references.base import PREVIEW_POINTS, Profile, ReferenceSettings
 from tank_control.settings import Numbers, Settings, setting
 
@@ -34,10 +33,10 @@ class Steps(Profile):
 
     Settings = StepsSettings
 
-    def __init__(self, rig: Rig, settings: StepsSettings, period: float) -> None:
-        super().__init__(rig, settings, period)
-        self._times = [step.at for step in settings.steps]
-        self._values = [rig.set_point, *(self.outputs(step.value) for step in settings.steps)]
+    def _prepare(self) -> None:
+        steps = self.settings.steps
+        self._times: list[float] = [step.at for step in steps]
+        self._values = [self.channels.usual, *(self.outputs(step.value) for step in steps)]
 
     def _passed(self, time: float) -> int:
         return bisect_right(self._times, time + 1e-6 * self.period)  # 3 * 0.7 is just short of 2.1

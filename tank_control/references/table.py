@@ -1,6 +1,5 @@
 """Set points from a table in a file."""
 
-import os
 import re
 from bisect import bisect_right
 from itertools import pairwise
@@ -13,8 +12,10 @@ from pydantic import model_validator
 from tank_control.arrays import Array
 from tank_control.data_import.options import DateOrder, DecimalMark, LogOptions
 from tank_control.errors import InputError
+from tank_control.files.locations import beside
 from tank_control.plants.rig import Rig
 from tank_control.references.base import PREVIEW_POINTS, Profile, ReferenceSettings
+from tank_control.references.channels import Channels, set_point_channels
 from tank_control.settings import Numbers, setting
 
 MAX_ROWS = 100_000  # they travel in the settings message
@@ -47,25 +48,35 @@ class TableSettings(ReferenceSettings):
 
     @classmethod
     def read_files(cls, values: dict[str, Any], rig: Rig, folder: Path) -> dict[str, Any]:
-        from tank_control.references.table_file import read_set_points
+        return cls.read_rows(values, set_point_channels(rig), folder)
+
+    @classmethod
+    def read_rows(cls, values: dict[str, Any], channels: Channels, folder: Path) -> dict[str, Any]:
+        """The section with its file's rows in it, unless they are there already."""
+        from tank_control.references.table_file import read_rows
 
         keys = ("file", "columns", "unit", "time", "time_unit", "period", "date_order", "decimal", "sheet")
-        own = cls.parse({key: values.get(key) for key in keys}, rig)
+        own = cls.parse({key: values.get(key) for key in keys})
         origin = repr({key: value for key in keys if (value := getattr(own, key))})
         if own.file is None or (values.get("times") and values.get("origin") in (None, origin)):
             return values
         options = LogOptions(
-            map=own.columns, unit={"": own.unit or ""}, time=own.time, time_unit=own.time_unit, period=own.period,
-            date_order=own.date_order, decimal=own.decimal, sheet=own.sheet,
-        )  # fmt: skip
-        # A path in a flag is relative to where the user is, unless the experiment's folder has it.
-        path = next((path for path in (folder / own.file, Path(own.file)) if os.path.isfile(path)), folder / own.file)  # noqa: PTH113
+            map=own.columns,
+            unit={"": own.unit or ""},
+            time=own.time,
+            time_unit=own.time_unit,
+            period=own.period,
+            date_order=own.date_order,
+            decimal=own.decimal,
+            sheet=own.sheet,
+        )
+        path = beside(folder, own.file)
         try:
-            times, rows = read_set_points(path, rig, options, MAX_ROWS)
+            times, rows = read_rows(path, channels, options, MAX_ROWS)
         except InputError as error:
             # The reader asks for the flags of `tankctl identify`, which are keys here.
             cause = _FLAG.sub(
-                lambda flag: f"reference.{flag[1].replace('-', '_').replace('map', 'columns')}", error.cause
+                lambda flag: f"{channels.key}.{flag[1].replace('-', '_').replace('map', 'columns')}", error.cause
             )
             raise InputError(cause, key=error.key, source=error.source or str(path)) from None
         return {**values, "times": times.tolist(), "values": rows.tolist(), "origin": origin}
@@ -76,15 +87,16 @@ class Table(Profile):
 
     Settings = TableSettings
 
-    def __init__(self, rig: Rig, settings: TableSettings, period: float) -> None:
-        super().__init__(rig, settings, period)
+    def _prepare(self) -> None:
+        settings = self.settings
+        names = self.channels.names
         if not settings.times:
             raise InputError("is missing. Name a file of set points, as in file: profile.csv.", key="file")
         for at, row in enumerate(settings.values):
-            if isinstance(row, list) and len(row) != len(rig.outputs):
-                cause = f"has {len(row)} values but needs one for each of {', '.join(rig.outputs)}."
+            if isinstance(row, list) and len(row) != len(names):
+                cause = f"has {len(row)} values but needs one for each of {', '.join(names)}."
                 raise InputError(cause, key=f"values[{at}]")
-        self._times = settings.times
+        self._times: list[float] = settings.times
         self._values: Array = np.array([self.outputs(row) for row in settings.values])
 
     def _passed(self, time: float) -> int:
@@ -93,7 +105,7 @@ class Table(Profile):
     def value(self, time: float) -> Array:
         passed = self._passed(time)
         if not passed:
-            return self.rig.set_point
+            return self.channels.usual
         value: Array = self._values[passed - 1]
         if self.settings.interpolation == "linear" and passed < len(self._times):
             start, end = self._times[passed - 1 : passed + 1]
@@ -102,7 +114,8 @@ class Table(Profile):
 
     def coming(self, time: float) -> list[float]:
         passed = self._passed(time)
-        rows, grid = self._times[passed : passed + PREVIEW_POINTS], super().coming(time)
+        rows = self._times[passed : passed + PREVIEW_POINTS]
+        grid = super().coming(time)
         # Close rows would show only the next moments, and a straight line has no steps to show.
         crowded = len(rows) == PREVIEW_POINTS and rows[-1] < grid[-1]
         return grid if rows and (crowded or self.settings.interpolation == "linear") else rows

@@ -17,12 +17,16 @@ INTEGRATING = [
     ("quanser_quadruple", {"type": "dynamic_decoupler"}),
     ("quanser_coupled", {"type": "cascade_pi"}),
     ("chalmers_double", {"type": "lqi"}),
+    ("quanser_coupled", {"type": "pid", "kp": 150, "ki": 6, "kd": 600, "setpoint_weight": 0.7}),
+    ("quanser_coupled", {"type": "linear", "numerator": [15000, 2500, 100], "denominator": [30, 15, 0]}),
+    ("quanser_coupled", {"type": "state_feedback", "poles": [-0.1, -0.15, -0.2]}),
 ]
 ALL = [
     *INTEGRATING,
     ("quanser_quadruple", {"type": "pi", **FILTERED}),
     ("quanser_coupled", {"type": "cascade_pi", "feedforward": True}),
     ("quanser_quadruple", {"type": "lqr"}),
+    ("quanser_quadruple", {"type": "linear", "D": [[100, -20], [-20, 100]]}),
     ("chalmers_one_sensor", {"type": "lqi", "fast_reference": False}),
 ]
 

@@ -16,10 +16,10 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.estimators.emc import level_gains
-from tank_control.linear.closed_loop import ClosedLoop, Complex
+from tank_control.linear.closed_loop import ClosedLoop
 from tank_control.linear.delays import sampled_with_delay
 from tank_control.linear.model import LinearModel
-from tank_control.linear.systems import System
+from tank_control.linear.systems import Complex, System
 
 SETTLING_FACTOR = 5.0  # time constants in a settling time
 MARGIN = 1 / 3  # the peak of |V E| that the inequality aims at

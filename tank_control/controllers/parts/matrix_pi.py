@@ -6,7 +6,7 @@ import numpy as np
 
 from tank_control.arrays import Array, clip, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, LinearLaw
-from tank_control.controllers.parts.integrator import Integrator
+from tank_control.controllers.parts.integrator import AntiWindupSettings, Integrator
 from tank_control.controllers.parts.law_inputs import law_inputs
 from tank_control.controllers.parts.requirements import (
     keeps_overshoot,
@@ -14,6 +14,7 @@ from tank_control.controllers.parts.requirements import (
     require_measured_outputs,
 )
 from tank_control.linear.structure import spare_moves, steady_gains
+from tank_control.linear.systems import System
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
@@ -25,7 +26,7 @@ class FeedforwardSettings(ControllerSettings):
     feedforward: bool = setting(False, "Add the input that holds the set point, by the square-root law.")
 
 
-class MatrixPISettings(FeedforwardSettings):
+class MatrixPISettings(FeedforwardSettings, AntiWindupSettings):
     reference_filter: bool | None = setting(
         None,
         "Lag the set point that the PI sees by each loop's integral time, so that it does not overshoot. "
@@ -64,7 +65,7 @@ class MatrixPI(Controller):
         self.settings = settings.derive(reference_filter=keeps_overshoot(self.model))
         self.Kff = feedforward_gain(rig)
         self._roots = rig.coordinates(rig.set_point, rig.output_index)
-        self._integrator = Integrator(rig.effective_min, rig.input_max)
+        self._integrator = Integrator(rig.effective_min, rig.input_max, anti_windup=settings.anti_windup)
 
     def _use(self, Kp: Array, Ki: Array, filter_times: Array, response_time: float) -> None:
         self.Kp, self.Ki = Kp, Ki
@@ -102,6 +103,10 @@ class MatrixPI(Controller):
 
     def report(self) -> dict[str, Any]:
         return {"Kp": self.Kp, "Ki": self.Ki} | ({"Kff": self.Kff} if self.settings.feedforward else {})
+
+    def continuous(self) -> System:
+        loops = len(self.rig.outputs)
+        return System(np.zeros((loops, loops)), np.eye(loops), self.Ki, self.Kp)
 
     def feedback(self, Kp: Array, Ki: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
         """The law with no feedforward or filter."""

@@ -11,11 +11,15 @@ from pydantic.fields import FieldInfo
 
 from tank_control.arrays import Array
 from tank_control.controllers.base import ControllerSettings
+from tank_control.controllers.parts.requirements import refuse
 from tank_control.errors import InputError
-from tank_control.linear.structure import relative_gains
+from tank_control.linear.model import LinearModel
+from tank_control.linear.structure import leaky_gain, relative_gains
+from tank_control.plants.layout import check_known
+from tank_control.plants.rig import Rig
 from tank_control.settings import Axis, Layout, Quantity, setting
 
-_MOST_TRIED = 2000
+_MAX_TRIED = 2000
 _SINGULAR = 1e12
 
 
@@ -61,6 +65,57 @@ def _has_a_unit(value: Any) -> bool:
     return any(map(_has_a_unit, value)) if isinstance(value, list) else isinstance(value, str)
 
 
+class Pairing:
+    """The choice of one input for each controlled level."""
+
+    def __init__(self, rig: Rig, model: LinearModel) -> None:
+        self._rig = rig
+        self.gain: Array = leaky_gain(model) * rig.input_range  # the steady gain for each input's whole range
+
+    def candidates(self, named: list[str] | None) -> list[tuple[int, ...]]:
+        """The index of each loop's input: as it is `named`, or else for each pairing that can be stable, best first."""
+        if named is not None:
+            return [self._checked(named)]
+        inputs = self._rig.inputs
+        if len(inputs) < len(self.gain):
+            raise refuse(f"there are too few inputs, {len(inputs)} for {len(self.gain)} loops. Control fewer levels.")
+        possible = pairings(self.gain)
+        if not possible:
+            raise refuse("every pairing has a negative relative gain, so a loop would run away. Use lqi or mpc.")
+        return [each for each in possible if (paired_gains(self.gain, each) > 1e-9).all()] or possible
+
+    def _checked(self, named: list[str]) -> tuple[int, ...]:
+        rig = self._rig
+        check_known(named, rig.inputs, "pairing")
+        if len(named) != len(rig.outputs):
+            cause = f"names {len(named)} inputs, but needs one for each of {', '.join(rig.outputs)}."
+            raise InputError(cause, key="pairing")
+        inputs = tuple(rig.inputs.index(name) for name in named)
+        for loop, at in enumerate(inputs):
+            if not self.gain[loop, at]:
+                raise InputError(f"{named[loop]} does not act on {rig.outputs[loop]}. {self._advice()}", key="pairing")
+        return inputs
+
+    def require_stable(self, inputs: Sequence[int]) -> None:
+        """Refuse a pairing that no tuning with integral action makes stable."""
+        if not can_be_stable(self.gain, inputs):
+            least = paired_gains(self.gain, inputs).min()
+            cause = f"has a negative relative gain, {least:.3g}" if least < 0 else "fails Niederlinski's test"
+            raise InputError(f"{cause}, so the loop would run away. {self._advice()}", key="pairing")
+
+    def _advice(self) -> str:
+        possible = pairings(self.gain)
+        if not possible:
+            return "Use lqi or mpc."
+        return f"Use [{', '.join(self._rig.inputs[at] for at in possible[0])}], or lqi or mpc."
+
+    def matrix(self, inputs: Sequence[int], gains: Array) -> Array:
+        """One gain a loop, as a matrix from the controlled levels to all the inputs."""
+        matrix = np.zeros(self.gain.T.shape)
+        matrix[list(inputs), range(len(inputs))] = gains
+        return matrix
+
+
 def paired_gains(gain: Array, pumps: Sequence[int]) -> Array:
     """Each loop's relative gain when output i has `pumps[i]` and the other pumps stand still; 0 if singular."""
     square = gain[:, list(pumps)]
@@ -81,8 +136,8 @@ def pairings(gain: Array) -> list[tuple[int, ...]]:
     `gain` is the steady gain for each input's whole range.
     """
     outputs, inputs = gain.shape
-    tried: list[tuple[int, ...]] = list(islice(permutations(range(inputs), outputs), _MOST_TRIED + 1))
-    if len(tried) > _MOST_TRIED:
+    tried: list[tuple[int, ...]] = list(islice(permutations(range(inputs), outputs), _MAX_TRIED + 1))
+    if len(tried) > _MAX_TRIED:
         tried = _likely(gain)
     strength = np.abs(gain) / np.abs(gain).max(axis=1, keepdims=True)
 

@@ -41,10 +41,14 @@ def require_measured_outputs(rig: Rig, design: str) -> None:
         )
 
 
-def unseen_outputs(rig: Rig, model: LinearModel) -> list[str]:
-    """The controlled levels that act on no sensor."""
+def require_seen_outputs(rig: Rig, model: LinearModel) -> None:
+    """A law that acts on an estimate needs each controlled level to affect some sensor."""
     seen = upstream(model, model.Cs)
-    return [name for name, at in zip(rig.outputs, rig.output_index, strict=True) if not seen[at]]
+    if unseen := [name for name, at in zip(rig.outputs, rig.output_index, strict=True) if not seen[at]]:
+        raise refuse(
+            f"there are too few sensors: none is affected by {', '.join(unseen)}, so no feedback can hold it. "
+            "Add one, or use manual."
+        )
 
 
 def keeps_overshoot(model: LinearModel) -> bool:

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from tank_control.linear.closed_loop import ClosedLoop, Complex
+from tank_control.linear.closed_loop import ClosedLoop
 from tank_control.linear.delays import sampled_with_delay
 from tank_control.linear.model import LinearModel
 from tank_control.linear.structure import moved, restricted
-from tank_control.linear.systems import StateSpace
+from tank_control.linear.systems import Complex, StateSpace
 
 SLOWER = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 """The factors by which a first guess at a tuning is slowed down, until it passes."""
