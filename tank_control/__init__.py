@@ -20,6 +20,7 @@ _HOMES = {
     "Result": "results.result",
     "simulate_draws": "simulation.monte_carlo",
     "environment": "learning",
+    "load_run": "analysis.recorded",
     "plot": "analysis.run_plot",
     "design": "analysis.design",
     "compare": "analysis.comparison",

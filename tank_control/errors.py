@@ -42,6 +42,13 @@ class RunError(RuntimeError):
     """
 
 
+def failure_text(error: BaseException) -> str:
+    """Why a run failed, for its row in a table. An error that is not ours is named by its class."""
+    if isinstance(error, (InputError, RunError)):
+        return str(error)
+    return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that corrects a misspelt name, or else lists the choices."""
     names = list(choices)

@@ -35,6 +35,43 @@ def without_warnings() -> Iterator[None]:
         logger.setLevel(level)
 
 
+class _Listener(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Put the package's warnings in the list that this gives, in place of showing them."""
+    logger = logging.getLogger("tank_control")
+    listener = _Listener()
+    handlers = logger.handlers
+    propagate = logger.propagate
+    logger.handlers = [listener]
+    logger.propagate = False
+    try:
+        yield listener.messages
+    finally:
+        logger.handlers = handlers
+        logger.propagate = propagate
+
+
+@contextmanager
+def warnings_about(label: str) -> Iterator[None]:
+    """Show the warnings from within at the end, each once and under the `label` of the run that gave it."""
+    messages: list[str] = []
+    try:
+        with collected_warnings() as messages:
+            yield
+    finally:
+        for message in dict.fromkeys(messages):
+            logging.getLogger(__name__).warning("%s%s", f"{printable(label)}: " if label else "", message)
+
+
 def report_error(error: InputError | RunError) -> int:
     """Print an error, and return the exit status that goes with it."""
     print(f"error: {error}", file=sys.stderr)

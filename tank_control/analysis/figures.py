@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,12 @@ from tank_control.files.kinds import mark_of
 from tank_control.files.writing import write_bytes
 
 _MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}  # where each format's metadata names its maker
+_LEGEND_ROWS = 11
+# In inches:
+_PLOT_WIDTH = 7.0
+_HANDLE_WIDTH = 0.6
+_LETTER_WIDTH = 0.065
+_WIDEST = 60.0
 
 
 def literal(text: str) -> str:
@@ -32,9 +39,14 @@ def new_figure(rows: int, columns: int = 1, *, title: str = "", share_time: bool
 
 
 def legend(panel: Any) -> None:
-    """A legend beside the panel, where it hides nothing; none where it would be a wall of names."""
-    if 0 < len(panel.get_legend_handles_labels()[0]) <= 12:
-        panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize="small")
+    """A legend beside the panel, where it hides nothing. The figure grows wider for one of several columns."""
+    labels = panel.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    columns = math.ceil(len(labels) / _LEGEND_ROWS)
+    panel.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize="small", ncols=columns)
+    needed = _PLOT_WIDTH + columns * (_HANDLE_WIDTH + _LETTER_WIDTH * max(map(len, labels)))
+    panel.figure.set_figwidth(max(panel.figure.get_figwidth(), min(needed, _WIDEST)))
 
 
 def render(figure: Figure, file_format: str, subject: str = "plot") -> bytes:

@@ -24,7 +24,9 @@ def add_choice(parser: argparse.ArgumentParser) -> None:
     """The flags that choose among a bag's runs, and `--experiment`."""
     parser.add_argument("--namespace", metavar="NS", help="only this rig, of a bag with several")
     parser.add_argument("--run", dest="number", type=int, metavar="N", help="only the plant's Nth start, from 1")
-    parser.add_argument("--experiment", metavar="EXPERIMENT", help="the one that ran, for a bag that has no settings")
+    parser.add_argument(
+        "--experiment", metavar="EXPERIMENT", help="the one that ran, for a recording that has no settings"
+    )
 
 
 def stand_in_of(arguments: argparse.Namespace) -> "Experiment | None":

@@ -6,19 +6,21 @@ import logging
 import sys
 from typing import Any
 
-from tank_control.cli import options
+from tank_control.cli import options, runs
 from tank_control.errors import InputError
 
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("experiments", nargs="+", metavar="EXPERIMENT", help="shipped names or files")
-    options.add_set(parser)
+    runs.add_runs(parser, "experiments", "EXPERIMENT")
     parser.add_argument(
-        "--sweep", action="append", default=[], metavar="KEY=A,B,...",
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,...",
         help="run once for each value, as in controller.rho=1,2,5; if repeated, once for each combination",
-    )  # fmt: skip
+    )
     parser.add_argument("--json", action="store_true", help="print the figures in SI units in place of the table")
     options.add_out(parser, "compare.png and compare.csv")
 
@@ -44,13 +46,17 @@ def _sweep(flags: list[str]) -> dict[str, list[Any]]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tank_control.analysis.comparison import COMPARISON_FILES, compare
+    from tank_control.analysis.comparison import COMPARISON_FILES, Comparison
+    from tank_control.analysis.runs import gather
     from tank_control.files.writing import in_folder, reserve, write_text
 
     folder = arguments.out
     with reserve(in_folder(folder, COMPARISON_FILES)):
-        comparison = compare(arguments.experiments, options.changes_of(arguments), _sweep(arguments.sweep))
-        print(json.dumps(comparison.metrics) if arguments.json else comparison)
+        changes = options.changes_of(arguments)
+        sweep = _sweep(arguments.sweep)
+        read = runs.reader_of(arguments)
+        comparison = Comparison.of(gather(arguments.experiments, changes, sweep, overlay=arguments.overlay, read=read))
+        print(json.dumps(comparison.as_dict()) if arguments.json else comparison)
         for label, result in comparison.results.items():
             if failure := result.summary["first_failure"]:
                 _log.warning("%s: first failed solve %s", label, failure)
@@ -58,4 +64,4 @@ def run(arguments: argparse.Namespace) -> int:
             write_text(folder / "compare.csv", comparison.as_csv())
             comparison.plot(folder / "compare.png")
             print(f"Wrote compare.csv and {folder / 'compare.png'}", file=sys.stderr if arguments.json else sys.stdout)
-    return 0
+    return 1 if comparison.problems else 0

@@ -59,6 +59,8 @@ def export_runs(bag: "Bag", folders: "dict[Run, Path]", stand_in: "Experiment | 
     for chosen, folder in folders.items():
         log = RunLog(experiments[chosen], folder, simulated=bool(chosen.counts[TRUE_STATE]))
         log.summary.settings = settings[chosen].resolved()
+        for announcement in bag.announcements.get(chosen.namespace, []):
+            log.summary.timeline.announce(announcement)
         rows = 0
         with Progress(f"Exporting {bag.path.name}", chosen.length) as progress:
             for sample in samples(bag.steps([chosen])):

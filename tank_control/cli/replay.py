@@ -104,5 +104,5 @@ def _show_what_if(
 
         about = {"plant": WHAT_IF_PLANT, "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
         write_json(folder / "summary.json", summary | about)
-        save(draw_other(log.columns, log.trace.rows(), deviation.recorded_rows(), told), folder / "run.png", RUN_PLOT)
+        save(draw_other(log.thinned(), deviation.recorded_rows(), told), folder / "run.png", RUN_PLOT)
         print(f"Wrote run.csv, summary.json and {folder / 'run.png'}")

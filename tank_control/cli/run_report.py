@@ -14,6 +14,6 @@ def finish_run(log: RunLog) -> int:
         from tank_control.analysis.figures import save
         from tank_control.analysis.run_plot import draw_run
 
-        save(draw_run(log.columns, log.trace.rows(), log.experiment.name), log.folder / "run.png", RUN_PLOT)
+        save(draw_run(log.thinned()), log.folder / "run.png", RUN_PLOT)
         print(f"Wrote run.csv, summary.json and {log.folder / 'run.png'}")
     return 1 if log.summary.ends_failing else 0

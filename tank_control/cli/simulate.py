@@ -62,6 +62,7 @@ def _run_once(arguments: argparse.Namespace) -> int:
     with reserve_run(arguments.out):
         log = RunLog(experiment, arguments.out)
         log.summary.settings = loop.resolved()
+        log.summary.instability = loop.instability
         try:
             with Progress(experiment.name, steps) as progress:
                 for sample in loop:

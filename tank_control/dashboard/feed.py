@@ -110,7 +110,7 @@ class Feed:
     def now(self) -> dict[str, Array]:
         """The latest values by group of columns, with NaN for what is not known. Inputs are those applied."""
         assert self.rig is not None
-        columns, measurement = Columns(self.rig, simulated=False), self.latest(Measurement)
+        columns, measurement = Columns(self.rig, simulated=False, disturbances=False), self.latest(Measurement)
         row = np.full(len(columns.names), np.nan)
         if measurement is not None:
             sample = Sample(measurement, self.latest(Estimate), self.latest(Reference), acted=measurement.applied)
@@ -128,7 +128,7 @@ class Feed:
     def table(self) -> tuple[list[str], Array]:
         """The history, with the columns of `run.csv` and then `disturbance.TANK`."""
         assert self.rig is not None
-        columns, (kind, names) = Columns(self.rig, simulated=False), self.disturbed()
+        columns, (kind, names) = Columns(self.rig, simulated=False, disturbances=False), self.disturbed()
         if self._rows_for != (self.rig, kind):
             self._rows, self._rows_for = {}, (self.rig, kind)
 

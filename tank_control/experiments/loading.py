@@ -48,6 +48,9 @@ def load_experiment(
         path = locate(experiment, "experiments", "rigs")
         blank = Experiment({}, path.stem, str(path), path.parent, code=OwnCode(path.parent))
         document = read_document(path)
+    if isinstance(repeated := document.get("experiment_file"), dict):  # a summary.json or a draws.json
+        blank = replace(blank, name=str(document.get("experiment", blank.name)))
+        document = repeated
     with blank.blame(""):
         if "tanks" in document or "zones" in document:
             raise InputError(f'is a rig, but an experiment is needed here. Write one that starts "rig: {blank.name}".')

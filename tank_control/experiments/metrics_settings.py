@@ -1,18 +1,20 @@
-"""`simulation.metrics`: how `tankctl simulate --draws` judges a run."""
+"""`simulation.metrics`: how a run is judged."""
 
 from tank_control.settings import Numbers, Settings, setting
 
 
 class MetricsSettings(Settings):
-    """How Monte Carlo draws are judged. A segment is one set point of one draw."""
+    """How a run is judged. All but `band` are for Monte Carlo draws, where a segment is one set point of one draw."""
 
     settled_after: float | None = setting(
         None, "A segment's settled window opens this long after its step. Default: for its last third.", unit="s", ge=0
     )
     band: float | None = setting(
-        None, "An error within this has settled. Default: 0.3 % of the tallest controlled tank.",
-        unit="difference", gt=0,
-    )  # fmt: skip
+        None,
+        "An error within this has settled. Default: 2 % of the step, with an allowance for noise.",
+        unit="difference",
+        gt=0,
+    )
     reserve: float = setting(
         0.05, "The share of each input's range and tank's height that a reachable segment leaves free.", ge=0, lt=0.5
     )

@@ -87,5 +87,5 @@ class SimulationSettings(Settings):
     overflow_guard: bool = setting(
         True, "False turns the guard off for the simulated plant alone, unless safety.overflow_guard is given."
     )
-    metrics: MetricsSettings = setting(MetricsSettings(), "How Monte Carlo draws are judged.")
+    metrics: MetricsSettings = setting(MetricsSettings(), "How a run is judged.")
     seed: int = setting(0, "The number of the random draw, which also seeds the noise.", ge=0, le=2**53)

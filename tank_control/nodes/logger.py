@@ -64,6 +64,7 @@ class LoggerNode(Node):
                 self._collector.add(signal)
 
     def _on_settings(self, message: Settings) -> None:
+        self.log.summary.timeline.announce(message)
         try:
             resolved = dict(json.loads(message.resolved)) if message.node in COMPUTING else {}
         except (ValueError, TypeError, RecursionError):

@@ -13,6 +13,7 @@ from tank_control.arrays import Array
 from tank_control.errors import RunError
 from tank_control.experiments.experiment import Experiment
 from tank_control.files.writing import GrowingFile, write_json, writing
+from tank_control.results.result import Result
 from tank_control.results.sample import Columns, Sample
 from tank_control.results.summary import Summary
 from tank_control.results.trace import Trace
@@ -71,6 +72,10 @@ class RunLog:
             lines = [",".join(map(repr, row)) + "\n" for row in rows.tolist()]
             with self._noting_fault(self._table):
                 self._table.append("".join(lines))
+
+    def thinned(self) -> Result:
+        """The run so far, with only the rows that a plot needs."""
+        return Result(self.experiment, self.columns, self.trace.rows(), self.summary.as_dict())
 
     def close(self) -> dict[str, Any]:
         """Finish the files, and return the summary."""

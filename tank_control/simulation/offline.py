@@ -1,6 +1,6 @@
 """The whole loop in one process, with no ROS."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.reference_stage import ReferenceStage
 from tank_control.results.result import Result
 from tank_control.results.sample import Sample
+from tank_control.signals import Measurement, Reference
 from tank_control.simulation.simulator import Simulator
 
 
@@ -20,6 +21,7 @@ class OfflineLoop:
     """The simulator and the three stages. Iterate over it for one sample a step.
 
     With `draws`, every array has a leading axis with one entry a draw. That needs `batched` parts.
+    `instability` is the warning of a loop that is known to be unstable, and is otherwise empty.
     """
 
     def __init__(self, experiment: Experiment, draws: Sequence[int] | None = None) -> None:
@@ -27,7 +29,7 @@ class OfflineLoop:
         self.controller = ControllerStage(experiment)
         self.estimator = EstimatorStage(experiment)
         self.reference = ReferenceStage(experiment)
-        check_loop(experiment, self.estimator.part, self.controller.part)
+        self.instability = check_loop(experiment, self.estimator.part, self.controller.part)
         self.simulator = Simulator(experiment, draws=draws)
 
     def resolved(self) -> dict[str, Any]:
@@ -38,11 +40,28 @@ class OfflineLoop:
         """Answer the current measurement, and go on to the next."""
         measurement = self.simulator.measurement
         estimate = self.estimator.answer(measurement)
-        reference = self.reference.answer(measurement)
+        reference = self._reference_for(measurement)
         if estimate is None or reference is None or (command := self.controller.answer(estimate, reference)) is None:
             raise RunError(f"At {measurement.time:g} s {self.estimator.problem or self.reference.problem}.")
         self.simulator.offer(command)
         return Sample(measurement, estimate, reference, command, self.simulator.advance())
+
+    def _reference_for(self, measurement: Measurement) -> Reference | None:
+        return self.reference.answer(measurement)
+
+    def run(self, progress: Callable[[int], None] | None = None) -> Result:
+        """Go on to the end, and keep every step. `progress` hears the number of each."""
+        require_duration(self.experiment)
+
+        def samples() -> Iterator[Sample]:
+            for sample in self:
+                if progress:
+                    progress(sample.measurement.step)
+                yield sample
+
+        result = Result.collect(self.experiment, samples(), self.resolved())
+        result.summary["instability"] = self.instability or None
+        return result
 
     def __iter__(self) -> Iterator[Sample]:
         last = self.experiment.last_step
@@ -75,6 +94,4 @@ def simulate(
         >>> result.time.shape, result.true.shape
         ((11,), (11, 4))
     """
-    loop = OfflineLoop(load_experiment(experiment, changes))
-    require_duration(loop.experiment)
-    return Result.collect(loop.experiment, loop, loop.resolved())
+    return OfflineLoop(load_experiment(experiment, changes)).run()

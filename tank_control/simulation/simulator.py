@@ -44,6 +44,11 @@ class Simulator:
         self.supervisor.configure(safety)
         self.experiment = experiment
 
+    def start_at(self, step: int, applied: Array) -> None:
+        """Make the first sample that of `step`, as for a recording that begins in mid-run."""
+        self.plant.step = step
+        self.measurement = self._sample(applied, self.measurement.limited)
+
     def _sample(self, applied: Array, limited: Mask) -> Measurement:
         step, values = self.plant.step, self.plant.read()
         self.supervisor.observe(step, values, applied)

@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 
-from tank_control import metrics, simulate
+from tank_control import metrics, simulate, simulate_draws
 
 # The dynamic decoupler answers a small step as 1 - exp(-t / 5 s), which is within 2 % after 5 ln(50) = 19.6 s.
 FIRST_ORDER = {"rig": "quanser_quadruple", "duration": 100, "controller": "dynamic_decoupler"}
@@ -67,3 +67,35 @@ def test_effort_saturation_and_overflow_of_a_pump_at_full_power():
 def test_a_zone_that_freezes_breaks_its_lower_limit():
     [broken] = metrics(simulate("truck_lqr", {"simulation.initial": np.array([-22, 0, 2.82])}))["broken_limits"]
     assert (broken["name"], broken["limit"], broken["by"]) == ("chilled", "min", pytest.approx(0.153, abs=5e-4))
+
+
+def test_an_unstable_loop_is_not_settled_though_it_stays_within_the_band():
+    found = metrics(simulate("chalmers_pi", {"duration": 100, "controller.lambda": 0.1}))
+    assert (found["settled"], found["settling_time"]) == (False, None)
+
+
+def test_noise_hardly_moves_the_settling_time():
+    times = simulate_draws("chalmers_pi", 40, {"duration": 300, "simulation.noise": "1 mm"}).scores.settling_time[:, -1]
+    assert np.median(times) == pytest.approx(16.5, abs=1)  # as with none
+    assert times.max() < 2 * 16.5
+
+
+def test_noise_does_not_excuse_an_offset():
+    changes = {"duration": 100, "simulation.noise": "1 mm", "simulation.true_rig.pumps.pump1.gain": 0.6e-5}
+    assert metrics(simulate("chalmers_lqr", changes))["settled"] is False
+
+
+def test_a_given_band_is_obeyed():
+    found = figures(steps((10, SMALL)), simulation={"metrics": {"band": "0.01 mm"}})
+    assert found["settling_time"] == math.ceil(5 * math.log(10))
+
+
+@pytest.mark.parametrize("band", [None, 1e-3])
+def test_a_draw_settles_when_its_single_run_does(band):
+    changes = {
+        "duration": 100,
+        "simulation": {"noise": 3e-4, "uncertainty": {"outlets": 0.1}, "metrics": {"band": band}},
+    }
+    draws = simulate_draws("chalmers_lqi", 4, changes).scores.settling_time[:, -1]
+    alone = [metrics(simulate("chalmers_lqi", changes | {"simulation.seed": seed})) for seed in range(4)]
+    assert draws.tolist() == [each["settling_time"] for each in alone]

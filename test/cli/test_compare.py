@@ -61,3 +61,25 @@ def test_bad_input_exits_with_2_before_anything_runs(capsys, words, message):
     assert main(["compare", "chalmers_lqr", *words]) == 2
     out, error = capsys.readouterr()
     assert message in error and not out
+
+
+def test_a_setting_that_was_retuned_unseen_is_shown():
+    comparison = compare("chalmers_pi", {"duration": 100}, {"period": [5, 10]})
+    lambdas = [result.summary["settings"]["controller.lambda"] for result in comparison.results.values()]
+    assert [row["derived"]["controller.lambda"] for row in comparison.as_dict().values()] == lambdas
+    assert lambdas[0] != lambdas[1] and all("lambda=" in line for line in str(comparison).splitlines()[1:])
+    fixed = compare("chalmers_pi", {"duration": 100, "controller.lambda": 20}, {"period": [5, 10]})
+    assert "derived" not in str(fixed)
+
+
+def test_a_run_that_fails_loses_no_other_row(capsys):
+    assert main(["compare", "quanser_nmp_mpc", *SHORT, "--sweep", "controller.type=dynamic_decoupler,lqi"]) == 1
+    _, refused, good = capsys.readouterr().out.splitlines()
+    assert "failed:" in refused and good.startswith("type=lqi") and " mm " in good
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "design.yaml").write_text("rig: quanser_single\nduration: 5\n")
+    assert list(compare(sorted(tmp_path.glob("*/design.yaml"))).metrics) == ["a/design", "b/design"]

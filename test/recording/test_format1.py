@@ -41,4 +41,5 @@ def test_the_bag_replays_through_its_retuning_set_point_and_stop():
 
 def test_the_bag_exports_as_it_did(tankctl, tmp_path):
     assert tankctl("export", FORMAT1 / "bag", "--out", tmp_path)[0] == 0
-    assert (tmp_path / "run.csv").read_text() == (FORMAT1 / "run.csv").read_text()
+    new, old = ((folder / "run.csv").read_text().splitlines() for folder in (tmp_path, FORMAT1))
+    assert all(line.startswith(f"{start},") for line, start in zip(new, old, strict=True))  # columns are only added

@@ -34,7 +34,9 @@ def test_other_gains_give_the_commands_of_their_law_on_the_recorded_readings(wha
     rows, told = what_if(messages, "controller.kp=60")
     error = recorded(messages, Reference, "value") - recorded(messages, Measurement, "values")
     np.testing.assert_array_equal(rows["measured.tank1"], recorded(messages, Measurement, "values"))
-    gap = rows[rows.dtype.names[-1]] - recorded(messages, Command, "input")
+    gap = rows[next(name for name in rows.dtype.names if name.startswith("input."))] - recorded(
+        messages, Command, "input"
+    )
     np.testing.assert_allclose(gap, 40 * error, atol=1e-9)
     assert f"at most {np.abs(gap).max():.3g} V" in told and "The plant did not react" in told
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -127,9 +129,8 @@ def test_a_retuning_that_the_change_overrides_is_no_event(what_if, tankctl, tmp_
     rows, _ = what_if(session.step(10).messages, "controller.lambda=15")
     bag = write(tmp_path / "unmarked", without(session.messages, Command))
     assert tankctl("replay", bag, "--set", "controller.lambda=15", "--out", tmp_path / "steady")[0] == 0
-    np.testing.assert_array_equal(
-        rows["input.pump1"], np.loadtxt(tmp_path / "steady/run.csv", delimiter=",", skiprows=1)[:, -2]
-    )
+    steady = np.genfromtxt(tmp_path / "steady/run.csv", delimiter=",", names=True, deletechars="")
+    np.testing.assert_array_equal(rows["input.pump1"], steady["input.pump1"])
 
 
 def test_an_automatic_estimator_keeps_the_settings_that_only_its_own_node_had(what_if):
