@@ -37,7 +37,7 @@ foreach(node simulator hardware estimator controller reference recorder player)
   install_executable(${node} tank_control.nodes.${node})
 endforeach()
 install_executable(dashboard tank_control.dashboard.server)
-install_executable(tankctl tank_control.cli.main)
+install_executable(tankctl tank_control)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/tankctl" DESTINATION bin)
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from tank_control.errors import InputError, RunError
 from tank_control.ros.discovery import choose_range
+from tank_control.ros.distribution import refuse_old_ros
 from tank_control.terminal import printable
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def visiting(arguments: argparse.Namespace) -> Iterator[tuple["Visit", list[str]
         raise InputError("stands for every rig, so no rig can be named with it. Leave one out.", source="--all")
     listed = load_lab(arguments.lab).namespaces if arguments.lab else []
 
+    refuse_old_ros()
     from tank_control.operator.visit import visit
 
     print(choose_range(lab=bool(arguments.lab)), flush=True)

@@ -13,6 +13,7 @@ from tank_control.cli import options
 from tank_control.errors import InputError
 from tank_control.progress import Progress
 from tank_control.ros.discovery import choose_range
+from tank_control.ros.distribution import refuse_old_ros
 from tank_control.terminal import report_error
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from tank_control.experiments.lab import is_lab
     from tank_control.results.folder import reserve_run
 
+    refuse_old_ros()
     lab = is_lab(arguments.experiment)
     for flag in _FOR_A_RIG if lab else _FOR_A_LAB:
         if getattr(arguments, flag) is not None:
@@ -77,16 +79,16 @@ def _run_rig(arguments: argparse.Namespace) -> int:
     last = experiment.last_step
     until = last if last is not None and arguments.out and {"simulator", "hardware"}.isdisjoint(names) else math.inf
     loggers: list[LoggerNode] = []
-    outlets: dict[str, Any] = {}
+    publishers: dict[str, Any] = {}
 
     def create(spec: NodeSpec) -> Any:
         if spec.executable != "logger":
             node = create_node(spec)
-            outlets.update(getattr(node, "outlets", {}))
+            publishers.update(getattr(node, "signal_publishers", {}))
             return node
         # Made last, so that an earlier run.csv is kept if a node cannot start.
         log = RunLog(experiment, arguments.out, simulated="simulator" in names)
-        loggers.append(LoggerNode(log, outlets, until, namespace=spec.namespace))
+        loggers.append(LoggerNode(log, publishers, until, namespace=spec.namespace))
         return loggers[0]
 
     def ended() -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 from tank_control.errors import InputError, RunError
 from tank_control.ros.discovery import choose_range
+from tank_control.ros.distribution import refuse_old_ros
 from tank_control.terminal import report_error
 
 HOST, PORT = "127.0.0.1", 8080
@@ -56,6 +57,7 @@ def serve(
     ros_arguments: Sequence[str] = (),
 ) -> None:
     """Serve until a signal ends it. `names` are further names of this server, and `listed` the rigs of a lab file."""
+    refuse_old_ros()
     if importlib.util.find_spec("nicegui") is None:
         raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
     from tank_control.dashboard.access import Access

@@ -8,77 +8,88 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 
 import rclpy.logging
-from rclpy.node import Node
 
-from tank_control.deployment.executor_thread import Lane, create_node
+from tank_control.deployment.executor_thread import ExecutorThread, create_node
 from tank_control.deployment.plan import NodeSpec
 from tank_control.errors import RunError
 from tank_control.experiments.deployment import COMPUTING, PLANTS
+from tank_control.ros.node import BaseNode
 from tank_control.ros.process import POLL, logging_to, ros
 
-_PLANT, _COMPUTING, _LISTENING = range(3)  # also the order in which they end
-_TURN = 0.001  # s for which a busy thread keeps the others waiting, several times in each step
-_LAST_CALL = 5.0  # s that a computing node gets to end
+_SWITCH_INTERVAL = 0.001  # s for which a busy thread keeps the others waiting, several times in each step
+_JOIN_TIMEOUT = 5.0  # s that a computing node gets to end
 
 
-def _role(spec: NodeSpec) -> int:
-    return _PLANT if spec.executable in PLANTS else _COMPUTING if spec.executable in COMPUTING else _LISTENING
+class _Role(IntEnum):
+    """What a node does, in the order in which the nodes end."""
+
+    PLANT = 0
+    COMPUTING = 1
+    LISTENING = 2
 
 
-def _divide(specs: Sequence[NodeSpec]) -> list[list[NodeSpec]]:
+def _role(spec: NodeSpec) -> _Role:
+    if spec.executable in PLANTS:
+        return _Role.PLANT
+    return _Role.COMPUTING if spec.executable in COMPUTING else _Role.LISTENING
+
+
+def _group_by_thread(specs: Sequence[NodeSpec]) -> list[list[NodeSpec]]:
     """Each rig's plant gets a thread of its own, so that neither a solver nor a disk can hold up its clock or a stop.
 
     A simulator at `max` waits for the others anyway, and one thread is faster.
     """
-    in_step = {spec.namespace for spec in specs if spec.parameters.get("speed") == "max"}
-    lanes = defaultdict(list)
+    in_lockstep = {spec.namespace for spec in specs if spec.parameters.get("speed") == "max"}
+    groups = defaultdict(list)
     for spec in sorted(specs, key=_role):
-        lanes[spec.namespace, _PLANT if spec.namespace in in_step else _role(spec)].append(spec)
-    return list(lanes.values())
+        role = _Role.PLANT if spec.namespace in in_lockstep else _role(spec)
+        groups[spec.namespace, role].append(spec)
+    return list(groups.values())
+
+
+def _logger_of_thread() -> object:
+    thread = threading.current_thread()
+    rig = thread.name.strip("/").replace("/", ".") if isinstance(thread, ExecutorThread) else ""
+    return rclpy.logging.get_logger(rig or "tankctl")
 
 
 def compose(
     specs: Sequence[NodeSpec],
     ended: Callable[[], bool],
     *,
-    create: Callable[[NodeSpec], Node] = create_node,
-    revive: bool = False,
+    create: Callable[[NodeSpec], BaseNode] = create_node,
+    respawn: bool = False,
 ) -> None:
     """Run the nodes until `ended` says so, or until every rig's experiment is over.
 
-    A node's failure ends them all and is raised here, unless they `revive`.
+    A node's failure ends them all and is raised here, unless they `respawn`.
     """
-
-    def logger() -> object:
-        thread = threading.current_thread()
-        rig = thread.name.strip("/").replace("/", ".") if isinstance(thread, Lane) else ""
-        return rclpy.logging.get_logger(rig or "tankctl")
-
-    sys.setswitchinterval(_TURN)
-    with ros(), logging_to(logger):
-        lanes = [Lane(group, create, revive=revive) for group in _divide(specs)]
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    with ros(), logging_to(_logger_of_thread):
+        threads = [ExecutorThread(group, create, respawn=respawn) for group in _group_by_thread(specs)]
         try:
-            for lane in lanes:
+            for thread in threads:
                 if not ended():
-                    lane.populate()
-            for lane in reversed(lanes):
-                lane.start()
+                    thread.populate()
+            for thread in reversed(threads):
+                thread.start()
             running = {spec.namespace for spec in specs}
             while running and not ended():
                 time.sleep(POLL)
-                for rig in {lane.name for lane in lanes if not lane.is_alive()} & running:
-                    _end([lane for lane in lanes if lane.name == rig])
+                for rig in {thread.name for thread in threads if not thread.is_alive()} & running:
+                    _end([thread for thread in threads if thread.name == rig])
                     running.remove(rig)
         finally:
-            _end(lanes)
-    if hung := [lane.name for lane in lanes if lane.is_alive()]:
+            _end(threads)
+    if hung := [thread.name for thread in threads if thread.is_alive()]:
         atexit.register(_abandon)
         raise RunError(f"The estimator, reference or controller of {', '.join(hung)} never returned from a step.")
-    for lane in lanes:
-        if lane.failure is not None:
-            raise lane.failure
+    for thread in threads:
+        if thread.failure is not None:
+            raise thread.failure
 
 
 def _abandon() -> None:
@@ -88,15 +99,16 @@ def _abandon() -> None:
     os._exit(1)
 
 
-def _end(lanes: Sequence[Lane]) -> None:
-    for role in (_PLANT, _COMPUTING, _LISTENING):
-        chosen = [lane for lane in lanes if _role(lane.specs[0]) == role]
-        for lane in chosen:
-            lane.end()
-        deadline = time.monotonic() + _LAST_CALL
-        for lane in chosen:
-            if lane.ident is None:
-                lane.close()
-            elif lane.is_alive():  # only a computing node runs a user's code, which may never return
-                may_hang = any(spec.executable in COMPUTING for spec in lane.specs)
-                lane.join(max(deadline - time.monotonic(), 0.0) if may_hang else None)
+def _end(threads: Sequence[ExecutorThread]) -> None:
+    for role in _Role:
+        chosen = [thread for thread in threads if _role(thread.specs[0]) == role]
+        for thread in chosen:
+            thread.end()
+        deadline = time.monotonic() + _JOIN_TIMEOUT
+        for thread in chosen:
+            if thread.ident is None:  # it was never started
+                thread.close()
+            elif any(spec.executable in COMPUTING for spec in thread.specs):  # a user's code may never return
+                thread.join(max(deadline - time.monotonic(), 0.0))
+            else:
+                thread.join()

@@ -5,9 +5,8 @@ import importlib
 import math
 import threading
 import time
-import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import rclpy.logging
@@ -16,9 +15,11 @@ from rclpy.parameter import Parameter
 
 from tank_control.deployment.plan import NodeSpec
 from tank_control.errors import InputError, RunError
+from tank_control.ros.node import BaseNode
 from tank_control.ros.process import drain, is_plant, new_executor, retire
 
-FIRST_PAUSE, LONGEST_PAUSE = 1.0, 10.0  # s before a restart
+FIRST_PAUSE = 1.0  # s before a restart
+LONGEST_PAUSE = 10.0  # s
 
 
 def node_class(executable: str) -> Any:
@@ -27,15 +28,15 @@ def node_class(executable: str) -> Any:
     return getattr(module, f"{executable.title()}Node")
 
 
-def create_node(spec: NodeSpec) -> Node:
+def create_node(spec: NodeSpec) -> BaseNode:
     """The node that `spec` describes, in this process."""
     overrides = [Parameter(key, value=value) for key, value in spec.parameters.items()]
     kind = node_class(spec.executable)
-    node = kind.__new__(kind)
+    # Made in two steps, so that a half-made node can be destroyed. It would stay in the graph, and never answer.
+    node: BaseNode = kind.__new__(kind)
     try:
-        node.__init__(namespace=spec.namespace, parameter_overrides=overrides)
+        kind.__init__(node, namespace=spec.namespace, parameter_overrides=overrides)
     except Exception:
-        # Or the half-made node would stay in the graph, with services that never answer.
         for destroy in (kind.destroy_node, Node.destroy_node):
             with contextlib.suppress(AttributeError):  # of a part that it did not get to
                 destroy(node)
@@ -48,65 +49,71 @@ class Backoff:
     """Pauses between restarts, which grow while something keeps failing."""
 
     def __init__(self) -> None:
-        self.due, self._pause = -math.inf, FIRST_PAUSE
+        self.due = -math.inf
+        self._pause = FIRST_PAUSE
 
     def failed(self) -> float:
         """Note a failure. Returns the seconds until the restart is `due`."""
         now = time.monotonic()
-        self._pause = FIRST_PAUSE if now - self.due > LONGEST_PAUSE else min(2 * self._pause, LONGEST_PAUSE)
+        ran_well = now - self.due > LONGEST_PAUSE
+        self._pause = FIRST_PAUSE if ran_well else min(2 * self._pause, LONGEST_PAUSE)
         self.due = now + self._pause
         return self._pause
 
 
 @dataclass(eq=False)
-class _Seat:
+class _NodeSlot:
+    """The place of one node, which outlasts its restarts."""
+
     spec: NodeSpec
-    backoff: Backoff
-    node: Node | None = None
-    complaint: str = ""
+    backoff: Backoff = field(default_factory=Backoff)
+    node: BaseNode | None = None
+    last_failure: str = ""
 
 
-class Lane(threading.Thread):
+class ExecutorThread(threading.Thread):
     """Spins its nodes until `end` is called or one of them is finished, and then destroys them, the plant first.
 
-    With `revive`, a node that fails is made again after a pause while the others go on. Without it, the lane
-    ends and keeps the `failure`.
+    With `respawn`, a node that fails is made again after a pause while the others go on. Without it, the thread
+    ends and keeps the `failure`. The thread's name is the rig's namespace.
     """
 
-    def __init__(self, specs: Sequence[NodeSpec], create: Callable[[NodeSpec], Node], *, revive: bool) -> None:
+    def __init__(self, specs: Sequence[NodeSpec], create: Callable[[NodeSpec], BaseNode], *, respawn: bool) -> None:
         super().__init__(name=specs[0].namespace, daemon=True)  # a hung controller must not keep the process alive
-        self.specs, self._ending = specs, False
+        self.specs = specs
         self.failure: BaseException | None = None
-        self._create, self._revive = create, revive
-        self._seats = [_Seat(spec, Backoff()) for spec in specs]
-        self._nodes: list[Node] = []
+        self._ending = False
+        self._create = create
+        self._respawn = respawn
+        self._slots = [_NodeSlot(spec) for spec in specs]
+        self._nodes: list[BaseNode] = []
         self._executor = new_executor()
 
     def populate(self) -> None:
         """Make the nodes that are missing and due."""
-        for seat in self._seats:
-            if seat.node is None and time.monotonic() >= seat.backoff.due:
+        for slot in self._slots:
+            if slot.node is None and time.monotonic() >= slot.backoff.due:
                 try:
-                    seat.node = self._create(seat.spec)
+                    slot.node = self._create(slot.spec)
                 except Exception as error:
-                    self._lose(seat, error)
+                    self._handle_failure(slot, error)
                 else:
-                    self._nodes.append(seat.node)
-                    self._executor.add_node(seat.node)
+                    self._nodes.append(slot.node)
+                    self._executor.add_node(slot.node)
 
     def run(self) -> None:
         try:
-            while not self._ending and not any(getattr(node, "finished", False) for node in self._nodes):
-                if len(self._nodes) < len(self._seats):
+            while not self._ending and not any(node.finished for node in self._nodes):
+                if len(self._nodes) < len(self._slots):
                     self.populate()
                 try:
                     self._executor.spin_once(FIRST_PAUSE / 2)
                 except (Exception, SystemExit) as error:
-                    for seat in self._culprits(error):
-                        self._lose(seat, error)
-            for seat in self._seats:
-                if seat.node is not None and is_plant(seat.node):
-                    self._vacate(seat)
+                    for slot in self._failed_slots():
+                        self._handle_failure(slot, error)
+            for slot in self._slots:
+                if slot.node is not None and is_plant(slot.node):
+                    self._destroy(slot)
             if self._nodes:
                 drain(self._executor)
         except BaseException as error:
@@ -122,32 +129,32 @@ class Lane(threading.Thread):
 
     def close(self) -> None:
         """Destroy every node, even if one of them fails at it."""
-        for seat in self._seats:
+        for slot in self._slots:
             try:
-                self._vacate(seat)
+                self._destroy(slot)
             except Exception as error:
                 self.failure = self.failure or error
         self._executor.shutdown()
 
-    def _culprits(self, error: BaseException) -> list[_Seat]:
-        """The node in whose method `error` arose; all of them if that cannot be told."""
-        owners = {id(frame.f_locals.get("self")) for frame, _ in traceback.walk_tb(error.__traceback__)}
-        seated = [seat for seat in self._seats if seat.node is not None]
-        return [seat for seat in seated if id(seat.node) in owners] or seated
+    def _failed_slots(self) -> list[_NodeSlot]:
+        """The slot of the node whose callback has raised; all of them if it was no node's."""
+        filled = [slot for slot in self._slots if slot.node is not None]
+        return [slot for slot in filled if slot.node and slot.node.failed] or filled
 
-    def _lose(self, seat: _Seat, error: BaseException) -> None:
-        if not self._revive:
+    def _handle_failure(self, slot: _NodeSlot, error: BaseException) -> None:
+        if not self._respawn:
             raise error
         with contextlib.suppress(Exception):  # a second fault of the same node
-            self._vacate(seat)
-        seat.backoff.failed()
-        complaint = str(error) if isinstance(error, (InputError, RunError)) else repr(error)
-        if complaint != seat.complaint:
-            rclpy.logging.get_logger("tankctl").error(f"{seat.spec.name} failed, and is started again: {complaint}")
-        seat.complaint = complaint
+            self._destroy(slot)
+        slot.backoff.failed()
+        failure = str(error) if isinstance(error, (InputError, RunError)) else repr(error)
+        if failure != slot.last_failure:
+            rclpy.logging.get_logger("tankctl").error(f"{slot.spec.name} failed, and is started again: {failure}")
+        slot.last_failure = failure
 
-    def _vacate(self, seat: _Seat) -> None:
-        node, seat.node = seat.node, None
+    def _destroy(self, slot: _NodeSlot) -> None:
+        node = slot.node
+        slot.node = None
         if node is not None:
             self._nodes.remove(node)
             retire(self._executor, node)

@@ -25,8 +25,11 @@ from tank_control.terminal import report_error
 DEFAULT_PROCESSES = 8
 
 _log = logging.getLogger(__name__)
-_OVER, _FAILED, _INTERRUPTED = 0, 3, 130  # exit statuses; the first two are final
-_LAST_CALL = 15.0  # s that a process gets to end
+# A process's exit statuses. After any but the first two, it is started again.
+_OVER = 0
+_FAILED = 3
+_INTERRUPTED = 130
+_JOIN_TIMEOUT = 15.0  # s that a process gets to end
 
 
 def share_out(specs: Sequence[NodeSpec], real: Collection[str], processes: int) -> list[list[NodeSpec]]:
@@ -36,20 +39,25 @@ def share_out(specs: Sequence[NodeSpec], real: Collection[str], processes: int) 
         rigs[spec.namespace].append(spec)
     alone = [nodes for rig, nodes in rigs.items() if rig in real]
     rest = [nodes for rig, nodes in rigs.items() if rig not in real]
-    return alone + [
-        [spec for nodes in rest[at::processes] for spec in nodes] for at in range(min(processes, len(rest)))
-    ]
+    shared: list[list[NodeSpec]] = [[] for _ in range(min(processes, len(rest)))]
+    for number, nodes in enumerate(rest):
+        shared[number % processes] += nodes
+    return alone + shared
 
 
 class _Worker:
     """One process, and its successors."""
 
     def __init__(self, specs: list[NodeSpec], markers: Path, ending: Ending) -> None:
-        self._specs, self._markers, self._ending = specs, markers, ending
-        self._backoff, self.done = Backoff(), False
+        self._specs = specs
+        self._markers = markers
+        self._ending = ending
+        self._backoff = Backoff()
+        self.done = False
         self.process: Any = None
 
-    def tend(self) -> None:
+    def supervise(self) -> None:
+        """Start the process if it is due, and note if it has ended."""
         if self.process is None and time.monotonic() >= self._backoff.due:
             # Forked, so that it starts at once and shares the libraries' memory. ROS never starts in the parent.
             self.process = multiprocessing.get_context("fork").Process(target=self._work, args=[os.getpid()])
@@ -58,22 +66,20 @@ class _Worker:
             self.done = status in (_OVER, _FAILED)
             if not self.done:
                 rigs = ", ".join(dict.fromkeys(spec.namespace for spec in self._specs))
-                _log.warning(
-                    "The process of %s ended (%d). It starts again in %g s.", rigs, status, self._backoff.failed()
-                )
+                pause = self._backoff.failed()
+                _log.warning("The process of %s ended (%d). It starts again in %g s.", rigs, status, pause)
                 self.process = None
 
     def _work(self, parent: int) -> None:
-        ending, markers = self._ending, self._markers  # the signal handlers are inherited
+        def ended() -> bool:
+            return self._ending.asked or os.getppid() != parent  # the signal handlers are inherited
+
         try:
-            compose(
-                self._specs, lambda: ending.asked or os.getppid() != parent,
-                create=lambda spec: create_node(restartable(spec, markers)), revive=True,
-            )  # fmt: skip
+            compose(self._specs, ended, create=lambda spec: create_node(restartable(spec, self._markers)), respawn=True)
         except (InputError, RunError) as error:  # a node's last word, such as a recorder's on a full disk
             report_error(error)
             sys.exit(_FAILED)
-        sys.exit(_INTERRUPTED if ending.asked else _OVER)
+        sys.exit(_INTERRUPTED if self._ending.asked else _OVER)
 
 
 def run_lab(specs: Sequence[NodeSpec], real: Collection[str], ending: Ending, processes: int) -> bool:
@@ -91,7 +97,7 @@ def run_lab(specs: Sequence[NodeSpec], real: Collection[str], ending: Ending, pr
         try:
             while not ending.asked and not all(worker.done for worker in workers):
                 for worker in workers:
-                    worker.tend()
+                    worker.supervise()
                 time.sleep(POLL)
         finally:
             _end([worker.process for worker in workers if worker.process is not None])
@@ -101,7 +107,7 @@ def run_lab(specs: Sequence[NodeSpec], real: Collection[str], ending: Ending, pr
 def _end(processes: list[Any]) -> None:
     for process in processes:
         process.terminate()
-    deadline = time.monotonic() + _LAST_CALL
+    deadline = time.monotonic() + _JOIN_TIMEOUT
     for process in processes:
         process.join(max(deadline - time.monotonic(), 0.0))
         process.kill()

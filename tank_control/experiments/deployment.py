@@ -25,6 +25,8 @@ STAGES = {
 COMPUTING = tuple(STAGES)
 PLANTS = ("simulator", "hardware")
 REPLAY_NAMESPACE = "replay"
+SLOWEST = 1e-3  # of a simulator, as a multiple of real time
+FASTEST = 1e6
 
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 _LONGEST_NAMESPACE = 150  # leaves room for the longest service name within DDS's 255 characters
@@ -63,6 +65,6 @@ def read_speed(speed: object) -> float:
         number = float(text.removesuffix("x"))
     except ValueError:
         number = math.nan
-    if not 1e-3 <= number <= 1e6:
+    if not SLOWEST <= number <= FASTEST:
         raise InputError(f'is {str(speed)[:80]!r}, but must be a number from 0.001 to 1000000, or "max".', key="speed")
     return number

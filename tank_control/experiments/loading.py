@@ -1,5 +1,6 @@
 """Reading an experiment, and changing its settings by dotted keys."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -132,6 +133,10 @@ def _changed(document: dict[str, Any], key: str, value: Any, folder: Path) -> di
             document = {**document, section: {name: item for name, item in old.items() if name in shared}}
     if key.startswith("simulation.true_rig.") and _at(document, "simulation.true_rig") is None:
         document = assign(document, "simulation.true_rig", document.get("rig"))
+    if key.startswith("rig.") and isinstance(_at(document, key.rpartition(".")[0]), str):
+        # The key reaches into a short form, such as `feeds: tank1`, so the rig is first written in full.
+        with contextlib.suppress(InputError):
+            document = assign(document, "rig", load_rig(document["rig"]).as_dict())
     # A path in a flag is relative to where the user is, unless only the experiment's folder has it.
     here = isinstance(value, str) and key in _RIG_KEYS and _exists(value)
     return _read_rigs(assign(document, key, value), Path() if here else folder, skip={})

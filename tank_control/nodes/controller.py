@@ -1,5 +1,10 @@
 """The controller node: `estimate` and `reference` to `command`."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import json
 import sys
 from typing import Any
@@ -39,12 +44,13 @@ class ControllerNode(StageNode[ControllerStage]):
 
     def __init__(self, **options: Any) -> None:
         with logged_warnings() as warnings:
-            super().__init__(ControllerStage, "command", **options)
+            super().__init__(ControllerStage, **options)
             warn_of_loop(self.stage.experiment, self.stage.part)
         self._notes = design_notes(self.stage.part, warnings)
         self._join = Join()
         self._pair: tuple[Estimate, Reference] | None = None
-        self._stamp, self._status = 0, Status.OK
+        self._stamp = 0  # of that pair, in ns
+        self._status = Status.OK  # of the last command
         self._estimator_follows = False
         self._catch_up = self.create_timer(_CATCH_UP, self._answer, autostart=False)
         self._designer = Designer(self, _design)
@@ -60,13 +66,23 @@ class ControllerNode(StageNode[ControllerStage]):
     def _on_pair(self, pair: tuple[Estimate, Reference] | None, stamp: int) -> None:
         if pair is None:
             return
-        interval, last = (stamp - self._stamp) / NANOSECONDS, self.stage.last
-        self._pair, self._stamp = pair, stamp
-        if last is not None and last.solve_time > max(interval if interval > 0 else self.experiment.period, _SLOW):
-            if self._catch_up.is_canceled():
-                self._catch_up.reset()
-        else:
+        behind = self._may_be_behind(stamp)
+        self._pair = pair
+        self._stamp = stamp
+        if not behind:
             self._answer()
+        elif self._catch_up.is_canceled():
+            self._catch_up.reset()
+
+    def _may_be_behind(self, stamp: int) -> bool:
+        """Whether the last solve took longer than the plant took to the sample with this stamp."""
+        last = self.stage.last
+        if last is None or last.solve_time <= _SLOW:
+            return False
+        if self.uses_sim_time:  # then the stamps say nothing of real time
+            return True
+        interval = (stamp - self._stamp) / NANOSECONDS
+        return last.solve_time > (interval if interval > 0 else self.experiment.period)
 
     def _answer(self) -> None:
         if not self._catch_up.is_canceled():
@@ -100,7 +116,8 @@ class ControllerNode(StageNode[ControllerStage]):
         return message
 
     def examine(self) -> Health:
-        health, command = super().examine(), self.stage.last
+        health = super().examine()
+        command = self.stage.last
         health.values |= self._notes
         if command is None or self._pair is None:
             return health

@@ -6,7 +6,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from functools import partial
 from typing import Any
 
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
@@ -15,10 +14,9 @@ from rclpy.parameter import Parameter
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import change
 from tank_control.nodes.loop_node import LoopNode
-from tank_control.ros.parameters import read_setting
-from tank_control.ros.routing import owners_of
+from tank_control.ros import rclpy_internals
 
-_LAST_CALL = 30.0  # s that a design gets to end when the process does
+_JOIN_TIMEOUT = 30.0  # s that a design gets to end when the process does
 
 
 class Designer:
@@ -28,15 +26,14 @@ class Designer:
     """
 
     def __init__(self, node: LoopNode, design: Callable[[Experiment], Any]) -> None:
-        self._node, self._design = node, design
+        self._node = node
+        self._design = design
         self._document: dict[str, Any] | None = None  # of the experiment that `_outcome` is for
         self._outcome: Future[Any] = Future()
         self._requests: deque[Iterator[bool]] = deque()  # each yields for as long as it has to wait
         for service in node.services:
             if service.srv_type in (SetParameters, SetParametersAtomically):
-                # The events executor takes no coroutine, and only `send_response` learns whom to answer later.
-                service.callback = lambda request, response: request
-                service.send_response = partial(self._on_request, service.send_response)
+                rclpy_internals.answer_later(service, self._on_request)
 
     def take(self, experiment: Experiment) -> Any:
         """A new design for `experiment`, or what that raised. One that was not asked for ahead is made now."""
@@ -46,8 +43,8 @@ class Designer:
         self._document = None
         return part
 
-    def _on_request(self, respond: Callable[[Any, Any], None], request: Any, header: Any) -> None:
-        self._requests.append(self._serve(request, lambda response: respond(response, header)))
+    def _on_request(self, request: Any, respond: Callable[[Any], None]) -> None:
+        self._requests.append(self._serve(request, respond))
         self._go_on()
 
     def _go_on(self) -> None:
@@ -60,21 +57,24 @@ class Designer:
         if isinstance(request, SetParametersAtomically.Request):
             respond(SetParametersAtomically.Response(result=(yield from self._set(given))))
             return
-        response = SetParameters.Response()
-        for parameter in given:
-            response.results.append((yield from self._set([parameter])))
-        respond(response)
+        plan = self._node.plan_setting(given)
+        try:
+            group = next(plan)
+            while True:
+                group = plan.send((yield from self._set(group)))
+        except StopIteration as end:
+            respond(SetParameters.Response(results=end.value))
 
     def _set(self, given: list[Parameter]) -> Generator[bool, None, Any]:
         node = self._node
         with contextlib.suppress(Exception):  # the node finds the same fault, and refuses it in its own words
-            own = {each.name: read_setting(each) for each in given if node.kind in owners_of(each.name)}
-            experiment = change(node.experiment, own)
+            experiment = change(node.experiment, node.changes_in(given))
             if experiment.document not in (node.experiment.document, self._document):
-                self._document, self._outcome = experiment.document, Future()
+                self._document = experiment.document
+                self._outcome = Future()
                 thread = threading.Thread(target=self._work, args=[experiment, self._outcome], daemon=True)
                 thread.start()
-                atexit.register(thread.join, _LAST_CALL)  # unloading BLAS under it would crash the process
+                atexit.register(thread.join, _JOIN_TIMEOUT)  # unloading BLAS under it would crash the process
                 while not self._outcome.done():
                     yield True
                 atexit.unregister(thread.join)
@@ -85,5 +85,4 @@ class Designer:
             outcome.set_result(self._design(experiment))
         except BaseException as error:
             outcome.set_exception(error)
-        if (executor := self._node.executor) is not None:
-            executor.create_task(self._go_on)
+        self._node.call_soon(self._go_on)

@@ -1,5 +1,10 @@
 """The estimator node: `measurement` to `estimate`."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import json
 import sys
 from typing import Any
@@ -22,10 +27,11 @@ class EstimatorNode(StageNode[EstimatorStage]):
     """
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(EstimatorStage, "estimate", **options)
+        super().__init__(EstimatorStage, **options)
         self._needs: dict[str, Any] | None = None
-        self._controller, self._controller_step = "", 0
-        self._newcomer: Settings | None = None
+        self._controller = ""  # the sender that it follows
+        self._controller_step = 0  # of that one's last command
+        self._newcomer: Settings | None = None  # of a second controller
         self._commands = None
         self.open()
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
@@ -39,7 +45,9 @@ class EstimatorNode(StageNode[EstimatorStage]):
             return
         if self._newcomer is None:
             self._controller_step = self.stage.last.step if self.stage.last else 0
-        self._newcomer, self._commands = message, self._commands or listen(self, "command", self._on_command)
+        self._newcomer = message
+        if self._commands is None:
+            self._commands = listen(self, "command", self._on_command)
 
     def _on_command(self, command: Command, stamp: int) -> None:
         if command.sender == self._controller or command.step < self._controller_step:
@@ -55,7 +63,8 @@ class EstimatorNode(StageNode[EstimatorStage]):
         try:
             needs = dict(json.loads(message.needs))
             wanted = self.experiment.following(needs)
-            old, new = self.stage.experiment.estimator, wanted.estimator
+            old = self.stage.experiment.estimator
+            new = wanted.estimator
             differs = wanted is not self.experiment and (old.name, old.settings) != (new.name, new.settings)
             if differs:
                 self.stage.retune(wanted)
@@ -71,7 +80,8 @@ class EstimatorNode(StageNode[EstimatorStage]):
             self.stage.retune(experiment)
             return
         # `following` drops the keys that the type does not have, but a new one of those is a mistake.
-        wanted, old = experiment.following(self._needs), self.experiment.file.estimator
+        wanted = experiment.following(self._needs)
+        old = self.experiment.file.estimator
         new = {
             key: value for key, value in experiment.file.estimator.items() if key != "type" and old.get(key) != value
         }

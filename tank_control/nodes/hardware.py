@@ -1,5 +1,10 @@
 """The hardware node: a real rig behind the safety rules, as a lifecycle node."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import contextlib
 import signal
 import sys
@@ -256,8 +261,8 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
 
     def _deliver(self, measurement: Measurement) -> None:
         """Called on the sampler's thread."""
-        if self._active and (executor := self.executor) is not None:
-            executor.create_task(self._on_sample, measurement)
+        if self._active:
+            self.call_soon(self._on_sample, measurement)
 
     def _on_sample(self, measurement: Measurement) -> None:
         self._store_switch_stop()

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from rclpy.node import Node
 from rclpy.qos import HistoryPolicy, QoSProfile
 
 from tank_control.errors import RunError
@@ -16,33 +15,39 @@ from tank_control.msg import Settings
 from tank_control.nodes.runs import Runs
 from tank_control.results.collector import Collector
 from tank_control.results.log import RunLog
-from tank_control.ros.topics import SETTINGS_QOS, TOPICS, Outlet, listen
+from tank_control.ros.node import BaseNode
+from tank_control.ros.topics import SETTINGS_QOS, TOPICS, SignalPublisher, listen
 from tank_control.signals import Measurement, Signal
 
 _EVERYTHING = QoSProfile(history=HistoryPolicy.KEEP_ALL)
-_GATHER, _FLUSH = 0.2, 1.0  # s
+_GATHER_INTERVAL = 0.2  # s
+_FLUSH_INTERVAL = 1.0  # s
 
 
-class LoggerNode(Node):
+class LoggerNode(BaseNode):
     """Gives `log` one sample a step, and is finished at the step `until`.
 
-    It taps the `outlets` of the nodes in this process, and subscribes to the rest. A `fault` of the disk ends the
+    It taps the `publishers` of the nodes in this process, and subscribes to the rest. A `fault` of the disk ends the
     writing and nothing else.
     """
 
-    def __init__(self, log: RunLog, outlets: Mapping[str, Outlet], until: float = math.inf, **options: Any) -> None:
+    def __init__(
+        self, log: RunLog, publishers: Mapping[str, SignalPublisher], until: float = math.inf, **options: Any
+    ) -> None:
         super().__init__("logger", start_parameter_services=False, **options)
-        self.log, self.step, self.finished = log, 0, False
+        self.log = log
+        self.step = 0
         self.fault: RunError | None = None
-        self._until, self._arrived = until, deque[Signal]()
+        self._until = until
+        self._arrived = deque[Signal]()  # other threads append to it
         self._collector = Collector(partial(self._write, log.add), log.columns.simulated)
         self._runs = Runs(max(log.experiment.timeout, 1.0))
-        self.create_timer(_GATHER, self._gather)
-        self.create_timer(_FLUSH, partial(self._write, log.flush))
+        self.create_timer(_GATHER_INTERVAL, self._gather)
+        self.create_timer(_FLUSH_INTERVAL, partial(self._write, log.flush))
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
         for topic in TOPICS:
-            if topic in outlets:
-                outlets[topic].taps.append(self._arrived.append)
+            if topic in publishers:
+                publishers[topic].taps.append(self._arrived.append)
             else:
                 listen(self, topic, lambda signal, stamp: self._arrived.append(signal), _EVERYTHING)
 
@@ -59,7 +64,9 @@ class LoggerNode(Node):
             if isinstance(signal, Measurement):
                 if not self._runs.admits(signal):
                     continue
-                self.step, self.finished = signal.step, self.finished or signal.step >= self._until
+                self.step = signal.step
+                if signal.step >= self._until:
+                    self.finished = True
             if signal.step <= self._until:
                 self._collector.add(signal)
 

@@ -60,8 +60,6 @@ class PlantNode(LoopNode, ABC):
             raise InputError(
                 "The namespace /replay is kept for playing bags, where no real plant may run. Choose another."
             )
-        if not isinstance(self.option("autostart"), bool):
-            raise InputError(f"is {self.option('autostart')!r}, but must be true or false.", key="autostart")
         self.run = new_run()
         self.revision = 0  # of the next announcement
         self.stop_record = StopRecord(self.stop_path())
@@ -69,7 +67,7 @@ class PlantNode(LoopNode, ABC):
         self.measurement: Measurement | None = None  # the last one published
         self.stamp = 0  # its time, in ns
         self.answered = False  # a command for it has arrived
-        self._measurements = self.outlet("measurement")
+        self._measurements = self.advertise("measurement")
         self._published_at = 0.0
         self._pause = self.experiment.period  # s of wall time between the last two samples
         self._latency = 0.0
@@ -127,12 +125,18 @@ class PlantNode(LoopNode, ABC):
         measurement.sender = self.sender
         self.measurement = measurement
         self.answered = False
-        self.stamp = time.time_ns()
+        self.stamp = self.stamp_of(measurement)
         self._measurements.send(measurement, self.stamp)
         if previous is None or previous.safety != measurement.safety:
             if measurement.safety not in (SafetyState.RUNNING, SafetyState.STOPPED):
                 self.get_logger().warning(f"At {measurement.time:g} s {self._describe_state(measurement.safety)}.")
             self.reporter.send()
+
+    def stamp_of(self, measurement: Measurement) -> int:
+        """The time for the header of a new sample, in ns."""
+        if self.uses_sim_time:
+            return int(self.get_clock().now().nanoseconds)
+        return time.time_ns()  # the same as the node's clock gives, at a tenth of the cost
 
     def repeat(self) -> None:
         """Publish the last sample again, for a node that may have missed it."""
@@ -192,6 +196,12 @@ class PlantNode(LoopNode, ABC):
         """Take the pumps from the controller, or give them back."""
         self.supervisor.stopped = stopped
 
+    def hold_stop(self) -> None:
+        """Stop, until someone resumes."""
+        self.set_stopped(True)  # before the disk, which may be slow
+        self._stop_requests += 1
+        self.stop_record.hold()
+
     def stop_doubt(self, *, wait: bool = False) -> str:
         """Why the pumps may be on in spite of the stop, or "". With `wait`, a device gets a moment to confirm."""
         if self._has_rival():
@@ -220,9 +230,7 @@ class PlantNode(LoopNode, ABC):
         return f"the stop could not be stored ({self.stop_record.problem}), so a restart would end it"
 
     def _on_stop(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.set_stopped(True)  # before the disk, which may be slow
-        self._stop_requests += 1
-        self.stop_record.hold()
+        self.hold_stop()
         doubt = self.stop_doubt(wait=True)
         response.success = not doubt
         response.message = doubt or "stopped"
@@ -274,12 +282,15 @@ class PlantNode(LoopNode, ABC):
             described |= describe_section(name, self.section(name))
         return described
 
+    def sections_in_use(self) -> dict[str, Any]:
+        return {name: self.section(name).as_dict() for name in self.sections}
+
     def announcement(self) -> Settings:
         message = super().announcement()
         message.run = self.run
         message.revision = self.revision
         message.step = 0 if self.measurement is None else self.measurement.step
-        message.resolved = json.dumps(flatten({name: self.section(name).as_dict() for name in self.sections}))
+        message.resolved = json.dumps(flatten(self.sections_in_use()))
         return message
 
     def announce(self, message: Settings) -> None:
@@ -358,8 +369,8 @@ class PlantNode(LoopNode, ABC):
 
     def destroy_node(self) -> None:
         if self.finished:  # so that a recorder in another process has the last step
-            for outlet in self.outlets.values():
-                outlet.publisher.wait_for_all_acked(Duration(seconds=1))
+            for each in self.signal_publishers.values():
+                each.publisher.wait_for_all_acked(Duration(seconds=1))
         if self.reporter.has_reported:
             self.reporter.send_last(self._last_report())
         super().destroy_node()

@@ -1,5 +1,10 @@
 """The recorder node: every message of one rig into a bag."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import itertools
 import sys
 import time
@@ -7,8 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from rclpy.event_handler import SubscriptionEventCallbacks
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from tank_control import msg
@@ -20,13 +23,14 @@ from tank_control.recording.bags.definitions import KINDS, MEASUREMENT, SETTINGS
 from tank_control.recording.bags.writer import BagWriter, holds_bag, topic_of
 from tank_control.ros import parameters, roll_call
 from tank_control.ros.diagnostics import ERROR, OK, WARN, Health, Reporter
+from tank_control.ros.node import BaseNode
 from tank_control.ros.parameters import Option
 from tank_control.ros.process import run_node
 
 _DEPTH = 100_000  # messages of a topic that may wait for the executor
 
 
-class RecorderNode(Node):
+class RecorderNode(BaseNode):
     """Takes the bytes as they come, without decoding them. A fault of the disk ends the recording and nothing else."""
 
     options: ClassVar[dict[str, Option]] = {
@@ -40,16 +44,16 @@ class RecorderNode(Node):
     }
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("recorder", automatically_declare_parameters_from_overrides=True, **options)
-        self.kind = "recorder"
+        super().__init__("recorder", **options)
         chosen, changes = parameters.split_overrides(self, self.options)
         self._experiment = load_experiment(str(chosen["experiment"]), changes) if chosen["experiment"] else None
         self._topics = {kind: topic_of(kind, self.get_namespace()) for kind in KINDS}
         self._bag = BackgroundWriter(BagWriter(_folder(chosen)), self._topics.values())
         self._origin = time.time_ns() - time.monotonic_ns()  # players sort by time, so it must never go back
-        self._lost, self._told = 0, ""
+        self._lost = 0  # messages, in DDS
+        self._logged_fault = ""
         parameters.show_fixed(self, self.options, chosen)
-        Reporter(self, self.kind, self.examine)
+        Reporter(self, self.examine)
         for kind in KINDS:
             if kind is not MEASUREMENT:
                 self._subscribe(kind)
@@ -58,12 +62,13 @@ class RecorderNode(Node):
         self.get_logger().info(f"Recording to {self._bag.folder}")
 
     def _subscribe(self, kind: Kind) -> None:
-        durability = DurabilityPolicy.TRANSIENT_LOCAL if kind is SETTINGS else DurabilityPolicy.VOLATILE
-        self.create_subscription(
-            getattr(msg, kind.message), kind.topic, partial(self._on_message, kind),
-            QoSProfile(depth=_DEPTH, durability=durability), raw=True,
-            event_callbacks=None if kind is SETTINGS else SubscriptionEventCallbacks(message_lost=self._on_lost),
-        )  # fmt: skip
+        message_type = getattr(msg, kind.message)
+        record = partial(self._on_message, kind)
+        if kind is SETTINGS:
+            latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self.create_subscription(message_type, kind.topic, record, latched, raw=True)
+        else:
+            self.qos.subscribe(message_type, kind.topic, record, QoSProfile(depth=_DEPTH), message_lost=self._on_lost)
 
     def _on_message(self, kind: Kind, data: bytes) -> None:
         now = self._origin + time.monotonic_ns()
@@ -88,8 +93,8 @@ class RecorderNode(Node):
         bag = self._bag
         values = {"folder": bag.folder, "messages": bag.written, "lost": self._lost + bag.dropped}
         if fault := self._fault():
-            if fault != self._told:
-                self._told = fault
+            if fault != self._logged_fault:
+                self._logged_fault = fault
                 self.get_logger().error(f"{fault} The loop goes on.")
             return Health(ERROR, fault, values)
         if values["lost"]:
@@ -109,8 +114,10 @@ def _folder(chosen: dict[str, Any]) -> Path:
     if not (name := chosen["folder"] or chosen["record"]):
         raise InputError("is missing. Add it, as in --ros-args -p folder:=first_run.", key="folder")
     folder = Path(str(name)).expanduser()
-    others = (Path(f"{folder.resolve()}_{number}") for number in itertools.count(2))
-    return next(each for each in itertools.chain([folder], others) if not (chosen["restarted"] and holds_bag(each)))
+    if not (chosen["restarted"] and holds_bag(folder)):
+        return folder
+    numbered = (Path(f"{folder.resolve()}_{number}") for number in itertools.count(2))
+    return next(each for each in numbered if not holds_bag(each))
 
 
 def main() -> int:

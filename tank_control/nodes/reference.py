@@ -1,5 +1,10 @@
 """The reference node: `measurement` and `setpoint` to `reference`."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import sys
 from typing import Any
 
@@ -16,7 +21,7 @@ class ReferenceNode(StageNode[ReferenceStage]):
     """Runs the profile, until an operator's set point replaces it."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(ReferenceStage, "reference", **options)
+        super().__init__(ReferenceStage, **options)
         self.open()
         self.create_subscription(Setpoint, "setpoint", self._on_setpoint, LOOP_QOS)
         listen(self, "measurement", self.on_measurement)
@@ -28,7 +33,8 @@ class ReferenceNode(StageNode[ReferenceStage]):
             self.get_logger().warning(f"Refused a set point that {error.cause}")
 
     def examine(self) -> Health:
-        health, last = super().examine(), self.stage.last
+        health = super().examine()
+        last = self.stage.last
         if health.level == OK and last is not None and last.reason:
             return Health(WARN, f"the set point is projected: {last.reason}", health.values)
         return health

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tank_control.signals import Signal
 
 _REMEMBERED = 8  # runs
-_NECK_AND_NECK = 3  # steps
+_TOO_CLOSE = 3  # steps
 
 
 @dataclass(slots=True)
@@ -32,23 +32,29 @@ class Runs:
 
     def admits(self, signal: Signal) -> bool:
         """Whether `signal` belongs to the run that is to be answered."""
-        run, followed = signal.run, self._followed
-        before = self._heard.pop(run, None)
+        run = signal.run
+        before = self._heard.pop(run, None)  # so that the runs stay in the order in which they were last heard
         self._heard[run] = _Heard(signal.step, time.monotonic())
-        if run == followed:
+        if run == self._followed:
             return True
         if len(self._heard) > _REMEMBERED:
-            self._ignored.discard(oldest := next(iter(self._heard)))
+            oldest = next(iter(self._heard))
+            self._ignored.discard(oldest)
             del self._heard[oldest]
-        if before is not None and signal.step >= before.step and followed is not None and self._alive(followed):
-            lead = signal.step - self._heard[followed].step
-            if run in self._ignored or not (lead > 0 if abs(lead) > _NECK_AND_NECK else run < followed):
+        goes_on = before is not None and signal.step >= before.step
+        if goes_on and self._followed is not None and self._alive(self._followed):
+            if run in self._ignored or not self._outranks(run, self._followed):
                 self._ignored.add(run)
                 return False
-            self._ignored.add(followed)
+            self._ignored.add(self._followed)
         self._followed = run
         self._ignored.discard(run)
         return True
+
+    def _outranks(self, run: int, other: int) -> bool:
+        """Whether `run` has run longer. Where that is too close to tell, every node must still choose alike."""
+        lead = self._heard[run].step - self._heard[other].step
+        return lead > 0 if abs(lead) > _TOO_CLOSE else run < other
 
     def _alive(self, run: int) -> bool:
         return run in self._heard and time.monotonic() - self._heard[run].at <= self._silence

@@ -1,19 +1,27 @@
 """The simulator node: a simulated plant behind the safety rules, on a clock."""
 
+if __name__ == "__main__":
+    from tank_control.nodes.startup import prepare_process
+
+    prepare_process()
+
 import math
 import sys
 from dataclasses import replace
 from typing import Any
 
-from tank_control.experiments.deployment import read_speed
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+
+from tank_control.experiments.deployment import FASTEST, SLOWEST, read_speed
 from tank_control.experiments.experiment import Experiment
 from tank_control.nodes.plant import PlantNode
+from tank_control.recording.bags.cdr import NANOSECONDS
 from tank_control.ros import roll_call
-from tank_control.ros.messages import NANOSECONDS
 from tank_control.ros.parameters import Described, Option
 from tank_control.ros.process import run_node
 from tank_control.safety.supervisor import Supervisor
-from tank_control.signals import Command, SafetyState
+from tank_control.signals import Command, Measurement, SafetyState
 from tank_control.simulation.simulator import LIVE_SETTINGS, Simulator
 
 _NUDGE = 0.2  # s between looks at a sample that is waiting for its command
@@ -30,19 +38,21 @@ class SimulatorNode(PlantNode):
     options = PlantNode.options | {
         "speed": Option(
             1.0, 'The multiple of real time, or "max" to go on as soon as each command has come.', live=True
-        )
+        ),
+        "publish_clock": Option(False, "Publish the plant's time on /clock, for nodes with use_sim_time."),
     }
 
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", **options)
         self._speed = read_speed(self.option("speed"))
         self._simulator = Simulator(self.experiment, self.run, self.sender)
-        self._truth = self.outlet("true_state")
+        self._truth = self.advertise("true_state")
         self._timer: Any = None
         self._waiting = False  # plant time stands still until the command
         self._nudged_step = -1  # the step that was last looked at
         self._nudges = 0  # how often it has been repeated
         self._refused_only = False  # the current sample has had commands, but none that was taken
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10) if self.option("publish_clock") else None
         if not self.option("autostart"):
             self.stop_record.hold()
         self.open()
@@ -67,13 +77,28 @@ class SimulatorNode(PlantNode):
             self._set_clock(waiting=False)
 
     def describe(self) -> dict[str, Described]:
-        live = tuple(f"simulation.{name}" for name in LIVE_SETTINGS)
-        return {
-            key: replace(shown, read_only=True) if key.startswith("simulation.") and key not in live else shown
-            for key, shown in super().describe().items()
-        }
+        described = super().describe()
+        for key, parameter in described.items():
+            section, _, setting = key.partition(".")
+            if section == "simulation" and setting.partition(".")[0] not in LIVE_SETTINGS:
+                described[key] = replace(parameter, read_only=True)
+        speed = "max" if math.isinf(self._speed) else self._speed
+        described["speed"] = replace(described["speed"], value=speed, bounds=(("ge", SLOWEST), ("le", FASTEST)))
+        return described
+
+    def stamp_of(self, measurement: Measurement) -> int:
+        if self._clock_publisher is not None and self.uses_sim_time:
+            return round(measurement.time * NANOSECONDS)  # its own /clock has not come back to it yet
+        return super().stamp_of(measurement)
+
+    def publish(self, measurement: Measurement) -> None:
+        if self._clock_publisher is not None:
+            self._clock_publisher.publish(Clock(clock=Time(nanoseconds=round(measurement.time * NANOSECONDS)).to_msg()))
+        super().publish(measurement)
 
     def begin(self) -> None:
+        if self.uses_sim_time and not self.count_publishers("/clock"):
+            self.get_logger().warning("use_sim_time is set, but with no /clock every stamp is 0. Set publish_clock.")
         self._set_clock(waiting="controller" in self.awaited)
         first = self._simulator.measurement
         if self.stopped:

@@ -7,6 +7,7 @@ import time
 from typing import Any, Generic, TypeVar
 
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import STAGES
 from tank_control.experiments.experiment import REGISTRIES, Experiment
 from tank_control.loop.stage import Stage
 from tank_control.msg import Settings
@@ -42,17 +43,19 @@ def _fingerprint(rig: Rig) -> str:
 
 
 class StageNode(LoopNode, Generic[_S]):
-    """Runs one stage, and publishes its answers on `topic`."""
+    """Runs one stage, and publishes its answers on the topic that `STAGES` names."""
 
-    def __init__(self, stage: type[_S], topic: str, **options: Any) -> None:
+    def __init__(self, stage: type[_S], **options: Any) -> None:
         super().__init__(stage.section, **options)
         preload(stage.section)
         self.stage = stage(self.experiment, self.sender)
         self.runs = Runs(max(self.experiment.timeout, 1.0))
-        self._outlet = self.outlet(topic)
+        self.topics = STAGES[self.kind]
+        self._answers = self.advertise(self.topics.output)
         self._announced: tuple[int, int, int] | None = None  # run, revision and step of the newest announcement
         self._sent: tuple[int, int] | None = None  # run and revision of the last answer
-        self._sent_at, self._problem = 0.0, ""
+        self._sent_at = 0.0
+        self._problem = ""  # the last one that was logged
 
     def on_measurement(self, measurement: Measurement, stamp: int) -> None:
         """Answer a sample, for a stage that needs nothing else."""
@@ -71,11 +74,12 @@ class StageNode(LoopNode, Generic[_S]):
         if answer is None:
             return
         if (answer.run, answer.revision) != self._sent:
-            self._begin(answer)
-        self._outlet.send(answer, stamp)
+            self._announce_start(answer)
+        self._answers.send(answer, stamp)
         self._sent_at = time.monotonic()
 
-    def _begin(self, answer: Computed) -> None:
+    def _announce_start(self, answer: Computed) -> None:
+        """`answer` is the first of a run or of a revision."""
         if self._sent is None and answer.step:
             self.get_logger().warning(
                 f"Joined the run at step {answer.step} with the settings of its file. Any that were changed "
@@ -102,14 +106,22 @@ class StageNode(LoopNode, Generic[_S]):
         super().retuned()
 
     def describe(self) -> dict[str, Described]:
-        name, settings = getattr(self.stage.experiment, self.kind).name, self.stage.part.settings
+        name = getattr(self.stage.experiment, self.kind).name
+        settings = self.stage.part.settings
         return super().describe() | describe_type(self.kind, name) | describe_section(self.kind, settings)
 
+    def sections_in_use(self) -> dict[str, Any]:
+        name = getattr(self.stage.experiment, self.kind).name
+        return {self.kind: {"type": name, **self.stage.part.settings.as_dict()}}
+
     def announcement(self) -> Settings:
-        stage, message = self.stage, super().announcement()
+        stage = self.stage
+        message = super().announcement()
         if stage.last is not None:
-            message.run, message.step = stage.last.run, stage.last.step + 1
-        message.revision, message.experiment = stage.revision, stage.experiment.to_json()
+            message.run = stage.last.run
+            message.step = stage.last.step + 1
+        message.revision = stage.revision
+        message.experiment = stage.experiment.to_json()
         message.resolved = json.dumps(stage.resolved())
         return message
 
@@ -123,7 +135,8 @@ class StageNode(LoopNode, Generic[_S]):
         return self.stage.last is None or time.monotonic() - self._sent_at > max(self.experiment.timeout, 1.0)
 
     def examine(self) -> Health:
-        stage, values = self.stage, super().examine().values
+        stage = self.stage
+        values = super().examine().values
         values |= {"type": getattr(stage.experiment, self.kind).name, "revision": stage.revision}
         values["rig"] = self._rig_fingerprint
         if stage.last is not None:
@@ -133,6 +146,6 @@ class StageNode(LoopNode, Generic[_S]):
         if stage.problem:
             return Health(ERROR, stage.problem, values)
         if self.waiting:
-            needs = "an estimate and a reference" if self.kind == "controller" else "a measurement"
+            needs = " and ".join(f"{'an' if topic[0] in 'aeiou' else 'a'} {topic}" for topic in self.topics.inputs)
             return Health(WARN, f"waiting for {needs}", values)
         return Health(OK, "running", values)

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParametersAtomically
-from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
@@ -16,6 +15,7 @@ from tank_control.errors import InputError
 from tank_control.experiments.deployment import COMPUTING, PLANTS, STAGES, within
 from tank_control.operator.reports import Report, RigReport, list_nodes
 from tank_control.ros import diagnostics
+from tank_control.ros.node import BaseNode
 from tank_control.ros.routing import owners_of, route
 from tank_control.ros.values import to_parameter
 
@@ -46,7 +46,7 @@ class _NoAnswerError(Exception):
     """A node was not found, or did not answer in time."""
 
 
-class ConsoleNode(Node):
+class ConsoleNode(BaseNode):
     """Its methods are for the thread of its executor."""
 
     def __init__(self, name: str = "tankctl", **options: Any) -> None:

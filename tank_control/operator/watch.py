@@ -1,31 +1,24 @@
 """The dashboard's node: a console that also listens to the loops of chosen rigs."""
 
-import contextlib
 import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from tank_control.errors import InputError
+from tank_control.experiments.deployment import STAGES, within
 from tank_control.msg import Settings
 from tank_control.operator.console import ConsoleNode
+from tank_control.ros import rclpy_internals
 from tank_control.ros.topics import SETTINGS_QOS, listen
 from tank_control.signals import Signal
 
 # Best effort, so that no publisher ever waits for this reader or sends anything twice for it.
 _ONLOOKER_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 _GRAPH_AGE = 2.0  # s for which a list of the graph is kept; a rig's diagnostics announce it sooner
-
-
-def _deliver(subscription: Any) -> bool:
-    """Pass on one message, and say whether there was one."""
-    with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-    if taken is not None:
-        subscription.callback(taken[0])
-    return taken is not None
 
 
 class WatchNode(ConsoleNode):
@@ -40,10 +33,14 @@ class WatchNode(ConsoleNode):
 
     def declare_address(self, host: str, port: int | None) -> tuple[str, int | None]:
         """The parameters `host` and `port`, with these as their defaults."""
-        return (
-            self.declare_parameter("host", host).value,
-            self.declare_parameter("port", Parameter.Type.INTEGER if port is None else port).value,
-        )
+        for name, default in (("host", host), ("port", Parameter.Type.INTEGER if port is None else port)):
+            if not self.has_parameter(name):
+                self.declare_parameter(name, default)
+        host = self.get_parameter("host").value
+        port = self.get_parameter_or("port").value
+        if not isinstance(host, str) or not (port is None or type(port) is int):
+            raise InputError(f"The parameters host and port must be a name and a number, not {host!r} and {port!r}.")
+        return host, port
 
     def namespaces(self) -> list[str]:
         """Those of a moment ago, since listing a large graph is slow."""
@@ -59,11 +56,13 @@ class WatchNode(ConsoleNode):
         def take_settings(message: Settings) -> None:
             on_settings(message.node, message.experiment, message.resolved)
 
-        prefix = f"{namespace.rstrip('/')}/"
-        subscriptions = [self.create_subscription(Settings, f"{prefix}settings", take_settings, SETTINGS_QOS)]
+        def take_signal(signal: Signal, stamp: int) -> None:
+            on_signal(signal)
+
+        subscriptions = [self.create_subscription(Settings, within(namespace, "settings"), take_settings, SETTINGS_QOS)]
         # The measurement comes last: a slow plant repeats its sample for a new listener, who must hear the answers too.
-        for topic in ("command", "reference", "estimate", "measurement"):
-            subscriptions.append(listen(self, prefix + topic, lambda signal, _: on_signal(signal), _ONLOOKER_QOS))
+        for topic in (*(stage.output for stage in STAGES.values()), "measurement"):
+            subscriptions.append(listen(self, within(namespace, topic), take_signal, _ONLOOKER_QOS))
         self._watched[namespace] = subscriptions
 
     def unwatch(self, namespace: str) -> None:
@@ -77,12 +76,8 @@ class WatchNode(ConsoleNode):
         busy = list(self.subscriptions)
         # Not through the executor, which builds a wait set for each round: that costs more than the messages do.
         while busy and time.monotonic() < deadline:
-            busy = [subscription for subscription in busy if _deliver(subscription)]
-        with contextlib.suppress(TimeoutException):  # ends one round of whatever is ready: timers, and answers
-            while True:
-                handler, _, _ = self._spinner.wait_for_ready_callbacks(timeout_sec=0)
-                handler()
-                handler.result()
+            busy = [subscription for subscription in busy if rclpy_internals.deliver_one(subscription)]
+        rclpy_internals.run_ready_callbacks(self._spinner)  # timers, and the answers of services
 
     def destroy_node(self) -> None:
         self._spinner.shutdown()

@@ -6,7 +6,8 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.duration import Duration
-from rclpy.node import Node
+
+from tank_control.ros.node import BaseNode
 
 OK = 0
 WARN = 1
@@ -34,9 +35,9 @@ class Health:
 class Reporter:
     """Publishes what `examine` finds, every `INTERVAL` and on `send`."""
 
-    def __init__(self, node: Node, kind: str, examine: Callable[[], Health]) -> None:
+    def __init__(self, node: BaseNode, examine: Callable[[], Health]) -> None:
         self.has_reported = False
-        self._kind = kind
+        self._node = node
         self._examine = examine
         self._clock = node.get_clock()
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, 1)
@@ -48,7 +49,13 @@ class Reporter:
 
     def send(self) -> None:
         """Report now."""
-        self._publish(self._examine())
+        health = self._examine()
+        qos = self._node.qos
+        if qos.best_effort:
+            health.add(OK, f"{' and '.join(qos.best_effort)} taken best effort, as the publisher's QoS demands")
+        for problem in qos.problems():
+            health.add(ERROR, problem)
+        self._publish(health)
 
     def send_last(self, health: Health) -> None:
         """Report `health`, just before the node is destroyed."""
@@ -56,7 +63,7 @@ class Reporter:
         self._publisher.wait_for_all_acked(Duration(seconds=_LAST_DELIVERY))
 
     def _publish(self, health: Health) -> None:
-        values = {"node": self._kind, **health.values}
+        values = {"node": self._node.kind, **health.values}
         self._status.level = bytes([health.level])
         self._status.message = health.message
         self._status.values = [self._pair(key, value) for key, value in values.items() if value is not None]

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import signal
 import sys
 import time
@@ -10,19 +9,19 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.deployment import PLANTS
-from tank_control.files.shipped import shipped_folder
 from tank_control.hardware.exits import ENDINGS
+from tank_control.ros import rclpy_internals
+from tank_control.ros.distribution import choose_dds_profile
+from tank_control.ros.node import BaseNode
+from tank_control.ros.rclpy_internals import new_executor as new_executor
 from tank_control.terminal import report_error
 
 POLL = 0.1  # s between looks at whether to end
 
-_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")  # a user's own come first
 _QUIET = 0.05  # s with no message, after which none is taken to be on its way
 _LONGEST_DRAIN = 2.0  # s
 
@@ -49,8 +48,7 @@ class Ending:
 @contextlib.contextmanager
 def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Start and end rclpy. It gets no signal handlers: with them, nothing could be published after Ctrl-C."""
-    if not any(map(os.environ.get, _PROFILES)):
-        os.environ[_PROFILES[0]] = str(shipped_folder() / "fastdds.xml")
+    choose_dds_profile()
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -61,39 +59,28 @@ def ros(arguments: Sequence[str] = ()) -> Iterator[None]:
         rclpy.try_shutdown()
 
 
-def new_executor(context: Any = None) -> Any:
-    """The events executor, which is several times faster, or else the default one."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor(context=context)
-    with contextlib.redirect_stderr(sys.__stderr__):  # it needs a real file there, which a notebook's is not
-        return EventsExecutor(context=context)
-
-
 def drain(executor: Any) -> None:
     """Deliver the messages that are already on their way."""
     deadline = time.monotonic() + _LONGEST_DRAIN
     while (began := time.monotonic()) < deadline:
         busy = time.thread_time()
         executor.spin_once(_QUIET)
-        if time.monotonic() - began >= _QUIET and time.thread_time() - busy < _QUIET / 10:  # it waited in vain
+        timed_out = time.monotonic() - began >= _QUIET
+        was_idle = time.thread_time() - busy < _QUIET / 10
+        if timed_out and was_idle:
             return
 
 
-def retire(executor: Any, node: Node) -> None:
-    """Destroy a node. The events executor would still run the callbacks that it has queued, so they are disarmed."""
+def retire(executor: Any, node: BaseNode) -> None:
+    """Take a node from its executor, and destroy it."""
     executor.remove_node(node)
-    for entity in (*node.subscriptions, *node.timers, *node.guards):
-        entity.callback = lambda *_: None
-    for service in node.services:
-        service.callback = lambda request, response: response
+    rclpy_internals.disarm_callbacks(node)
     node.destroy_node()
 
 
-def is_plant(node: Node) -> bool:
+def is_plant(node: BaseNode) -> bool:
     """Whether it drives pumps, and so must end first and at once."""
-    return getattr(node, "kind", "") in PLANTS
+    return node.kind in PLANTS
 
 
 class _RosLog(logging.Handler):
@@ -117,7 +104,8 @@ class _RosLog(logging.Handler):
 def logging_to(logger: Callable[[], Any]) -> Iterator[None]:
     """Send the package's log to the ROS logger that `logger` returns, and nowhere else."""
     package = logging.getLogger("tank_control")
-    handlers, level = package.handlers, package.level
+    handlers = package.handlers
+    level = package.level
     package.handlers = [_RosLog(logger)]
     package.setLevel(logging.INFO)
     try:
@@ -127,19 +115,21 @@ def logging_to(logger: Callable[[], Any]) -> Iterator[None]:
         package.setLevel(level)
 
 
-def run_node(kind: Callable[[], Node]) -> int:
+def run_node(kind: Callable[[], BaseNode]) -> int:
     """Be one node's executable, until the node is `finished` or a signal ends it. Returns the exit status."""
-    name, node = kind.__name__.removesuffix("Node").lower(), None
+    name = kind.__name__.removesuffix("Node").lower()
+    node = None
     try:
         with (
             Ending() as ending,
             ros(sys.argv),
             logging_to(lambda: node.get_logger() if node else rclpy.logging.get_logger(name)),
         ):
-            executor, node = new_executor(), kind()
+            executor = new_executor()
+            node = kind()
             try:
                 executor.add_node(node)
-                while not (ending.asked or getattr(node, "finished", False)):
+                while not (ending.asked or node.finished):
                     executor.spin_once(POLL)
                 if not is_plant(node):
                     drain(executor)

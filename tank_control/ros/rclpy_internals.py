@@ -44,6 +44,11 @@ def answer_later(service: Any, on_request: Callable[[Any, Callable[[Any], None]]
     service.send_response = receive
 
 
+def answer_with(service: Any, callback: Callable[[Any, Any], Any]) -> None:
+    """Replace the callback of a service that rclpy has made, such as one of the parameter services."""
+    service.callback = callback
+
+
 def deliver_one(subscription: Any) -> bool:
     """Pass a waiting message to the subscription's callback, with no executor. Says whether there was one."""
     with subscription.handle:

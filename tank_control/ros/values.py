@@ -1,12 +1,18 @@
 """Settings as the values of ROS parameters. What no parameter type can hold is one string with YAML in it."""
 
 import json
+import re
 from array import array
 from typing import Any
 
 from tank_control.errors import InputError
 from tank_control.files.documents import parse_yaml
 from tank_control.settings import plain
+
+ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+"""The first words of the parameters that are ROS's, and no settings."""
+
+_EXPONENT_FORM = re.compile(r"-?\d+e[-+]\d+")
 
 
 def to_parameter(value: Any) -> Any:
@@ -28,7 +34,10 @@ def from_parameter(value: Any) -> Any:
     """The setting that a parameter's value stands for. Raises `InputError` for a string that is not YAML."""
     if isinstance(value, str):
         return parse_yaml(value)
-    return list(value) if isinstance(value, (array, tuple)) else value
+    if isinstance(value, (list, array, tuple)):
+        # `ros2 param load` takes a number such as 1e-06 for a word.
+        return [float(item) if isinstance(item, str) and _EXPONENT_FORM.fullmatch(item) else item for item in value]
+    return value
 
 
 def _is_integer(value: Any) -> bool:

@@ -3,14 +3,17 @@
 import itertools
 import os
 import signal
+import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
 from tank_control.msg import Measurement
 
 COMPUTING = ("estimator", "reference", "controller")
+TEMPLATE = Path(__file__).parents[2] / "cmake/executable.in"
 TIMEOUT = 8  # s of plant time, and steps
 
 
@@ -64,12 +67,26 @@ def test_a_signal_during_the_imports_ends_a_node_quietly(processes, tmp_path, as
     (tmp_path / "numpy.py").write_text("import time\nprint('importing', flush=True)\nwhile True: time.sleep(0.01)")
     executable = tmp_path / "lib/tank_control/controller"
     executable.parent.mkdir(parents=True)
-    executable.write_text("from tank_control.nodes.controller import main")
+    executable.write_text(TEMPLATE.read_text().replace("@module@", "tank_control.nodes.controller"))
     program = ["-m", "tank_control.nodes.controller"] if as_module else [executable]
     slow = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     node = processes.start(sys.executable, *program, "--ros-args", env=slow)
     node.says("importing")
     assert (node.end(number), node.output()) == (0, "importing\n")
+
+
+def test_importing_a_node_leaves_the_signals_alone_whatever_the_program_is_called(tmp_path):
+    program = tmp_path / "tank_control/controller"
+    program.parent.mkdir()
+    program.write_text("import signal, tank_control.nodes.runs\nprint(signal.getsignal(signal.SIGTERM).name)")
+    assert subprocess.check_output([sys.executable, program], text=True) == "SIG_DFL\n"
+
+
+@pytest.mark.parametrize("words", [["tank_control.nodes.recorder"], ["tank_control", "up", "quanser_pi"]])
+def test_an_old_distribution_is_refused_in_a_sentence(processes, words):
+    process = processes.start(sys.executable, "-m", *words, env=os.environ | {"ROS_DISTRO": "humble"})
+    assert process.finish() == 1
+    assert process.output().startswith("error: ROS 2 Humble is too old") and process.output().count("\n") == 1
 
 
 def test_a_node_with_bad_settings_exits_with_2_and_the_mend(processes):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import STAGES
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.controller_stage import ControllerStage
 from tank_control.loop.estimator_stage import EstimatorStage
@@ -23,7 +24,9 @@ from tank_control.recording.replay.verdict import Mismatch, Tally, UnverifiedSte
 from tank_control.signals import Command, Computed, Estimate, Signal
 from tank_control.terminal import without_warnings
 
-_STAGES: dict[str, Any] = {"estimate": EstimatorStage, "reference": ReferenceStage, "command": ControllerStage}
+_STAGES: dict[str, Any] = {
+    STAGES[each.section].output: each for each in (EstimatorStage, ReferenceStage, ControllerStage)
+}
 _REMEMBERED = 256  # steps over which a gap in the bag can be bridged
 _MOST_SENDERS = 64  # of one topic, that are followed at once
 
