@@ -9,9 +9,9 @@ from tank_control.arrays import Array
 from tank_control.controllers.parts.feedback_law import FeedbackLaw, FeedbackSettings
 from tank_control.controllers.parts.integrator import AntiWindupSettings
 from tank_control.controllers.parts.level_unit import LevelUnitSettings, read_level_unit
-from tank_control.controllers.parts.matrices import Matrix, read_numbers, shaped
 from tank_control.errors import InputError
 from tank_control.files.units import quantity
+from tank_control.linear.matrices import Matrix, read_numbers, shaped
 from tank_control.linear.placement import Poles, place, read_poles
 from tank_control.linear.structure import reachable_rank
 from tank_control.plants.rig import Rig

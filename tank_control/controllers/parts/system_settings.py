@@ -9,10 +9,10 @@ from pydantic import field_validator
 from tank_control.arrays import Array
 from tank_control.controllers.parts.integrator import AntiWindupSettings
 from tank_control.controllers.parts.level_unit import LevelUnitSettings
-from tank_control.controllers.parts.matrices import Matrix, read_numbers, shaped
 from tank_control.errors import InputError
 from tank_control.files.locations import beside
 from tank_control.files.text import read_bytes
+from tank_control.linear.matrices import Matrix, read_numbers, shaped
 from tank_control.linear.realisation import Fraction, realise
 from tank_control.linear.systems import System
 from tank_control.plants.rig import Rig

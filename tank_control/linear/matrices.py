@@ -1,4 +1,4 @@
-"""Matrices and polynomials as a user writes them in a controller's settings."""
+"""Matrices and polynomials as a user writes them in settings."""
 
 from collections.abc import Callable
 from typing import Any
