@@ -52,28 +52,34 @@ class Gate:
     """Applies `access` in front of a whole application, its websocket too."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
-        self.app, self._access = app, access
+        self.app = app
+        self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self.app(scope, receive, send)
+            return
+        refusal = self._access.refusal(Headers(scope=scope), scope["server"][0])
+        token = QueryParams(scope["query_string"]).get("token") if scope["type"] == "http" else None
+
         async def send_with_policy(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
+                if token is not None:  # a wrong one: the page is served all the same, and says so
+                    message["status"] = 403
             await send(message)
 
-        refusal = scope["type"] != "lifespan" and self._access.refusal(Headers(scope=scope), scope["server"][0])
         if refusal and scope["type"] == "websocket":
             await send({"type": "websocket.close", "code": 1008})
         elif refusal:
             await PlainTextResponse(refusal, 403)(scope, receive, send)
-        elif scope["type"] == "http" and (token := QueryParams(scope["query_string"]).get("token")) is not None:
+        elif token is not None and self._access.is_token(token):
             await self._log_in(token, URL(scope=scope))(scope, receive, send)
         else:
             await self.app(scope, receive, send_with_policy)
 
     def _log_in(self, token: str, url: URL) -> Response:
         """Move the token from the address, which others can see, into a cookie."""
-        if not self._access.is_token(token):
-            return PlainTextResponse("That is not the token. The dashboard printed it when it started.", 403)
         response = RedirectResponse(url.remove_query_params("token"), 303)
         response.set_cookie(self._access.cookie, token, httponly=True, samesite="lax")
         return response

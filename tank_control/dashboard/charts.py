@@ -1,6 +1,7 @@
 """The live plots of one rig, as options for ECharts."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,103 +9,189 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.dashboard.feed import Feed
 from tank_control.dashboard.wording import flow_scale, input_scale
+from tank_control.plants.rig import Rig
 from tank_control.results.palette import colour
 from tank_control.results.shown_units import difference_scale, level_label, level_scale
 from tank_control.signals import DisturbanceKind
 
 Options = dict[str, Any]
 
-_FINEST = 0.02  # of a quantity's range: an axis ticks no finer than the power of ten below, or a rig at rest looks wild
+_FINEST_TICK = 0.02  # of a quantity's range, down to a power of ten; with finer ticks a rig at rest looks wild
+_SHORTEST_SPAN = 20  # periods
+_FEW_SAMPLES = 12  # so few are marked with dots: a single one would draw no line
+_AXIS_WIDTH = 48  # px
+_STYLES: dict[str, Options] = {
+    "measured": {"type": "solid", "width": 2},
+    "estimated": {"type": "dotted", "width": 1.5},
+    "set point": {"type": "dashed", "width": 1.5},
+    "predicted": {"type": "solid", "width": 5, "opacity": 0.35},
+}
 
 
-def _series(name: str, at: int, times: Array, values: Array, line: str = "solid", **more: Any) -> Options:
-    style = {"type": line, "width": 2 if line == "solid" else 1.5} | more.pop("lineStyle", {})
-    return {
-        "type": "line",
-        "name": name,
-        "data": np.column_stack([times, values]),
-        "color": colour(at),
-        "symbol": "none",
-        "lineStyle": style,
-        **more,
-    }
+@dataclass(frozen=True)
+class _Axis:
+    """A vertical axis."""
+
+    label: str
+    factor: float  # from SI units to those shown
+    size: float  # the usual range of its quantity, in SI units
 
 
-def _points(data: Array, tick: float) -> list[list[float | None]]:
-    """Times and values with no more digits than an axis with this finest `tick` can use, and None for a gap."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        rounded = np.column_stack([data[:, 0].round(4), data[:, 1].round(2 - round(math.log10(tick)))])
-    points = rounded.astype(object)
-    points[~np.isfinite(rounded)] = None
-    return list(points.tolist())
-
-
-def _chart(axes: dict[str, float], series: list[Options], span: tuple[float, float]) -> Options:
-    """`axes` has each vertical axis's name, and the range of its quantity."""
-    ticks = [10.0 ** math.floor(math.log10(_FINEST * size or 1)) for size in axes.values()]
-    return {
-        "animation": False,
-        "grid": {"left": 52, "right": 44 if len(axes) > 1 else 16, "top": 28, "bottom": 38},
-        "tooltip": {"trigger": "axis", "renderMode": "richText", "confine": True},  # drawn, so names are never HTML
-        "xAxis": {
-            "type": "value", "name": "Time (s)", "nameLocation": "middle", "nameGap": 24,
-            "min": span[0], "max": span[1], "axisLine": {"onZero": False},
-            "axisLabel": {"showMinLabel": False, "showMaxLabel": False, "hideOverlap": True},
-        },
-        "yAxis": [
-            {"type": "value", "name": name, "scale": True, "splitNumber": 4, "nameGap": 10, "offset": 40 * (at // 2),
-             "minInterval": ticks[at], "nameTextStyle": {"align": "center" if at else "left"}}
-            for at, name in enumerate(axes)
-        ],
-        "series": [line | {"data": _points(line["data"], ticks[line.get("yAxisIndex", 0)])} for line in series],
-    }  # fmt: skip
+@dataclass(frozen=True)
+class _Line:
+    name: str
+    index: int  # of its colour
+    axis: _Axis
+    times: Array
+    values: Array  # in SI units
+    style: str = "measured"
+    held: bool = False  # each value lasts until the next sample
 
 
 def charts(feed: Feed) -> dict[str, Options | None]:
     """The plots of `levels`, `inputs` and the `disturbance`; None for one with nothing to show."""
-    rig, (header, rows), predicted = feed.rig, feed.table(), feed.prediction()
+    rig = feed.rig
     assert rig is not None
-    column, times, scale = dict(zip(header, rows.T, strict=True)), rows[:, 0], level_scale(rig)[0]
-    start, end = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
-    end = max(end, start + 2 * rig.time_scale)
-    foreseen = float(np.nan_to_num(predicted[0][-1])) if predicted is not None else end
-    span = start, end + min(max(foreseen - end, 0.05 * (end - start)), end - start)  # with room for the predicted path
+    header, rows = feed.table()
+    columns = dict(zip(header, rows.T, strict=True))
+    prediction = feed.prediction()
+    span = _time_span(columns["time"], feed.period, prediction)
+    lines = {
+        "levels": _state_lines(rig, columns, prediction),
+        "inputs": _input_lines(rig, columns),
+        "disturbance": _disturbance_lines(feed, rig, columns["time"]),
+    }
+    return {name: _chart(each, span, feed.period) if each else None for name, each in lines.items()}
 
-    levels = []
-    for at, name in enumerate(rig.states):
+
+def _time_span(times: Array, period: float, prediction: tuple[Array, Array] | None) -> tuple[float, float]:
+    """From the first sample to the last, with room for the predicted path."""
+    times = times[np.isfinite(times)]
+    start = float(times[0]) if len(times) else 0.0
+    end = max(float(times[-1]) if len(times) else 0.0, start + _SHORTEST_SPAN * period)
+    foreseen = float(np.nan_to_num(prediction[0][-1])) if prediction is not None else end
+    length = end - start
+    return start, end + min(max(foreseen - end, 0.05 * length), length)
+
+
+def _state_lines(rig: Rig, columns: dict[str, Array], prediction: tuple[Array, Array] | None) -> list[_Line]:
+    times = columns["time"]
+    axis = _Axis(level_label(rig), level_scale(rig)[0], float(rig.span.min()))
+    lines = []
+    for index, name in enumerate(rig.states):
         if name in rig.sensors:
-            levels.append(_series(name, at, times, scale * column[f"measured.{name}"]))
+            lines.append(_Line(name, index, axis, times, columns[f"measured.{name}"]))
         else:
-            levels.append(_series(f"{name} (estimated)", at, times, scale * column[f"estimate.{name}"], "dotted"))
-    for at, name in zip(rig.output_index.tolist(), rig.outputs, strict=True):
-        levels.append(
-            _series(f"{name} set point", at, times, scale * column[f"reference.{name}"], "dashed", step="end")
-        )
-        if predicted is not None:
-            faint = {"width": 5, "opacity": 0.35}
-            levels.append(_series(f"{name} predicted", at, predicted[0], scale * predicted[1][:, at], lineStyle=faint))
+            lines.append(_Line(f"{name} (estimated)", index, axis, times, columns[f"estimate.{name}"], "estimated"))
+    for index, name in zip(rig.output_index.tolist(), rig.outputs, strict=True):
+        set_points = columns[f"reference.{name}"]
+        lines.append(_Line(f"{name} set point", index, axis, times, set_points, "set point", held=True))
+        if prediction is not None:
+            lines.append(_Line(f"{name} predicted", index, axis, prediction[0], prediction[1][:, index], "predicted"))
+    return lines
 
-    scales = [input_scale(rig, at) for at in range(len(rig.inputs))]
-    ranges = {
-        shown: factor * float(size) for (factor, shown), size in zip(scales, rig.input_max - rig.input_min, strict=True)
-    }
-    inputs = [
-        _series(name, at, times, factor * column[f"input.{name}"], step="end", yAxisIndex=list(ranges).index(shown))
-        for at, (name, (factor, shown)) in enumerate(zip(rig.inputs, scales, strict=True))
-    ]
 
-    kind, names = feed.disturbed()
-    factor, shown = flow_scale(rig) if kind == DisturbanceKind.INFLOW else difference_scale(rig)
-    disturbances = [
-        _series(name, rig.states.index(name), times, factor * column[f"disturbance.{name}"]) for name in names
-    ]
-    what, size = (
-        ("inflow", rig.capacity * rig.span / rig.time_scale) if kind == DisturbanceKind.INFLOW else ("offset", rig.span)
-    )
-    level_axis = {level_label(rig): scale * float(rig.span.min())}
-    disturbance_axis = {f"Disturbance: estimated {what} ({shown})": factor * float(size.min())}
+def _input_lines(rig: Rig, columns: dict[str, Array]) -> list[_Line]:
+    lines = []
+    for index, name in enumerate(rig.inputs):
+        factor, unit = input_scale(rig, index)
+        label = f"Input ({unit})" if unit else "Input"
+        axis = _Axis(label, factor, float(rig.input_max[index] - rig.input_min[index]))
+        lines.append(_Line(name, index, axis, columns["time"], columns[f"input.{name}"], held=True))
+    return lines
+
+
+def _disturbance_lines(feed: Feed, rig: Rig, times: Array) -> list[_Line]:
+    """The present kind of disturbance and, after a switch, the kind that the estimator gave before."""
+    lines = []
+    for age, disturbances in enumerate(feed.history.disturbances(rig)):
+        if disturbances.kind == DisturbanceKind.INFLOW:
+            what = "inflow"
+            factor, unit = flow_scale(rig)
+            sizes = rig.capacity * rig.span / rig.time_scale
+        else:
+            what = "offset"
+            factor, unit = difference_scale(rig)
+            sizes = rig.span
+        label = f"{what.capitalize()} ({unit})" if age else f"Disturbance: estimated {what} ({unit})"
+        axis = _Axis(label, factor, float(sizes.min()))
+        for name, values in zip(disturbances.names, disturbances.values.T, strict=True):
+            shown = f"{name} {what}" if age else name
+            lines.append(_Line(shown, rig.states.index(name), axis, times, values, "estimated" if age else "measured"))
+    return lines
+
+
+def _chart(lines: list[_Line], span: tuple[float, float], period: float) -> Options:
+    """A plot with one vertical axis for each label."""
+    ticks: dict[str, float] = {}
+    for line in lines:
+        tick = 10.0 ** math.floor(math.log10(_FINEST_TICK * line.axis.factor * line.axis.size or 1))
+        ticks[line.axis.label] = min(tick, ticks.get(line.axis.label, tick))
+    labels = list(ticks)
     return {
-        "levels": _chart(level_axis, levels, span),
-        "inputs": _chart({f"Input ({unit})": size for unit, size in ranges.items()}, inputs, span),
-        "disturbance": _chart(disturbance_axis, disturbances, span) if names else None,
+        "animation": False,
+        "grid": {"left": 52, "right": max(16, _AXIS_WIDTH * (len(labels) - 1)), "top": 28, "bottom": 38},
+        "tooltip": {"trigger": "axis", "renderMode": "richText", "confine": True},  # drawn, so names are never HTML
+        "xAxis": _time_axis(span),
+        "yAxis": [_value_axis(label, ticks[label], place) for place, label in enumerate(labels)],
+        "series": [_series(line, labels.index(line.axis.label), ticks[line.axis.label], period) for line in lines],
     }
+
+
+def _time_axis(span: tuple[float, float]) -> Options:
+    return {
+        "type": "value",
+        "name": "Time (s)",
+        "nameLocation": "middle",
+        "nameGap": 24,
+        "min": span[0],
+        "max": span[1],
+        "axisLine": {"onZero": False},
+        "axisLabel": {"showMinLabel": False, "showMaxLabel": False, "hideOverlap": True},
+    }
+
+
+def _value_axis(label: str, finest_tick: float, place: int) -> Options:
+    """The first is on the left and has the grid lines; any others stand side by side on the right."""
+    return {
+        "type": "value",
+        "name": label,
+        "position": "right" if place else "left",
+        "offset": _AXIS_WIDTH * max(place - 1, 0),
+        "scale": True,
+        "splitNumber": 4,
+        "splitLine": {"show": place == 0},
+        "minInterval": finest_tick,
+        "nameGap": 10,
+        "nameTextStyle": {"align": "center" if place else "left"},
+    }
+
+
+def _series(line: _Line, axis_index: int, finest_tick: float, period: float) -> Options:
+    times = line.times
+    values = line.values
+    if line.held and len(times):
+        times = np.append(times, times[-1] + period)
+        values = np.append(values, values[-1])
+    dotted = len(times) <= _FEW_SAMPLES and not line.held and line.style != "predicted"
+    return {
+        "type": "line",
+        "name": line.name,
+        "data": _points(times, values, line.axis.factor, finest_tick),
+        "yAxisIndex": axis_index,
+        "color": colour(line.index),
+        "lineStyle": _STYLES[line.style],
+        "symbol": "circle" if dotted else "none",
+        "symbolSize": 5,
+        "step": "end" if line.held else False,
+    }
+
+
+def _points(times: Array, values: Array, factor: float, finest_tick: float) -> list[list[float | None]]:
+    """Times and shown values with no more digits than the axis can use, and None for a gap."""
+    decimals = 2 - round(math.log10(finest_tick))
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounded = np.column_stack([times.round(4), (factor * values).round(decimals)])
+    points = rounded.astype(object)
+    points[~np.isfinite(rounded)] = None
+    return list(points.tolist())

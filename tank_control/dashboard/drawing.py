@@ -179,7 +179,8 @@ class Drawing:
             gutter = to_x - 14 - _LANE * (at % 4)
             path = f"M{x} {y}V{lane}H{gutter}V{to_y - 10 - 6 * (at % 4)}H{to_x + 14 + _LANE * (at % 4)}V{to_y + 6}"
             parts.append(_line(path, float(running), shade=colour(at)))
-        parts.append(f'<circle cx="{x}" cy="{y}" r="14" fill="{colour(at) if running else "#8995a0"}"/>')
+        fill = colour(at) if running else "#8995a0"
+        parts.append(f'<circle cx="{x}" cy="{y}" r="14" fill="{fill}" class="{"running" if running else ""}"/>')
         if self._water:
             parts.append(f'<path d="M{x - 7} {y + 5}h14l-7 -13z" class="impeller"/>')
         else:

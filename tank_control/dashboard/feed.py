@@ -1,26 +1,29 @@
-"""What the page knows of one rig: its settings, its latest signals, and a bounded history."""
+"""What the page knows of one rig from its topics: its settings, its latest signals, and their history."""
 
 import csv
 import io
 import json
 import time
-from collections import OrderedDict
 from typing import Any, TypeVar
 
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.dashboard.history import History, row_of
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.operator.reports import SILENCE
 from tank_control.plants.rig import Rig
 from tank_control.results.sample import Columns, Sample
-from tank_control.signals import Command, DisturbanceKind, Estimate, Measurement, Reference, Signal
+from tank_control.signals import Command, Estimate, Measurement, Reference, Signal
 from tank_control.simulation.schedule import Schedule
 
-ROWS = 400
-_TIME_CONSTANTS = 12  # that the history covers at least; it keeps only every so many steps to do so
-_MODEL_FROM = ("controller", "reference", "estimator", "hardware", "simulator")
+OPEN_LOOP_TYPES = ("manual", "open_loop")
+
+_MODEL_SOURCES = ("controller", "reference", "estimator", "hardware", "simulator")  # the first one there gives the rig
+_OTHER_PLANT = {"simulator": "hardware", "hardware": "simulator"}
+_INPUTS_SAFE = ("stopped", "timed_out", "waiting", "finished", "ended")  # states in which no command acts
+_LONG_PERIOD = 2.0  # s; beyond it, the input that the last sample reports is too old to show
 
 _S = TypeVar("_S", bound=Signal)
 
@@ -30,63 +33,99 @@ class Feed:
 
     def __init__(self) -> None:
         self.experiments: dict[str, Experiment] = {}  # by kind of node
-        self.resolved: dict[str, dict[str, Any]] = {}
+        self.resolved: dict[str, dict[str, Any]] = {}  # likewise: settings by dotted key, derived ones included
         self.rig: Rig | None = None
+        self.revision = 0  # counts the changes of any node's settings
+        self.closed_loop: dict[str, Any] | None = None  # the `controller` section that last gave feedback
+        self.reported_state: str | None = None  # from the plant's diagnostics, which are newer than its last sample
         self.problem = ""
+        self.history = History()
+        self.opened_at = time.monotonic()
         self._latest: dict[type[Signal], Any] = {}
         self._heard_at: dict[type[Signal], float] = {}  # on the monotonic clock
-        self._history = OrderedDict[int, Sample]()
-        self._stride = 1
-        self._rows: dict[int, list[float]] = {}  # of `table`, by step; each is kept until its sample changes
-        self._rows_for: object = None  # the rig and the disturbance that they were made for
 
     def take_settings(self, node: str, experiment: str, resolved: str) -> None:
         """Take in a `Settings` message. Nothing that it names is imported or opened."""
-        if node not in _MODEL_FROM:
+        if node not in _MODEL_SOURCES:
             return
         try:
-            read, values = Experiment.from_json(experiment), dict(json.loads(resolved or "{}"))
-            stride = max(1, round(_TIME_CONSTANTS * read.rig.time_scale / ROWS / read.period))
-            read.simulation  # noqa: B018 (checked here, so that drawing never fails)
+            parsed = Experiment.from_json(experiment)
+            values = dict(json.loads(resolved or "{}"))
+            parsed.simulation  # noqa: B018 (checked here, so that drawing never fails)
+            self.history.space_for(parsed.rig, parsed.period)
         except (InputError, ValueError, TypeError) as error:
             self.problem = f"The {node}'s settings cannot be read: {error}"
             return
         self.problem = ""
-        self.experiments.pop({"simulator": "hardware", "hardware": "simulator"}.get(node, ""), None)
-        self.experiments[node], self.resolved[node] = read, values
-        # Another rig has taken the namespace: what the old one's nodes said no longer holds.
-        self.experiments = {kind: e for kind, e in self.experiments.items() if layout(e.rig) == layout(read.rig)}
-        self.resolved = {kind: self.resolved[kind] for kind in self.experiments}
-        self.rig = next(self.experiments[kind].rig for kind in _MODEL_FROM if kind in self.experiments)
-        self._stride = stride
+        if self.rig is not None and layout(parsed.rig) != layout(self.rig):  # another rig has taken the namespace
+            self.experiments.clear()
+            self.resolved.clear()
+            self.closed_loop = None
+        self.experiments.pop(_OTHER_PLANT.get(node, ""), None)
+        previous = self.experiments.get(node)
+        if previous is None or previous.document != parsed.document:
+            self.revision += 1
+        if node == "controller":
+            self._remember_closed_loop(parsed, previous)
+        self.experiments[node] = parsed
+        self.resolved[node] = values
+        self.rig = self._model().rig
+
+    def _remember_closed_loop(self, experiment: Experiment, previous: Experiment | None) -> None:
+        if experiment.type_of("controller") not in OPEN_LOOP_TYPES:
+            self.closed_loop = experiment.file.controller
+        elif previous is not None and previous.name != experiment.name:
+            self.closed_loop = None
+
+    def _model(self) -> Experiment:
+        return next(self.experiments[node] for node in _MODEL_SOURCES if node in self.experiments)
+
+    @property
+    def name(self) -> str:
+        """The experiment's name; "" until a node has described it."""
+        return self._model().name if self.experiments else ""
+
+    @property
+    def period(self) -> float:
+        """The time between samples, in s; 0 until a node has described it."""
+        return self._model().period if self.experiments else 0.0
+
+    @property
+    def controller_type(self) -> str:
+        """The type of the controller; "" until it has described itself."""
+        return str(self.resolved.get("controller", {}).get("controller.type", ""))
+
+    @property
+    def given_to_controller(self) -> dict[str, Any]:
+        """The `controller` section as it was written, with nothing derived."""
+        experiment = self.experiments.get("controller")
+        return experiment.file.controller if experiment else {}
+
+    @property
+    def loop_is_open(self) -> bool:
+        """Whether the controller ignores the measurements."""
+        return self.controller_type in OPEN_LOOP_TYPES
 
     def take_signal(self, signal: Signal) -> None:
         """Take in a message of the loop."""
         if isinstance(signal, Measurement):
             self._take_measurement(signal)
-        self._latest[type(signal)], self._heard_at[type(signal)] = signal, time.monotonic()
-        sample = self._history.get(signal.step)
-        if sample is not None and sample.measurement.run == signal.run:
-            setattr(sample, type(signal).__name__.lower(), signal)
-            self._rows.pop(signal.step, None)
+        else:
+            self.history.add(signal)
+        self._latest[type(signal)] = signal
+        self._heard_at[type(signal)] = time.monotonic()
 
     def _take_measurement(self, measurement: Measurement) -> None:
-        last: Measurement | None = self._latest.get(Measurement)
+        last: Measurement | None = self._latest.pop(Measurement, None)
         # Another program's plant may start again under the same run.
         if last is not None and (last.run != measurement.run or measurement.step < last.step):
-            self._history.clear()
-            self._rows.clear()
+            self.history.clear()
+        if last is not None and last.run == measurement.run and measurement.step < last.step:
             self._latest.clear()
-        if (before := self._history.get(measurement.step - 1)) is not None:
-            before.acted = measurement.applied
-            self._rows.pop(measurement.step - 1, None)
-        if not self._history or measurement.step >= next(reversed(self._history)) + self._stride:
-            self._history[measurement.step] = sample = Sample(measurement)
-            for early in self._latest.values():  # topics are read in turn, so a step's answers can come first
-                if (early.run, early.step) == (measurement.run, measurement.step):
-                    setattr(sample, type(early).__name__.lower(), early)
-            if len(self._history) > ROWS:
-                self._history.popitem(last=False)
+        self.history.add(measurement)
+        for early in self._latest.values():  # topics are read in turn, so a step's answers can come first
+            if early.step == measurement.step:
+                self.history.add(early)
 
     def latest(self, kind: type[_S]) -> _S | None:
         """The newest signal of a kind, unless its node has fallen silent while the plant goes on."""
@@ -94,73 +133,88 @@ class Feed:
         measurement = self._latest.get(Measurement)
         if signal is None or measurement is None or signal.run != measurement.run:
             return None
-        behind = self._heard_at[Measurement] - self._heard_at[kind]
-        return signal if measurement.step - signal.step <= 1 or behind <= SILENCE else None
+        steps_behind = measurement.step - signal.step
+        seconds_behind = self._heard_at[Measurement] - self._heard_at[kind]
+        return signal if steps_behind <= 1 or seconds_behind <= SILENCE else None
 
-    def plant_state(self) -> str:
-        """The state by the measurements alone, for a plant that sends no diagnostics."""
+    @property
+    def state(self) -> str:
+        """The plant's state: as it reports it or, for one that sends no diagnostics, by its measurements."""
+        if self.reported_state is not None:
+            return self.reported_state
         measurement = self.latest(Measurement)
         if measurement is None:
             return "unknown"
-        period = measurement.time / measurement.step if measurement.step else 0.0
+        period = measurement.time / measurement.step if measurement.step else self.period
         if time.monotonic() - self._heard_at[Measurement] > max(SILENCE, 3 * period):
             return "silent"
         return measurement.safety.name.lower()
 
-    def now(self) -> dict[str, Array]:
-        """The latest values by group of columns, with NaN for what is not known. Inputs are those applied."""
+    def inputs(self) -> Array:
+        """What acts on the plant now, (inputs,); NaN where that is not known."""
         assert self.rig is not None
-        columns, measurement = Columns(self.rig, simulated=False, disturbances=False), self.latest(Measurement)
-        row = np.full(len(columns.names), np.nan)
-        if measurement is not None:
-            sample = Sample(measurement, self.latest(Estimate), self.latest(Reference), acted=measurement.applied)
-            row = np.array(columns.row(sample))
-        return {"time": row[:1], **{group: row[part] for group, part in columns.slices.items()}}
+        rig = self.rig
+        if self.state in _INPUTS_SAFE:
+            return np.zeros(len(rig.inputs))
+        measurement = self.latest(Measurement)
+        command = self.latest(Command)
+        acting = measurement.applied if measurement and self.state != "offline" else None
+        if command and self.state == "running" and self.period > _LONG_PERIOD:
+            acting = command.input
+        if acting is None or len(acting) != len(rig.inputs):
+            return np.full(len(rig.inputs), np.nan)
+        return np.clip(acting, rig.input_min, rig.input_max)
 
-    def disturbed(self) -> tuple[DisturbanceKind, tuple[str, ...]]:
-        """The kind of the estimated disturbance, and what it has one value for."""
-        estimate = self.latest(Estimate)
-        if estimate is None or self.rig is None or estimate.disturbance_kind == DisturbanceKind.NONE:
-            return DisturbanceKind.NONE, ()
-        kind = estimate.disturbance_kind
-        return kind, self.rig.sensors if kind == DisturbanceKind.OUTPUT else self.rig.states
+    def now(self) -> dict[str, Array]:
+        """The present `measured`, `estimate`, `reference` and `input`, with NaN for what is not known."""
+        assert self.rig is not None
+        columns = Columns(self.rig, simulated=False, disturbances=False)
+        row = np.full(len(columns.names), np.nan)
+        if (measurement := self.latest(Measurement)) is not None:
+            row = row_of(columns, Sample(measurement, self.latest(Estimate), self.latest(Reference)))
+        return {group: row[part] for group, part in columns.slices.items()} | {"input": self.inputs()}
 
     def table(self) -> tuple[list[str], Array]:
-        """The history, with the columns of `run.csv` and then `disturbance.TANK`."""
+        """The history, with the columns of `run.csv` and then the estimated disturbances.
+
+        Those are `disturbance.NAME`, and `earlier_disturbance.NAME` if an earlier estimator gave the other kind.
+        """
         assert self.rig is not None
-        columns, (kind, names) = Columns(self.rig, simulated=False, disturbances=False), self.disturbed()
-        if self._rows_for != (self.rig, kind):
-            self._rows, self._rows_for = {}, (self.rig, kind)
-
-        def row(sample: Sample) -> list[float]:
-            estimate = sample.estimate
-            fits = estimate and estimate.disturbance_kind == kind and len(estimate.disturbance) == len(names)
-            return columns.row(sample) + (estimate.disturbance.tolist() if estimate and fits else [np.nan] * len(names))
-
-        header = [*columns.names, *(f"disturbance.{name}" for name in names)]
-        self._rows = {step: self._rows.get(step) or row(sample) for step, sample in self._history.items()}
-        return header, np.array(list(self._rows.values())).reshape(-1, len(header))
+        columns = Columns(self.rig, simulated=False, disturbances=False)
+        header = list(columns.names)
+        rows = self.history.rows(columns)
+        if len(rows):
+            rows[-1, columns.slices["input"]] = self.inputs()
+        groups = ("disturbance", "earlier_disturbance")
+        for group, disturbances in zip(groups, self.history.disturbances(self.rig), strict=False):
+            header += [f"{group}.{name}" for name in disturbances.names]
+            rows = np.hstack([rows, disturbances.values])
+        return header, rows
 
     def as_csv(self) -> str:
         """`table` as CSV. A name always has its group in front, so no cell can be a spreadsheet's formula."""
-        (header, rows), text = self.table(), io.StringIO()
+        header, rows = self.table()
+        text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([header, *rows.tolist()])
         return text.getvalue()
 
     def prediction(self) -> tuple[Array, Array] | None:
-        """The times and states of the path that the controller foresees."""
+        """The times and the states, (times, states), that the controller foresees; None unless it is obeyed."""
         command = self.latest(Command)
-        if command is None or self.rig is None or not command.prediction.size:
+        if command is None or self.rig is None or self.state != "running":
             return None
-        shape = len(command.prediction_times), len(self.rig.states)
-        fits = command.prediction.size == shape[0] * shape[1]
-        return (command.time + command.prediction_times, command.prediction.reshape(shape)) if fits else None
+        shape = (len(command.prediction_times), len(self.rig.states))
+        if not command.prediction.size or command.prediction.size != shape[0] * shape[1]:
+            return None
+        states = np.clip(command.prediction.reshape(shape), self.rig.floor, self.rig.ceiling)
+        return command.time + command.prediction_times, states
 
     def leaks(self) -> Array | None:
-        """The simulator's listed disturbances that act now; None for another plant."""
-        simulator, measurement = self.experiments.get("simulator"), self.latest(Measurement)
+        """The simulator's listed disturbances that act now, (states,); None for another plant."""
+        simulator = self.experiments.get("simulator")
         if simulator is None:
             return None
+        measurement = self.latest(Measurement)
         schedule = Schedule(simulator.simulation, simulator.rig, simulator.period)
         return schedule.inflow(measurement.step if measurement else 0)
 

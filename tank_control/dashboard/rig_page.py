@@ -1,37 +1,44 @@
 """The page of one rig."""
 
-import asyncio
-import contextlib
 import re
+import time
 
 from nicegui import ui
 
 from tank_control.dashboard.charts import charts
-from tank_control.dashboard.controls import Controls
+from tank_control.dashboard.controls import ManualCard, SetPointCard
 from tank_control.dashboard.drawing import Drawing
 from tank_control.dashboard.feed import Feed, layout
-from tank_control.dashboard.frame import REFRESH, Toned, Visitor, bar, card
+from tank_control.dashboard.frame import Frame
+from tank_control.dashboard.leaks import LeakCard
+from tank_control.dashboard.link import Link
 from tank_control.dashboard.plot import Plot
-from tank_control.dashboard.tuning import Tuning
-from tank_control.dashboard.wording import describe_state
+from tank_control.dashboard.status import Status
+from tank_control.dashboard.tuning import TuningCard
+from tank_control.dashboard.visitor import Visitor
+from tank_control.dashboard.widgets import StatusLine, card
 from tank_control.plants.rig import Rig
 
-_PATIENCE = 30.0  # s
-_KEY = "Solid: measured. Hatched, with ≈: estimated. Orange: set point. Dotted red: limits. Red number: a leak."
+_PLOT_INTERVAL = 0.9  # s: at every second refresh
+_KEY = "Orange: set point. Dotted red: limits. Red number: a leak or a load."
+_ESTIMATES_KEY = "Hatched, with ≈: no sensor. That is a rough estimate from the model, and a leak can put it far off."
 _UNDESCRIBED = "No node has described this rig yet. It is drawn once its estimator, reference or controller runs."
 
 
 class RigPage:
     """Builds itself once the rig's settings have arrived, and again if another rig takes the namespace."""
 
-    def __init__(self, visitor: Visitor, namespace: str) -> None:
-        self._visitor, self._namespace = visitor, namespace
-        self._badge = bar(visitor, namespace.strip("/") or "Rig", lambda: [namespace], one_rig=True)
-        self._meaning, self._problems = Toned("meaning", "meaning"), Toned("outcome problems", "problems")
+    def __init__(self, visitor: Visitor, frame: Frame, namespace: str) -> None:
+        self._visitor = visitor
+        self._frame = frame
+        self._namespace = namespace
+        self._meaning = StatusLine("meaning", "meaning")
+        self._problems = StatusLine("outcome problems", "problems")
         self._body = ui.element("div").classes("body")
         self._rig: Rig | None = None
-        ui.timer(REFRESH, self._refresh)
-        ui.timer(2 * REFRESH, self._plot)
+        self._plotted_at = 0.0
+        self._plotted_state = ""
+        Link(visitor.room, frame.namespaces, self._refresh)
 
     def _build(self, rig: Rig) -> None:
         self._body.clear()
@@ -39,50 +46,56 @@ class RigPage:
             with ui.element("div").classes("column-of-cards"):
                 with card("Rig").classes("live"):
                     self._picture = ui.html(sanitize=False).classes("picture")  # the drawing escapes every name
-                    ui.label(_KEY).classes("hint")
-                self._controls = Controls(self._visitor, self._namespace, rig)
+                    has_hidden_states = len(rig.sensors) < len(rig.states)
+                    ui.label(f"{_ESTIMATES_KEY} {_KEY}" if has_hidden_states else _KEY).classes("hint")
+                self._set_points = SetPointCard(self._visitor, self._namespace, rig)
+                self._manual = ManualCard(self._visitor, self._namespace, rig)
+                self._leak = LeakCard(self._visitor, self._namespace, rig)
             with ui.element("div").classes("column-of-cards"):
                 with card("History").classes("live"):
                     self._plots = {name: Plot(name) for name in ("levels", "inputs", "disturbance")}
-                    ui.button("Download CSV", on_click=self._download).props("no-caps outline")
-                self._tuning = Tuning(self._visitor, self._namespace)
-
-    def _feed(self) -> Feed:
-        return self._visitor.room.feed(self._namespace)
+                    ui.button("Download CSV", on_click=self._download).props("no-caps outline").classes("needs-link")
+                self._tuning = TuningCard(self._visitor, self._namespace, rig)
 
     def _refresh(self) -> None:
-        room, feed = self._visitor.room, self._feed()
-        state, problems = room.state(self._namespace), room.problems(self._namespace)
-        if feed.problem or (feed.rig is None and state != "missing"):
-            problems.insert(0, feed.problem or _UNDESCRIBED)
-        _, tone, meaning = describe_state(state)
-        experiment = next((f"{experiment.name}: " for experiment in feed.experiments.values()), "")
-        self._badge.say_state(state)
-        self._meaning.say(experiment + meaning)
-        self._problems.say("\n".join(problems), "warn")
-        self._body.classes(replace="body stale" if tone == "stale" or state == "waiting" else "body")
+        feed = self._visitor.room.feed(self._namespace)
+        status = self._visitor.room.status(self._namespace)
+        self._show_status(feed, status)
         if feed.rig is None:
             return
         if feed.rig is not self._rig:
             if self._rig is None or layout(feed.rig) != layout(self._rig):
                 self._build(feed.rig)
-            self._rig, self._drawing = feed.rig, Drawing(feed.rig)
+            self._rig = feed.rig
+            self._drawing = Drawing(feed.rig)
         self._picture.set_content(self._drawing.svg(feed.now(), feed.leaks()))
-        self._controls.refresh(feed)
-        self._tuning.refresh(feed)
+        self._set_points.refresh()
+        self._manual.refresh()
+        self._leak.refresh()
+        self._tuning.refresh()
+        if time.monotonic() - self._plotted_at >= _PLOT_INTERVAL or status.state != self._plotted_state:
+            self._plotted_at = time.monotonic()
+            self._plotted_state = status.state
+            for name, options in charts(feed).items():
+                self._plots[name].show(options)
 
-    async def _plot(self) -> None:
-        """Send the plots, and wait until the browser has them: a slow one gets fewer, and no queue grows."""
-        feed = self._feed()
-        if self._rig is None or feed.rig is not self._rig:
-            return
-        for name, options in charts(feed).items():
-            self._plots[name].show(options)
-        await asyncio.sleep(0)  # the calls above are queued by tasks of their own
-        with contextlib.suppress(TimeoutError):
-            await ui.run_javascript("0", timeout=_PATIENCE)
+    def _show_status(self, feed: Feed, status: Status) -> None:
+        problems = list(status.problems)
+        if feed.problem:
+            problems.insert(0, feed.problem)
+        elif feed.rig is None and status.state != "missing":
+            problems.insert(0, _UNDESCRIBED)
+        self._frame.refresh()
+        self._frame.badge.say(status.label, status.tone)
+        self._meaning.say(f"{feed.name}: {status.meaning}" if feed.name else status.meaning)
+        self._problems.say("\n".join(problems), "warn")
+        if status.tone == "stale" or status.state == "waiting":
+            self._body.classes(replace="body stale")
+        else:
+            self._body.classes(replace="body over" if status.over else "body")
 
     def _download(self) -> None:
-        if (feed := self._feed()).rig is not None:
+        feed = self._visitor.room.feed(self._namespace)
+        if feed.rig is not None:
             name = re.sub(r"\W+", "_", self._namespace.strip("/")) or "rig"
             ui.download.content(feed.as_csv(), f"{name}.csv", "text/csv")

@@ -6,7 +6,7 @@ import importlib.util
 import os
 import socket
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from tank_control.errors import InputError, RunError
@@ -14,7 +14,8 @@ from tank_control.ros.discovery import choose_range
 from tank_control.ros.distribution import refuse_old_ros
 from tank_control.terminal import report_error
 
-HOST, PORT = "127.0.0.1", 8080
+HOST = "127.0.0.1"
+PORT = 8080
 
 _USUAL_PORTS = (*range(PORT, PORT + 100), 0)
 
@@ -33,7 +34,9 @@ def _listen(host: str, port: int | None) -> socket.socket:
     raise RunError(f"The dashboard cannot listen on {host}, port {number}: {cause}. Try another --port or --host.")
 
 
-def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
+def _run(
+    app: Any, listener: socket.socket, ended: Callable[[], bool], before_closing: Callable[[], Awaitable[None]]
+) -> None:
     import uvicorn
 
     class Server(uvicorn.Server):
@@ -43,9 +46,23 @@ def _run(app: Any, listener: socket.socket, ended: Callable[[], bool]) -> None:
             return contextlib.nullcontext()
 
         async def on_tick(self, counter: int) -> bool:
-            return await super().on_tick(counter) or ended()
+            if ended():
+                await before_closing()
+                return True
+            return await super().on_tick(counter)
 
-    Server(uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)).run([listener])
+    config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
+    Server(config).run([listener])
+
+
+def _print_address(where: str, host: str, port: int, *, moved: bool, token: str | None) -> None:
+    address = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+    if sys.stdout.isatty():
+        print("\r\x1b[K", end="")  # wipes the progress line of `tankctl up`
+    note = f" (port {PORT} is taken)" if moved else ""
+    print(f"{where}\nThe dashboard is at {address}{note}", flush=True)
+    if token:
+        print(f"To change anything, open {address}?token={token}", flush=True)
 
 
 def serve(
@@ -61,6 +78,7 @@ def serve(
     if importlib.util.find_spec("nicegui") is None:
         raise RunError('The dashboard needs NiceGUI. Install it with: pip install "tank_control[dashboard]"')
     from tank_control.dashboard.access import Access
+    from tank_control.dashboard.link import Link
     from tank_control.dashboard.pages import application
     from tank_control.dashboard.room import Room
     from tank_control.operator.watch import WatchNode
@@ -76,14 +94,11 @@ def serve(
                 address, port = listener.getsockname()[:2]
                 everywhere = address in ("0.0.0.0", "::")
                 access = Access(address, port, [*names, *([] if everywhere else [host])])
-                app = application(Room(node, listed, where), access)
-                shown = socket.gethostname() if everywhere else f"[{host}]" if ":" in host else host
-                moved = f" (port {PORT} is taken)" if asked is None and port != PORT else ""
-                wipe = "\r\x1b[K" * sys.stdout.isatty()  # the progress line of `tankctl up`
-                print(f"{wipe}{where}\nThe dashboard is at http://{shown}:{port}/{moved}", flush=True)
-                if access.token:
-                    print(f"To change anything, open http://{shown}:{port}/?token={access.token}", flush=True)
-                _run(app, listener, lambda: ending.asked)
+                room = Room(node, listed, where)
+                app = application(room, access)
+                name = socket.gethostname() if everywhere else host
+                _print_address(where, name, port, moved=asked is None and port != PORT, token=access.token)
+                _run(app, listener, lambda: ending.asked, lambda: Link.close_all(room))
         finally:
             node.destroy_node()
 

@@ -1,4 +1,4 @@
-"""The controller's type, and a form made from its settings model."""
+"""The controller's card: its type, its settings and its gains."""
 
 from typing import Any
 
@@ -6,108 +6,128 @@ from nicegui import ui
 
 from tank_control.controllers import CONTROLLERS
 from tank_control.dashboard.feed import Feed
-from tank_control.dashboard.frame import Toned, Visitor, card, submit
-from tank_control.dashboard.wording import unit_text
-from tank_control.errors import InputError
+from tank_control.dashboard.fields import Field, drop_sent_edits, snapshot
+from tank_control.dashboard.gains import GainTables
+from tank_control.dashboard.settings_form import SettingsForm
+from tank_control.dashboard.visitor import Visitor
+from tank_control.dashboard.widgets import StatusLine, card, field_row
 from tank_control.experiments.catalogue import Row, purpose_of, rows_of
-from tank_control.files.documents import dump_yaml, parse_yaml
 from tank_control.plants.rig import Rig
 
-_SECTION = "controller."
+_SECTION = "controller"
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.5g}") if isinstance(value, float) else value
+def _rows(name: str) -> list[Row]:
+    """The settings of a built-in type. One that a rig names by an import path is never imported."""
+    return rows_of(CONTROLLERS.find(name).Settings) if name in CONTROLLERS.names else []
 
 
-def _as_field(value: Any, row: Row | None) -> tuple[Any, Any]:
-    """The kind of element for a setting, and what it shows."""
-    if isinstance(value, bool):
-        return ui.checkbox, value
-    if row and value in row.choices:
-        return ui.select, value
-    return ui.input, "" if value is None else dump_yaml(_rounded(value), inline=True)
+def _purpose(name: str) -> str:
+    return purpose_of(CONTROLLERS.find(name)) if name in CONTROLLERS.names else "a controller of your own."
 
 
-class Tuning:
-    """One card. It offers the built-in types alone, and never imports one that a rig names."""
+class TuningCard:
+    """Retunes the type that runs, or switches to another with the settings that were filled in for it.
 
-    def __init__(self, visitor: Visitor, namespace: str) -> None:
-        self._visitor, self._namespace = visitor, namespace
-        self._shown: dict[str, Any] | None = None
-        self._shape: object = None  # the type, and the kind of each field
-        self._fields: dict[str, Any] = {}
-        self._values: dict[str, Any] = {}  # the rig's, as the fields show them
-        self._sent: dict[str, Any] = {}  # what the fields held at the last Apply
-        with card("Controller").classes("wide"):
-            with ui.element("div").classes("fields"):
-                self._type = ui.select(list(CONTROLLERS.names), label="Type").props("dense outlined").classes("type")
-                ui.button("Switch", on_click=self._switch).props("no-caps unelevated")
-            self._purpose, self._form = Toned("hint", "type"), ui.element("div").classes("form")
-            self._outcome = Toned("outcome sticky", "controller")  # in view from either end of a long form
+    What was filled in for another type is its draft. A refused draft is put away, and comes back with that type.
+    """
 
-    def refresh(self, feed: Feed) -> None:
-        """Follow the controller's settings. The fields stay where they can, with the focus and any unsent edit."""
-        resolved = feed.resolved.get("controller", {})
-        settings = {key.removeprefix(_SECTION): value for key, value in resolved.items() if key.startswith(_SECTION)}
-        if settings == self._shown:
-            return
-        self._shown, name = settings, str(settings.get("type", ""))
-        kind = CONTROLLERS.find(name) if name in CONTROLLERS.names else None
-        rows = {row.key: row for row in rows_of(kind.Settings)} if kind else {}
-        wanted = {key: _as_field(settings.get(key), rows.get(key)) for key in rows or settings if key != "type"}
-        edited = [
-            key for key, field in self._fields.items()
-            if field.value != self._values[key] and field.value != self._sent.get(key)
-        ]  # fmt: skip
-        self._values = {key: value for key, (_, value) in wanted.items()}
-        if (shape := (name, {key: element for key, (element, _) in wanted.items()})) != self._shape:
-            self._shape, self._type.value = shape, name if kind else None
-            purpose = purpose_of(kind) if kind else "a controller of your own."
-            self._purpose.say(f"{name}: {purpose}" if name else "None reports.")
-            self._build(shape[1], rows, feed.rig)
-            edited = []
-        for key in self._fields.keys() - edited:
-            self._fields[key].value = self._values[key]
+    def __init__(self, visitor: Visitor, namespace: str, rig: Rig) -> None:
+        self._visitor = visitor
+        self._namespace = namespace
+        self._rig = rig
+        self._shown: object = None  # the settings that the form was last given
+        self._drafts: dict[str, SettingsForm] = {}  # by type
+        with card("Controller"):
+            row = field_row()
+            self._purpose = StatusLine("hint", "type")
+            self._draft_box = ui.element("div").classes("draft")
+            with ui.element("div").classes("column-of-cards") as self._running_box:
+                self._form = SettingsForm(rig, lambda field: visitor.on_enter(field, self._apply, self._outcome))
+                self._form_end = field_row()
+                self._gains = GainTables()
+            self._outcome = StatusLine("outcome sticky", "controller")  # in view from either end of a long form
+        with row:
+            self._type = Field(ui.select(list(CONTROLLERS.names), label="Type").props("dense outlined").classes("type"))
+            self._type.element.on_value_change(self._show_choice)
+            visitor.button("Switch", self._switch, self._outcome)
+        with self._form_end:
+            visitor.button("Apply", self._apply, self._outcome)
+            ui.label("An empty field is derived from the rig again.").classes("hint")
 
-    def _build(self, elements: dict[str, Any], rows: dict[str, Row], rig: Rig | None) -> None:
-        self._form.clear()
-        with self._form:
-            self._fields = {key: self._field(key, element, rows.get(key), rig) for key, element in elements.items()}
-            if elements:
-                with ui.element("div").classes("form-end"):
-                    typed = [field for field in self._fields.values() if isinstance(field, ui.input)]
-                    submit("Apply", typed, self._apply)
-                    ui.label("An empty field is derived from the rig again.").classes("hint")
+    @property
+    def _feed(self) -> Feed:
+        return self._visitor.room.feed(self._namespace)
 
-    def _field(self, key: str, element: Any, row: Row | None, rig: Rig | None) -> Any:
-        with ui.element("div"):
-            field = element(list(row.choices), label=key) if row and element is ui.select else element(key)
-            field.props("dense" if element is ui.checkbox else "dense outlined")
-            if row:
-                unit = unit_text(rig, row.quantity.unit) if rig and row.quantity else ""
-                ui.label(f"{row.description}{unit and f' In {unit}.'}").classes("hint")
-        return field
+    def refresh(self) -> None:
+        """Follow the controller."""
+        name = self._feed.controller_type
+        resolved = self._feed.resolved.get(_SECTION, {})
+        if resolved != self._shown:
+            self._shown = resolved
+            self._form.show(name, _rows(name), _within_section(resolved), self._feed.given_to_controller)
+            self._form_end.set_visibility(bool(self._form.fields))
+        for field in self._form.fields.values():
+            field.mark()
+        self._type.follow(name if name in CONTROLLERS.names else None)
+        self._show_choice()
+        self._gains.show(self._visitor.room.status(self._namespace).controller.get("gains", ""))
+        self._outcome.refresh()
+
+    def _chosen(self) -> str | None:
+        """The type in the list, unless it is the one that runs."""
+        name = self._type.element.value
+        return name if name in CONTROLLERS.names and name != self._feed.controller_type else None
+
+    def _show_choice(self) -> None:
+        """Show the form of the type in the list, and say whether that one runs."""
+        chosen = self._chosen()
+        running = self._feed.controller_type
+        if chosen and chosen not in self._drafts:
+            self._drafts[chosen] = self._new_draft(chosen)
+        for name, draft in self._drafts.items():
+            draft.set_visibility(name == chosen)
+        self._draft_box.set_visibility(chosen is not None)
+        self._running_box.set_visibility(chosen is None)
+        if chosen:
+            advice = "Fill in what you want to set, and press Switch."
+            self._purpose.say(f"{chosen} is not running yet. {advice} {_purpose(chosen)}", "warn")
+        elif running and self._visitor.room.status(self._namespace).controller:
+            self._purpose.say(f"{running}: {_purpose(running)}")
+        else:
+            self._purpose.say("The controller does not report. These were its last settings." if running else "")
+
+    def _new_draft(self, name: str) -> SettingsForm:
+        rows = _rows(name)
+        ticks_and_lists = {row.key: row.field.default for row in rows if row.choices or row.field.annotation is bool}
+        with self._draft_box:
+            draft = SettingsForm(self._rig, lambda field: self._visitor.on_enter(field, self._switch, self._outcome))
+        defaults = {key: value for key, value in ticks_and_lists.items() if isinstance(value, (bool, str))}
+        draft.show(name, rows, defaults, {})
+        return draft
 
     async def _switch(self) -> None:
-        if self._type.value in CONTROLLERS.names:
-            await self._visitor.change(self._namespace, {"controller.type": self._type.value}, self._outcome)
+        name = self._chosen()
+        if name is None:
+            self._outcome.say("Choose another type first.")
+            return
+        changes = {f"{_SECTION}.type": name} | self._drafts[name].edits(_SECTION)
+        sent = snapshot([self._type, *self._form.fields.values()])
+        await self._visitor.change(self._namespace, changes, self._outcome, f"switched to {name}")
+        self.refresh()
+        drop_sent_edits(sent)  # whatever the answer was, the card shows what runs
 
     async def _apply(self) -> None:
-        changes = {}
-        for key, field in self._fields.items():
-            try:
-                if field.value != self._values[key]:
-                    changes[_SECTION + key] = (
-                        parse_yaml(field.value or "") if isinstance(field, ui.input) else field.value
-                    )
-            except InputError as error:
-                self._outcome.say(f"Refused: {error.within(key=_SECTION + key)}", "bad")
-                return
-        if changes:
-            self._sent = {key: field.value for key, field in self._fields.items()}
-            await self._visitor.change(self._namespace, changes, self._outcome)
-        else:
+        changes = self._form.edits(_SECTION)
+        if not changes:
             self._outcome.say("Nothing was changed.")
+            return
+        sent = snapshot(list(self._form.fields.values()))
+        if await self._visitor.change(self._namespace, changes, self._outcome, "tuning changed"):
+            self.refresh()
+            drop_sent_edits(sent)
+
+
+def _within_section(resolved: dict[str, Any]) -> dict[str, Any]:
+    prefix = f"{_SECTION}."
+    return {key.removeprefix(prefix): value for key, value in resolved.items() if key.startswith(prefix)}

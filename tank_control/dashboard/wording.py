@@ -1,26 +1,15 @@
-"""Values and states as the page words them."""
+"""Names and values as the page words them."""
 
 import math
 
 from tank_control.plants.rig import Rig
 from tank_control.results.shown_units import level_scale
-
-STATES = {  # a short name, a tone for its colour, and what it means
-    "waiting": ("Waiting", "warn", "The plant takes no samples until its other nodes are there and it is active."),
-    "running": ("Running", "good", "The plant obeys its controller."),
-    "stopped": ("Stopped", "bad", "Someone has stopped it. The pumps stay off until it is resumed."),
-    "timed_out": ("No commands", "bad", "The controller has fallen silent, so the pumps are off until it is back."),
-    "guarded": ("Guarded", "warn", "The guard has cut a pump: a level is near its end, or its sensor has failed."),
-    "offline": ("Hardware offline", "bad", "The hardware does not answer. Check its cable and its power."),
-    "silent": ("Plant silent", "stale", "The plant has stopped reporting. What you see is old."),
-    "missing": ("Not found", "stale", "No such rig is running. This page finds it by itself when it starts."),
-    "unknown": ("No plant", "warn", "No measurement has come yet. Start a simulator, or the hardware."),
-}
+from tank_control.settings import Quantity
 
 
-def describe_state(state: str) -> tuple[str, str, str]:
-    """The entry of `STATES`, also for a state from a later release."""
-    return STATES.get(state, (state, "warn", ""))
+def rig_name(namespace: str, *, capital: bool = False) -> str:
+    """What a rig is called on the page."""
+    return namespace.strip("/") or ("The rig" if capital else "the rig")
 
 
 def flow_scale(rig: Rig) -> tuple[float, str]:
@@ -35,9 +24,10 @@ def input_scale(rig: Rig, index: int) -> tuple[float, str]:
     return flow_scale(rig) if rig.input_units[index] == "m^3/s" else (1.0, rig.input_units[index])
 
 
-def unit_text(rig: Rig, unit: str) -> str:
+def unit_text(rig: Rig, quantity: Quantity) -> str:
     """What a bare number in a setting means. It is SI, where the rest of the page has centimetres."""
-    return ", ".join(dict.fromkeys(rig.input_units)) if unit == "input" else rig.unit(unit)
+    entries = len(rig.names(quantity.per)) if quantity.per else 1
+    return ", ".join(dict.fromkeys(quantity.unit_for(rig, index) for index in range(entries)))
 
 
 def _shown(value: float, scale: tuple[float, str], finest: int = 1) -> str:

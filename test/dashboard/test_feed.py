@@ -10,9 +10,12 @@ from support.random_rigs import random_rig
 from tank_control import load_experiment, load_rig
 from tank_control.dashboard.charts import charts
 from tank_control.dashboard.drawing import Drawing, places
-from tank_control.dashboard.feed import ROWS, Feed, layout
+from tank_control.dashboard.feed import Feed, layout
+from tank_control.dashboard.history import ROWS
 from tank_control.dashboard.wording import flow_text, level_text, unit_text
 from tank_control.files.locations import shipped
+from tank_control.settings import Quantity
+from tank_control.signals import DisturbanceKind, SafetyState
 from tank_control.simulation.offline import OfflineLoop
 
 
@@ -112,4 +115,52 @@ def test_small_values_keep_their_digits_and_lose_a_sign_that_means_nothing():
     rig = load_rig("quanser_single")
     assert [flow_text(rig, flow) for flow in (-2e-8, 0, 2.54e-5)] == ["-0.020 mL/s", "0.0 mL/s", "25.4 mL/s"]
     assert level_text(rig, -1e-4) == "0.0 cm"
-    assert [unit_text(rig, unit) for unit in ("difference", "input", "s", "")] == ["m", "V", "s", ""]
+    assert [unit_text(rig, Quantity(unit)) for unit in ("difference", "input", "s", "")] == ["m", "V", "s", ""]
+
+
+@pytest.mark.parametrize("experiment", ["quanser_mpc", "truck_mpc"])
+def test_a_stopped_rig_shows_its_inputs_off_at_once_whatever_the_controller_asks(experiment):
+    feed, sample = fed(experiment, 3)
+    assert sample.command.input.all()
+    feed.reported_state = "stopped"
+    assert not feed.now()["input"].any() and feed.prediction() is None
+    assert [line["data"][-1][1] for line in charts(feed)["inputs"]["series"]] == [0, 0]
+    for step in (3, 5):  # the sample between them is lost
+        feed.take_signal(replace(sample.measurement, step=step, applied=np.zeros(2), safety=SafetyState.STOPPED))
+        feed.take_signal(replace(sample.command, step=step))
+    header, rows = feed.table()
+    np.testing.assert_equal(rows[2:, header.index(f"input.{feed.rig.inputs[0]}")], [0, np.nan, 0])
+
+
+def test_the_first_sample_of_a_long_period_can_be_seen():
+    plots = charts(fed("truck_mpc", 1)[0])
+    assert plots["levels"]["series"][0]["symbol"] == "circle"
+    assert [time for time, _ in plots["inputs"]["series"][0]["data"]] == [0, 60]
+
+
+def test_no_impossible_level_is_shown():
+    feed, sample = fed("quanser_mpc", 1)
+    feed.take_signal(replace(sample.estimate, state=np.array([0.1, 0.1, -0.023, 5.0])))
+    possible = [0, feed.rig.ceiling[3]]
+    header, rows = feed.table()
+    assert feed.now()["estimate"][2:].tolist() == possible
+    assert rows[0, [header.index("estimate.tank3"), header.index("estimate.tank4")]].tolist() == possible
+
+
+def test_the_disturbance_history_outlasts_a_switch_of_estimator():
+    feed, sample = fed("quanser_mpc", 2)
+    for step, kind, values in ((2, DisturbanceKind.NONE, []), (3, DisturbanceKind.INFLOW, [2e-6, 0, 0, 0])):
+        feed.take_signal(replace(sample.measurement, step=step))
+        feed.take_signal(replace(sample.estimate, step=step, disturbance_kind=kind, disturbance=np.array(values)))
+        assert charts(feed)["disturbance"]
+    lines = {line["name"]: [value for _, value in line["data"]] for line in charts(feed)["disturbance"]["series"]}
+    assert lines["tank1"] == [None, None, None, 2]  # mL/s
+    assert [value is not None for value in lines["tank1 offset"]] == [True, True, False, False]
+
+
+def test_the_tuning_to_go_back_to_outlasts_any_number_of_manual_inputs():
+    feed = Feed()
+    tuned = {"type": "pi", "kp": 80}
+    for controller in ({"type": "lqi"}, tuned, {"type": "manual", "input": 3}, {"type": "manual", "input": 4}):
+        feed.take_settings("controller", load_experiment("quanser_pi", {"controller": controller}).to_json(), "{}")
+    assert feed.closed_loop == tuned

@@ -6,23 +6,12 @@ import signal
 
 import pytest
 
-from support.browser import Browser, start_dashboard
+from support.browser import start_dashboard
 from support.processes import fresh_namespace, wait_until
 from tank_control import load_rig
 from tank_control.files.documents import dump_yaml
 
 pytestmark = pytest.mark.timeout(600)  # each wait has a limit of its own
-
-
-@pytest.fixture(scope="module")
-def downloads(tmp_path_factory):
-    return tmp_path_factory.mktemp("downloads")
-
-
-@pytest.fixture(scope="module")
-def browser(downloads):
-    with Browser(downloads) as browser:
-        yield browser
 
 
 def start_rig(processes, experiment="quanser_pi", *flags):
@@ -41,7 +30,7 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
     rig, namespace = start_rig(processes)
     _, address = start_dashboard(processes)
     browser.get(f"{address}/rig?name={namespace}")
-    browser.says("state", "Running")
+    browser.is_live("Running")
     browser.says("type", "pi:")
     browser.until(lambda: browser.text_of("svg .reading").count("≈") == 2, "the two estimated levels")
     browser.filled("tank1", "tank2", "pump1", "pump2")
@@ -72,6 +61,8 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
 
     browser.enter("Flow", "2")
     browser.shows("svg .leak", "-2.0 mL/s")
+    browser.enter("Flow", "2,5")
+    browser.shows("svg .leak", "-2.5 mL/s")
     browser.until(lambda: browser.series("disturbance")["tank1"][-1][1] < -0.4, "the leak to be estimated")
     browser.press("Close all")
     browser.until(lambda: not browser.text_of("svg .leak"), "the leak to close")
@@ -82,7 +73,7 @@ def test_a_student_steers_a_rig(browser, processes, downloads):
     browser.press("Stop")
     browser.says("stop", "Stop confirmed by the plant")
     browser.says("state", "Stopped")
-    browser.until(lambda: browser.series("inputs")["pump1"][-2][1] == 0, "the pumps to be off")
+    browser.until(lambda: browser.series("inputs")["pump1"][-1][1] == 0, "the pumps to be off")
     browser.press("Resume")
     browser.says("state", "Running")
 
@@ -117,6 +108,10 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
 
     browser.press("Stop all")
     browser.says("stop", "enter the token")
+    browser.get(f"{address}/?token=guess")
+    browser.says("token", "That is not the token")
+    browser.is_live("2 rigs")
+    browser.enter("Token", "another guess")
     browser.enter("Token", wait_until(lambda: re.search(r"token=(\S+)\n", server.output()), "the token")[1])
     browser.until(lambda: "Token" not in browser.text_of(".q-field"), "the page to unlock")
     browser.until(lambda: browser.text_of(".tile .badge").split() == ["Running"] * 2, "both to be running still")
@@ -125,16 +120,12 @@ def test_an_instructor_watches_the_room_and_needs_the_token_to_stop_it(browser, 
 
     browser.get(f"{address}/rig?name={odd}")
     browser.shows("svg", name)
-    browser.resize(360, 640)
-    browser.holds("innerWidth == 360 && document.documentElement.scrollWidth <= 360", "the page to fit a phone")
-    browser.execute_script("scrollTo(0, 5000)")
-    box = browser.execute_script("return document.querySelector('.stop').getBoundingClientRect()")
-    assert 0 <= box["top"] < box["bottom"] < 200 and box["right"] <= 360
+    with browser.on_a_phone(360):
+        assert browser.stop_is_in_view()
     assert not browser.text_of("#x")
-    browser.resize(1280, 900)
 
     assert server.end(signal.SIGTERM) == 0
-    browser.shows("#popup[aria-hidden=false]", "Connection lost")
+    browser.warns_of("Connection lost")
     server, _ = start_dashboard(processes, port=address.rpartition(":")[2])
     browser.holds("document.querySelector('#popup').ariaHidden == 'true'", "the page to return")
     browser.says("state", "Stopped")

@@ -20,9 +20,13 @@ class Graph:
     def watch(self, namespace, on_signal, on_settings):
         self.listeners[namespace] = on_signal
 
+    def unwatch(self, namespace):
+        del self.listeners[namespace]
+
     def catch_up(self, budget):
         self.looks += 1
-        raise ValueError("odd message") if self.looks == 1 else asyncio.CancelledError
+        if self.looks <= 2:
+            raise ValueError("odd message") if self.looks == 1 else asyncio.CancelledError
 
 
 def surveyed():
@@ -41,12 +45,18 @@ def test_an_error_is_logged_and_does_not_freeze_the_pages(caplog):
 
 def test_another_programs_plant_is_judged_by_its_measurements(monkeypatch):
     room, graph = surveyed()
-    states, start = [room.state("/rig7")], time.monotonic()
+
+    def state():
+        room.look_again()
+        return room.status("/rig7").state
+
+    states = [state()]
+    start = time.monotonic()
     for safety in (SafetyState.RUNNING, SafetyState.STOPPED):
         graph.listeners["/rig7"](Measurement(step=2, time=20.0, values=np.ones(1), applied=np.ones(1), safety=safety))
-        states.append(room.state("/rig7"))
+        states.append(state())
     for later in (15, 100):  # its period is 10 s
         monkeypatch.setattr(time, "monotonic", lambda later=later: start + later)
-        states.append(room.state("/rig7"))
+        states.append(state())
     assert states == ["unknown", "running", "stopped", "stopped", "silent"]
-    assert room.problems("/rig7") == []
+    assert room.status("/rig7").problems == []

@@ -4,6 +4,7 @@ import contextlib
 import re
 import shutil
 
+import pytest
 from selenium import webdriver
 from selenium.common.exceptions import WebDriverException
 from selenium.webdriver.common.by import By
@@ -52,7 +53,11 @@ class Browser(webdriver.Chrome):
             with contextlib.suppress(WebDriverException, LookupError, TypeError):
                 return condition()
 
-        return wait_until(met, what)
+        try:
+            return wait_until(met, what)
+        except pytest.fail.Exception as failure:
+            lines = self.text_of("[data-name], #popup[aria-hidden=false]").splitlines()
+            pytest.fail(f"{failure} The page says: {[line for line in lines if line]}")
 
     def text_of(self, selector):
         """The text of the elements that match, leaving out those that are hidden."""
@@ -70,13 +75,59 @@ class Browser(webdriver.Chrome):
         """Wait for one of the page's status lines."""
         self.shows(f"[data-name={name}]", text)
 
+    def warns_of(self, text):
+        """Wait for the banner about the link."""
+        self.shows("#popup[aria-hidden=false]", text)
+
+    def said(self, name):
+        return self.text_of(f"[data-name={name}]")
+
+    def count(self, selector):
+        return len(self.find_elements(By.CSS_SELECTOR, selector))
+
+    def enabled_commands(self):
+        """The buttons that can be pressed, but for those that never leave the page."""
+        return self.text_of(".q-btn:enabled:not(.dismiss)").splitlines()
+
+    def is_live(self, state):
+        """Wait for the badge to show `state` on a page that is in touch with its server."""
+        self.until(lambda: self.execute_script("return link.isLive()") and state in self.said("state"), state)
+
+    def reloads_after(self, action):
+        """Do `action`, and wait for the page to load itself anew."""
+        self.execute_script("window.isOldPage = true")
+        action()
+        self.holds("!window.isOldPage && link.isLive()", "the page to reload")
+
+    @contextlib.contextmanager
+    def on_a_phone(self, width=390):
+        self.resize(width, 700)
+        try:
+            self.holds(f"innerWidth == {width}", "the window to shrink")
+            yield
+        finally:
+            self.resize(1280, 900)
+
+    def stop_is_in_view(self):
+        """Whether Stop can be seen from the end of the page, which does not scroll sideways."""
+        self.execute_script("scrollTo(0, 5000)")
+        box = self.execute_script("return document.querySelector('.stop').getBoundingClientRect()")
+        width = self.execute_script("return innerWidth")
+        self.holds(f"document.documentElement.scrollWidth <= {width}", "the page to fit the window")
+        return 0 <= box["top"] < box["bottom"] < 200 and 0 <= box["left"] < box["right"] <= width
+
     def press(self, text):
         """Press a button, by keyboard."""
         path = f'//button[normalize-space()="{text}"]'
         self.until(lambda: self.find_element(By.XPATH, path).send_keys(Keys.ENTER) or True, f"the button {text}")
 
     def field(self, label):
-        return self.find_element(By.CSS_SELECTOR, f'input[aria-label="{label}"]')
+        """The field with this label that is in view."""
+        script = "return [...document.querySelectorAll(arguments[0])].filter(e => e.closest('label').checkVisibility())"
+        return self.execute_script(script, f'input[aria-label="{label}"]')[0]
+
+    def has(self, label, text):
+        self.until(lambda: self.field(label).get_property("value") == text, f"{text!r} in the field {label}")
 
     def filled(self, *labels):
         """Wait until these fields have the rig's values."""
