@@ -115,7 +115,12 @@ def test_small_values_keep_their_digits_and_lose_a_sign_that_means_nothing():
     rig = load_rig("quanser_single")
     assert [flow_text(rig, flow) for flow in (-2e-8, 0, 2.54e-5)] == ["-0.020 mL/s", "0.0 mL/s", "25.4 mL/s"]
     assert level_text(rig, -1e-4) == "0.0 cm"
-    assert [unit_text(rig, Quantity(unit)) for unit in ("difference", "input", "s", "")] == ["m", "V", "s", ""]
+    assert [unit_text(rig, Quantity(unit, None, ())) for unit in ("difference", "input", "s", "")] == [
+        "m",
+        "V",
+        "s",
+        "",
+    ]
 
 
 @pytest.mark.parametrize("experiment", ["quanser_mpc", "truck_mpc"])
