@@ -98,8 +98,11 @@ def load_run(
         The run with one row a period. A sample that was lost is a row of NaN.
 
     Example:
-        >>> run = load_run("monday")  # doctest: +SKIP
-        >>> run["measured.tank1"].max()  # doctest: +SKIP
+        >>> from tank_control.cli.main import main
+        >>> _ = main(["simulate", "chalmers_pi", "--set", "duration=10", "--out", "monday"])
+        chalmers_pi: 10 s in 21 samples...
+        >>> load_run("monday")["measured.tank1"].shape
+        (21,)
     """
     path = Path(path)
     stand_in = None if experiment is None else load_experiment(experiment)
