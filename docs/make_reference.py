@@ -15,8 +15,10 @@ from tank_control.experiments.lab import LabFile, LabRig
 from tank_control.experiments.simulation_settings import Disturbance, SensorFailure
 from tank_control.files.documents import read_document
 from tank_control.files.locations import shipped
-from tank_control.plants.tank_file import Pipe, Pump, Tank, TankFile
-from tank_control.plants.thermal_file import Cooler, ThermalFile, Wall, Zone
+from tank_control.plants.equations.file import EquationFile, Input, State
+from tank_control.plants.tanks.file import Curve, Pipe, Pump, Tank, TankFile, Valve
+from tank_control.plants.tanks.shapes import Shape
+from tank_control.plants.thermal.file import Cooler, Heater, ThermalFile, Wall, Zone
 from tank_control.settings import Settings
 
 FOLDER = Path(__file__).parent / "reference"
@@ -74,8 +76,23 @@ def files(kind: str) -> str:
 
 
 def pages() -> dict[str, str]:
-    tanks = {"A rig of tanks": TankFile, "`tanks.NAME`": Tank, "`pumps.NAME`": Pump, "An entry of `pipes`": Pipe}
-    zones = {"A rig of zones": ThermalFile, "`zones.NAME`": Zone, "`coolers.NAME`": Cooler, "An entry of `walls`": Wall}
+    tanks = {
+        "A rig of tanks": TankFile,
+        "`tanks.NAME`": Tank,
+        "`tanks.NAME.shape`": Shape,
+        "`pumps.NAME`": Pump,
+        "`pumps.NAME.curve`": Curve,
+        "`valves.NAME`": Valve,
+        "An entry of `pipes`": Pipe,
+    }
+    zones = {
+        "A rig of zones": ThermalFile,
+        "`zones.NAME`": Zone,
+        "`coolers.NAME`": Cooler,
+        "`heaters.NAME`": Heater,
+        "An entry of `walls`": Wall,
+    }
+    equations = {"A rig of equations": EquationFile, "`states.NAME`": State, "`inputs.NAME`": Input}
     entries = {
         "An entry of `simulation.disturbances`": Disturbance,
         "An entry of `simulation.sensor_failures`": SensorFailure,
@@ -87,7 +104,7 @@ def pages() -> dict[str, str]:
     parts = {
         "Commands": [command(name) for name in COMMANDS],
         "Shipped files": [files(kind) for kind in ("rigs", "experiments", "labs")],
-        "Rig files": models(tanks | zones),
+        "Rig files": models(tanks | zones | equations),
         "Experiment files": [
             *models({"The top level": ExperimentFile}),
             *sections("safety", "simulation", "hardware"),

@@ -38,11 +38,18 @@ RIG_UNIT = re.compile(r"\b(level|difference|flow|input)\b(\^2)?")
 class Layout(Protocol):
     """What settings need to know of a rig."""
 
+    @property
+    def lag_states(self) -> tuple[str, ...]:
+        """The last states, which a setting need not name."""
+
     def names(self, axis: Axis) -> tuple[str, ...]:
         """The names along one kind of vector, in order."""
 
     def unit(self, unit: str, index: int = 0) -> str:
         """The unit that `level`, `difference`, `flow` or `input` stands for; any other is itself."""
+
+    def unit_of(self, state: str, unit: str = "level") -> str:
+        """The unit that `level`, `difference` or `flow` stands for in one state."""
 
 
 @dataclass(frozen=True)
@@ -64,21 +71,41 @@ class Quantity:
         if layout is None:
             return self.unit
         if self.unit.isalpha():
-            return layout.unit(self.unit, index)
+            return self._meaning(self.unit, layout, index)
 
         def factor(word: re.Match[str]) -> str:
-            unit = layout.unit(word[1], index) or "1"
+            unit = self._meaning(word[1], layout, index) or "1"
             if re.fullmatch(r"[^/*^ ]+", unit):
                 return f"{unit}{word[2] or ''}"
             return f"(({unit})*({unit}))" if word[2] else f"({unit})"
 
         return RIG_UNIT.sub(factor, self.unit)
 
+    def _meaning(self, word: str, layout: Layout, index: int) -> str:
+        if word in ("level", "difference", "flow") and self.per in ("state", "sensor", "output"):
+            return layout.unit_of(layout.names(self.per)[index], word)
+        return layout.unit(word, index)
+
+    def _with_lags(self, value: Any, layout: Layout) -> Any:
+        """A value for each state, from one that leaves out the flows of lagging pumps. Those get the lowest value."""
+        lags = layout.lag_states
+        lowest = max(dict(self.bounds).get("ge", 0.0), 0.0)
+        named = len(layout.names("state")) - len(lags)
+        if isinstance(value, Mapping):
+            return dict.fromkeys(lags, lowest) | dict(value)
+        if not isinstance(value, list):
+            value = [value] * named
+        if len(value) != named or any(isinstance(row, list) for row in value):
+            return value
+        return value + [lowest] * len(lags)
+
     def read(self, value: Any, layout: Layout | None) -> Any:
         """`value` in SI units, with its length and range checked."""
         if self.per is None or layout is None:
             return self._numbers(value, layout, 0)
         names = layout.names(self.per)
+        if self.per == "state" and layout.lag_states:
+            value = self._with_lags(value, layout)
         if isinstance(value, Mapping):
             for name in value:
                 if name not in names:

@@ -27,7 +27,7 @@ from tank_control.linear.model import LinearModel
 from tank_control.loop.compatibility import check_loop
 from tank_control.loop.logged_warnings import logged_warnings
 from tank_control.loop.stability import close_loop, loop_delay
-from tank_control.plants.loading import load_rig
+from tank_control.plants.loading import describes_a_rig, load_rig
 from tank_control.plants.rig import Rig
 from tank_control.settings import plain
 
@@ -138,7 +138,7 @@ def _load(subject: Any, changes: Mapping[str, Any]) -> tuple[Experiment, bool]:
         return load_experiment(subject, changes), False
     path = None if isinstance(subject, (Mapping, Rig)) else locate(subject, "experiments", "rigs")
     document = subject.as_dict() if isinstance(subject, Rig) else subject if path is None else read_document(path)
-    if not {"tanks", "pumps", "zones", "coolers"} & set(document) or "rig" in document:
+    if not describes_a_rig(document):
         return load_experiment(subject, changes), False
     rig = load_rig(document if path is None else path)
     blank = Experiment(

@@ -13,7 +13,7 @@ from tank_control.linear.riccati import continuous_lqr, discrete_lqr
 from tank_control.linear.structure import on_the_way
 from tank_control.linear.weights import as_matrix
 from tank_control.plants.rig import Rig
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Weights, matrix_setting, setting
 
 USUAL_RHO = 5.0

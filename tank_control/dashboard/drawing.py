@@ -12,8 +12,8 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.dashboard.wording import flow_text, level_text, pump_text
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.tanks.rig import TankRig
+from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.results.palette import colour
 
 _WIDTH, _HEIGHT = 96, 120  # of a tank

@@ -12,7 +12,7 @@ from tank_control.estimators.curvature import Curvature
 from tank_control.estimators.kalman import Kalman, KalmanSettings
 from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
 from tank_control.linear.structure import integrates
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind
 

@@ -11,6 +11,8 @@ The disturbance that it gives is b + x and what p amounts to at present.
 
 import math
 from collections import deque
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ from tank_control.arrays import Array, clip, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief, Estimator
 from tank_control.estimators.drift import DRIFT, sampled_drift
+from tank_control.estimators.linear_filters import LinearFilter
+from tank_control.plants.derivatives import Derivatives
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import design_time
 from tank_control.settings import Numbers, Settings, setting
@@ -27,24 +31,37 @@ from tank_control.signals import DisturbanceKind
 
 LONGEST_DELAY = 1000  # periods
 _COARSE = 2.0
-_NUDGE = 1e-3  # of a parameter, in which the model is linear
-_UNKNOWN_LEVEL, _UNKNOWN_INFLOW = 0.1, 0.05  # at the start: of a span, and of a span in a time constant
+_FIRST_LEVEL_STD = 0.1  # of a span
+_FIRST_INFLOW_STD = 0.05  # of the flow that fills a span in one time constant
+_MOST_RICCATI_STEPS = 20_000
 
 
 class ExtendedKalmanSettings(Settings):
     v_std: Numbers | None = setting(
-        None, "Standard deviation of a reading. Default: 0.5 mm, or 0.05 K.",
-        unit="difference", per="sensor", ge=1e-9, le=1e6,
-    )  # fmt: skip
+        None,
+        "Standard deviation of a reading. Default: 0.5 mm, or 0.05 K.",
+        unit="difference",
+        per="sensor",
+        ge=1e-9,
+        le=1e6,
+    )
     w_std: Numbers | None = setting(
-        None, "Standard deviation of the model's error in one period. Default: from v_std and the rig's time constant.",
-        unit="difference", per="state", ge=0, le=1e6,
-    )  # fmt: skip
+        None,
+        "Standard deviation of the model's error in one period. Default: from v_std and the rig's time constant.",
+        unit="difference",
+        per="state",
+        ge=0,
+        le=1e6,
+    )
     inflow_std: Numbers | None = setting(
-        None, "Standard deviation of a lasting inflow's change in one period; more is faster and noisier. "
+        None,
+        "Standard deviation of a lasting inflow's change in one period; more is faster and noisier. "
         "Default: what learns it in a fifth of the rig's time constant.",
-        unit="flow", per="sensor", ge=0, le=1e12,
-    )  # fmt: skip
+        unit="flow",
+        per="sensor",
+        ge=0,
+        le=1e12,
+    )
     drift_std: Numbers = setting(
         0.0, "Standard deviation of an inflow that comes and goes; 0 for none.", unit="flow", per="state", ge=0, le=1e12
     )
@@ -59,6 +76,36 @@ class ExtendedKalmanSettings(Settings):
     )
 
 
+@dataclass(frozen=True)
+class _Parts:
+    """Where each part lies in the filter's state z. Those that are not estimated are empty."""
+
+    levels: slice  # h
+    lasting_inflows: slice  # b
+    drift: slice  # x, and then its rate of change
+    flow_errors: slice  # p
+    area_errors: slice  # a
+
+    @classmethod
+    def of_sizes(cls, *sizes: int) -> "_Parts":
+        return cls(*(slice(start, end) for start, end in pairwise(accumulate(sizes, initial=0))))
+
+
+def _transposed(matrices: Array) -> Array:
+    return np.ascontiguousarray(np.swapaxes(matrices, -1, -2))
+
+
+def _with_defaults(settings: ExtendedKalmanSettings, rig: Rig, period: float) -> ExtendedKalmanSettings:
+    time = design_time(rig)
+    settings = settings.derive(v_std=rig.sensor_noise, drift_time=time)
+    noise = np.full(len(rig.sensors), settings.v_std)
+    speed = min(5 * period / time, 0.3)  # the share of an error that is corrected in one period
+    w_std = speed * noise.mean()
+    if len(set(rig.state_units)) > 1:
+        w_std = speed * (noise / rig.span[rig.sensor_index]).mean() * rig.span
+    return settings.derive(w_std=w_std, inflow_std=speed**2 * noise * rig.capacity[rig.sensor_index] / period)
+
+
 class ExtendedKalman(Estimator):
     """A Kalman filter on the nonlinear model, with unknown inflows. It also estimates tanks that have no sensor."""
 
@@ -69,105 +116,149 @@ class ExtendedKalman(Estimator):
     def __init__(self, rig: Rig, settings: ExtendedKalmanSettings, period: float) -> None:
         if settings.delay > LONGEST_DELAY * period:
             raise InputError(f"is more than the limit of {LONGEST_DELAY} periods. Shorten it.", key="delay")
-        time, index, n = design_time(rig), rig.sensor_index, len(rig.states)
-        settings = settings.derive(v_std=rig.sensor_noise, drift_time=time)
-        noise, speed = np.full(len(index), settings.v_std), min(5 * period / time, 0.3)
-        derived = {"w_std": speed * noise.mean(), "inflow_std": speed**2 * noise * rig.capacity[index] / period}
-        super().__init__(rig, settings.derive(**derived), period)
-        self._lag = math.floor(settings.delay / period + 0.5)
-        self._R, self._identity = np.diag(noise**2), np.eye(n)
+        super().__init__(rig, _with_defaults(settings, rig, period), period)
+        self._delay_steps = math.floor(settings.delay / period + 0.5)
+        states = len(rig.states)
+        self._identity = np.eye(states)
 
-        # z = (h, b, x, v, p, a), of which x and v, or p and a, may be left out.
-        drift = np.full(n, settings.drift_std)
-        drift = drift[: n if drift.any() else 0]
-        flows = n + len(rig.inputs) if settings.parameter_std else 0
-        errors = np.full(flows and flows + n, settings.parameter_std)
-        ends = np.cumsum([n, len(index), 2 * len(drift), flows, len(errors) - flows]).tolist()
-        self._drift, self._p, self._a = (slice(*ends[at : at + 2]) for at in (1, 2, 3))
-        F, Q, P = sampled_drift(drift, self.settings.drift_time, period)
-        steps = np.concatenate([np.full(n, self.settings.w_std), np.full(len(index), self.settings.inflow_std)])
-        unknown = np.concatenate([_UNKNOWN_LEVEL * rig.span, (_UNKNOWN_INFLOW * rig.span * rig.capacity / time)[index]])
-        self._F = block_diag(np.eye(ends[1]), F, np.eye(len(errors)))
-        self._Q = np.diag(np.concatenate([steps**2, Q, 0 * errors]))
-        self._P0 = np.diag(np.concatenate([unknown**2, P, errors**2]))
-        self._inflow = np.zeros((n, ends[-1]))
-        self._inflow[index, n + np.arange(len(index))] = 1.0
-        self._inflow[: len(drift), ends[1] : ends[1] + len(drift)] = np.eye(len(drift))
-        self.extra_kind = DRIFT if len(drift) else ""
-        factors = 1 + _NUDGE * np.eye(flows + 1, flows)  # the last row is the model itself
-        self._nudged = rig.perturbed(np.ones(n), factors[:, :n], factors[:, n:]) if flows else None
+        drift_std = np.full(states, settings.drift_std) if np.any(settings.drift_std) else np.zeros(0)
+        self.extra_kind = DRIFT if len(drift_std) else ""
+        self._learns = settings.parameter_std > 0
+        flow_errors = states + len(rig.inputs) if self._learns else 0
+        area_errors = states if self._learns else 0
+        self._parts = _Parts.of_sizes(states, len(rig.sensors), 2 * len(drift_std), flow_errors, area_errors)
+        self._design(drift_std, np.full(flow_errors + area_errors, settings.parameter_std))
+
+    def _design(self, drift_std: Array, error_std: Array) -> None:
+        """The constant part F of z's transition, the covariances, and the map from z to the inflows."""
+        rig = self.rig
+        settings = self.settings
+        parts = self._parts
+        drift_F, drift_Q, drift_P = sampled_drift(drift_std, settings.drift_time, self.period)
+        self._F = block_diag(np.eye(parts.drift.start), drift_F, np.eye(len(error_std)))
+
+        level_steps = np.full(len(rig.states), settings.w_std)
+        inflow_steps = np.full(len(rig.sensors), settings.inflow_std)
+        self._Q = np.diag(np.concatenate([level_steps**2, inflow_steps**2, drift_Q, 0 * error_std]))
+        self._R = np.diag(np.full(len(rig.sensors), settings.v_std) ** 2)
+
+        first_levels = _FIRST_LEVEL_STD * rig.span
+        first_inflows = (_FIRST_INFLOW_STD * rig.span * rig.capacity / design_time(rig))[rig.sensor_index]
+        self._P0 = np.diag(np.concatenate([first_levels**2, first_inflows**2, drift_P, error_std**2]))
+
+        self._inflow_map = np.zeros((len(rig.states), len(self._F)))
+        self._inflow_map[:, parts.lasting_inflows] = self._identity[:, rig.sensor_index]
+        if len(drift_std):
+            self._inflow_map[:, parts.drift.start : parts.drift.start + len(drift_std)] = self._identity
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         state, inflow = self._starting_point(measured, applied, mid_run)
         batch = state.shape[:-1]
         self._z = np.zeros((*batch, len(self._F)))
-        self._z[..., : state.shape[-1]] = state
-        self._z[..., state.shape[-1] + np.arange(len(self.rig.sensors))] = inflow[..., self.rig.sensor_index]
-        self._P, self._transition = np.tile(self._P0, (*batch, 1, 1)), np.tile(self._F, (*batch, 1, 1))
-        self._to_inflow = np.tile(self._inflow, (*batch, 1, 1)) if self._nudged else self._inflow
-        self._sent = deque([applied] * (self._lag + 1), maxlen=self._lag + 1)
+        self._z[..., self._parts.levels] = state
+        self._z[..., self._parts.lasting_inflows] = inflow[..., self.rig.sensor_index]
+        self._P = np.tile(self._P0, (*batch, 1, 1))
+        self._transition = np.tile(self._F, (*batch, 1, 1))
+        self._to_inflow = np.tile(self._inflow_map, (*batch, 1, 1)) if self._learns else self._inflow_map
+        self._sent = deque([applied] * (self._delay_steps + 1), maxlen=self._delay_steps + 1)
 
     def predict(self, applied: Array) -> None:
         self._sent.append(applied)
-        rig, n, z, acting = self.rig, len(self.rig.states), self._z, self._sent[0]
-        before = z[..., :n]
-        if self._nudged:
-            rates = self._nudged.rates(before[..., None, :], acting[..., None, :])
-            effects = (rates[..., :-1, :] - rates[..., -1:, :]) * (rig.capacity / _NUDGE)
-            self._to_inflow[..., self._p] = np.swapaxes(effects, -1, -2)
-        levels = rig.advance(before, acting, self.period, matvec(self._to_inflow, z), coarse=_COARSE)
-        F = self._linearise(levels, self._to_inflow, self._transition)
-        if self._nudged:
-            F[..., :n, self._a] = self._identity * (levels - before)[..., None]
-            levels = levels + z[..., self._a] * (levels - before)
-        self._z = matvec(self._F, z)
-        self._z[..., :n] = levels
-        self._P = F @ self._P @ np.ascontiguousarray(np.swapaxes(F, -1, -2)) + self._Q
+        acting = self._sent[0]
+        parts = self._parts
+        before = self._z[..., parts.levels]
+        if self._learns:
+            self._to_inflow[..., parts.flow_errors] = self.rig.error_effects(before, acting)
+        inflow = matvec(self._to_inflow, self._z)
+        levels = self.rig.advance(before, acting, self.period, inflow, coarse=_COARSE)
 
-    def _linearise(self, levels: Array, to_inflow: Array, F: Array) -> Array:
-        """Fill in the levels' rows of `F`, by a Padé approximation that stays stable when a tank is empty."""
-        n, A = levels.shape[-1], np.ascontiguousarray(self.rig.jacobians(levels)[0] * self.period)
+        F = self._transition
+        decay, gathering = self._sampled(self.rig.derivatives(levels, acting, inflow))
+        F[..., parts.levels, :] = gathering @ self._to_inflow
+        F[..., parts.levels, parts.levels] = decay
+        if self._learns:
+            change = levels - before
+            F[..., parts.levels, parts.area_errors] = self._identity * change[..., None]
+            levels = levels + self._z[..., parts.area_errors] * change
+
+        self._z = matvec(self._F, self._z)
+        self._z[..., parts.levels] = levels
+        self._P = F @ self._P @ _transposed(F) + self._Q
+
+    def _sampled(self, derivatives: Derivatives) -> tuple[Array, Array]:
+        """The next levels' derivatives by the levels and by the inflows.
+
+        They come from a Padé approximation of the exponential that stays stable when a tank is empty.
+        """
+        A = np.ascontiguousarray(derivatives.A * self.period)
         half = self._identity - A / 2
-        decay = np.linalg.inv(self._identity - A @ half)
-        F[..., :n, :] = decay @ (half * (self.period / self.rig.capacity)) @ to_inflow
-        F[..., :n, :n] = decay
-        return F
+        decay: Any = np.linalg.inv(self._identity - A @ half)
+        return decay, decay @ np.ascontiguousarray(half * (self.period * derivatives.E[..., None, :]))
 
     def _update(self, P: Array, good: Array) -> tuple[Array, Array]:
         """The gain and the corrected covariance, where `good` is 1 for each sensor that reads."""
         index = self.rig.sensor_index
         CP = np.ascontiguousarray(P[..., index, :] * good[..., None])
         S = CP[..., index] * good[..., None, :] + self._R
-        gain = np.ascontiguousarray(np.swapaxes(np.linalg.inv(S) @ CP, -1, -2))
+        gain = _transposed(np.linalg.inv(S) @ CP)
         P = P - gain @ CP
         return gain, (P + np.swapaxes(P, -1, -2)) / 2
 
     def correct(self, measured: Array) -> Belief:
-        rig, n = self.rig, len(self.rig.states)
+        rig = self.rig
+        parts = self._parts
         good = np.isfinite(measured)
         gain, self._P = self._update(self._P, good.astype(float))
-        self._z = z = self._z + matvec(gain, np.where(good, measured - self._z[..., rig.sensor_index], 0.0))
-        z[..., :n] = clip(z[..., :n], rig.floor, rig.ceiling)
-        belief = Belief(z[..., :n], matvec(self._to_inflow, z))
-        if self._lag:  # what was sent but is not yet seen, as its mean
-            pending = sum(list(self._sent)[2:], self._sent[1]) / self._lag
-            belief.state = rig.advance(
-                belief.state, pending, self._lag * self.period, belief.disturbance, coarse=_COARSE
-            )
+        innovation = np.where(good, measured - self._z[..., rig.sensor_index], 0.0)
+        self._z = self._z + matvec(gain, innovation)
+        self._z[..., parts.levels] = clip(self._z[..., parts.levels], rig.floor, rig.ceiling)
+
+        belief = Belief(self._z[..., parts.levels], matvec(self._to_inflow, self._z))
+        if self._delay_steps:  # what was sent but is not yet seen acts as its mean
+            pending = sum(list(self._sent)[2:], self._sent[1]) / self._delay_steps
+            delay = self._delay_steps * self.period
+            belief.state = rig.advance(belief.state, pending, delay, belief.disturbance, coarse=_COARSE)
         if self.extra_kind:
-            belief.extra = np.full((*z.shape[:-1], 2 * n + 1), self.settings.drift_time)
-            belief.extra[..., :-1] = z[..., self._drift]
+            belief.extra = np.full((*self._z.shape[:-1], 2 * len(rig.states) + 1), self.settings.drift_time)
+            belief.extra[..., :-1] = self._z[..., parts.drift]
         return belief
+
+    def _stationary(self) -> tuple[Array, Array, Array]:
+        """At the operating point, with the parameters known: z's transition, its input matrix, and the settled gain."""
+        rig = self.rig
+        levels = self._parts.levels
+        size = self._parts.drift.stop
+        derivatives = rig.derivatives(rig.nearest_point.state, rig.nearest_point.input)
+        decay, gathering = self._sampled(derivatives)
+        F = self._F[:size, :size].copy()
+        F[levels] = gathering @ self._inflow_map[:, :size]
+        F[levels, levels] = decay
+        G = np.zeros((size, len(rig.inputs)))
+        G[levels] = gathering @ (derivatives.B / derivatives.E[:, None])
+
+        good = np.ones(len(rig.sensors))
+        P = self._P0[:size, :size]
+        gain = np.full((size, len(rig.sensors)), np.inf)
+        for _ in range(_MOST_RICCATI_STEPS):
+            before = gain
+            gain, P = self._update(P, good)
+            P = F @ P @ F.T + self._Q[:size, :size]
+            if (np.abs(gain - before).max(axis=1) <= 1e-8 * np.abs(gain).max(axis=1)).all():
+                break
+        return F, G, gain
 
     def report(self) -> dict[str, Any]:
         """The gain that it settles to at the operating point, and the poles of its error, with the parameters known."""
-        size = self._drift.stop
-        F = self._linearise(self.rig.nearest_point.state, self._inflow, self._F.copy())[:size, :size]
-        P, good, gain = self._P0[:size, :size], np.ones(len(self.rig.sensors)), np.zeros(0)
-        for _ in range(20_000):
-            before, (gain, P) = gain, self._update(P, good)
-            P = F @ P @ F.T + self._Q[:size, :size]
-            if before.size and (np.abs(gain - before).max(axis=1) <= 1e-8 * np.abs(gain).max(axis=1)).all():
-                break
-        error = F - F @ gain @ np.eye(size)[self.rig.sensor_index]
+        F, _, gain = self._stationary()
+        error = F - F @ gain @ np.eye(len(F))[self.rig.sensor_index]
         return {"gain": gain, "poles": np.sort_complex(np.linalg.eigvals(error))}
+
+    def linear(self) -> LinearFilter | None:
+        """The settled filter at the operating point. With a `delay` of its own it has no such form here."""
+        if self._delay_steps:
+            return None
+        F, G, gain = self._stationary()
+        identity = np.eye(len(F))
+        kept = identity - gain @ identity[self.rig.sensor_index]
+        belief = np.vstack([identity[self._parts.levels], self._inflow_map[:, : len(F)]])
+        return LinearFilter(F @ kept, np.hstack([F @ gain, G]), belief @ kept, belief @ np.hstack([gain, 0 * G]))

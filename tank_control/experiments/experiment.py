@@ -166,6 +166,7 @@ class Experiment:
         document = self.file.rig
         with self.blame("rig"):
             rig = load_rig(document)
+            self._check_delay(rig.delay, "delay")
         with self.blame("period"):
             rig.substeps(self.period)
         return rig
@@ -176,6 +177,8 @@ class Experiment:
         rig = self.rig  # outside `blame`, since an error in the rig or the file is not this section's
         with self.blame("simulation"):
             settings = SimulationSettings.parse(self.file.simulation, rig)
+            if self.file.simulation.get("delay") is None:
+                settings = settings.with_delay_of(rig)
             for name, delay in settings.delay.as_dict().items():
                 self._check_delay(delay, f"delay.{name}")
         return settings
@@ -194,7 +197,7 @@ class Experiment:
                 cause = f"is {settings.timeout:g} s, shorter than the period of {self.period:g} s, so the pumps would"
                 raise InputError(f"{cause} stop between samples. Raise it.", key="timeout")
             self._check_delay(settings.delay or 0.0, "delay")
-        return settings.derive(timeout=max(3 * self.period, 1.0), delay=delay.sensor + delay.input)
+        return settings.derive(timeout=max(3 * self.period, 1.0), delay=max(delay.sensor + delay.input, self.rig.delay))
 
     @property
     def simulated_safety(self) -> SafetySettings:

@@ -15,7 +15,7 @@ from tank_control.files.documents import check_format, read_document
 from tank_control.files.locations import locate, shipped
 from tank_control.files.own_code import OwnCode
 from tank_control.files.units import quantity
-from tank_control.plants.loading import load_rig
+from tank_control.plants.loading import describes_a_rig, load_rig
 from tank_control.references import REFERENCES
 from tank_control.registry import is_import_path
 
@@ -53,7 +53,7 @@ def load_experiment(
         blank = replace(blank, name=str(document.get("experiment", blank.name)))
         document = repeated
     with blank.blame(""):
-        if "tanks" in document or "zones" in document:
+        if describes_a_rig(document):
             raise InputError(f'is a rig, but an experiment is needed here. Write one that starts "rig: {blank.name}".')
         if "rigs" in document:
             raise InputError('is a lab file, but an experiment is needed here. Start a lab with "tankctl up".')

@@ -7,6 +7,8 @@ from pydantic import ValidationInfo, field_validator, model_validator
 from tank_control.errors import InputError
 from tank_control.experiments.metrics_settings import MetricsSettings
 from tank_control.plants.layout import check_known
+from tank_control.plants.loading import load_rig
+from tank_control.plants.rig import Rig
 from tank_control.settings import Axis, Numbers, Settings, setting
 
 
@@ -82,10 +84,18 @@ class SimulationSettings(Settings):
     noise: Numbers = setting(0.0, "Standard deviation of each reading.", unit="difference", per="sensor", ge=0, le=1e6)
     bits: int = setting(0, "Resolution of the sensors and pumps; 0 for exact ones.", ge=0, le=32)
     rounding: Literal["nearest", "down"] = setting("nearest", "How the converters round.")
-    delay: Delay = setting(Delay(), "Sensor and input delay.")
+    delay: Delay = setting(Delay(), "Sensor and input delay. Default: the rig's delay, at its inputs.")
     uncertainty: Uncertainty = setting(Uncertainty(), "Random errors of the plant.")
     overflow_guard: bool = setting(
         True, "False turns the guard off for the simulated plant alone, unless safety.overflow_guard is given."
     )
     metrics: MetricsSettings = setting(MetricsSettings(), "How a run is judged.")
     seed: int = setting(0, "The number of the random draw, which also seeds the noise.", ge=0, le=2**53)
+
+    def with_delay_of(self, model: Rig) -> "SimulationSettings":
+        """These settings with the dead time of the rig that is simulated."""
+        try:
+            rig = model if self.true_rig is None else load_rig(self.true_rig)
+        except InputError as error:
+            raise error.within(key="true_rig") from None
+        return self.model_copy(update={"delay": Delay(input=rig.delay)}) if rig.delay else self

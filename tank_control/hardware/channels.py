@@ -16,7 +16,7 @@ from tank_control.hardware.addresses import Address, Addresses, channels_of, fam
 from tank_control.hardware.protocols.driver import Raw
 from tank_control.hardware.protocols.frames import FULL_SCALE
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 
 FAR_OUTSIDE = 0.1  # of a sensor's range: a reading further out than this is a failed sensor
 _NOMINAL_MARGIN = 0.125  # of the range, at each end

@@ -9,8 +9,8 @@ import numpy as np
 
 from tank_control.errors import InputError, suggest
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.tanks.rig import TankRig
+from tank_control.plants.thermal.rig import ThermalRig
 
 _REACH = 1e3  # how many times larger or smaller than the file's value a size may turn out
 
@@ -78,8 +78,9 @@ def _splits(rig: Rig, path: tuple[str, ...], column: int, shares: dict[str, floa
 def _of_tanks(rig: TankRig) -> Iterator[Parameter]:
     for at, (name, tank) in enumerate(rig.file.tanks.items()):
         path = ("tanks", name)
-        yield replace(_size((*path, "area"), at, tank.area, "m^2", tank.area), use=Use.NEVER)
-        yield _size((*path, "outlet"), at, tank.outlet, "m^2", 2e-3 * tank.area, 0.5 * (tank.area + tank.outlet))
+        area = float(rig.capacity[at])
+        yield replace(_size((*path, "area"), at, area, "m^2", area), use=Use.NEVER)
+        yield _size((*path, "outlet"), at, tank.outlet, "m^2", 2e-3 * area, 0.5 * (area + tank.outlet))
         if tank.outlet:
             yield _term((*path, "head"), at, tank.head, "m", tank.head + 2 * tank.height, 0.3 * tank.height)
         height = _size((*path, "height"), at, tank.height, "m", tank.height, 10 * tank.height)
@@ -89,13 +90,14 @@ def _of_tanks(rig: TankRig) -> Iterator[Parameter]:
             yield Parameter((*path, "spills_to", below), "spills", index, share, "", Use.IF_NEEDED, 0.0, 1.0, 0.5)
     for at, (name, pump) in enumerate(rig.file.pumps.items()):
         path = ("pumps", name)
-        yield _size((*path, "gain"), at, pump.gain, f"m^3/s/({pump.unit})", pump.gain)
+        gain = float(rig.parameters.gain[at])
+        yield _size((*path, "gain"), at, gain, f"m^3/s/({pump.unit})", gain)
         highest = max(0.9 * pump.max, pump.dead_zone)
         yield _term((*path, "dead_zone"), at, pump.dead_zone, pump.unit, highest, 0.2 * pump.max)
         yield from _splits(rig, (*path, "feeds"), at, pump.feeds)
     usual = float(rig.capacity.mean()) / rig.time_scale
     for at, pipe in enumerate(rig.file.pipes):
-        yield _size(("pipes", at, "conductance"), at, pipe.conductance, "m^2/s", usual)
+        yield _size(("pipes", at, "conductance"), at, pipe.conductance or 0.0, "m^2/s", usual)
 
 
 def _of_zones(rig: ThermalRig) -> Iterator[Parameter]:

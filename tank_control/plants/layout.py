@@ -1,12 +1,13 @@
 """What the files of all kinds of rig have in common: names, shares, links, sensors and outputs."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator
 
 from tank_control.errors import InputError, suggest
 from tank_control.files.documents import FORMAT
+from tank_control.files.units import factor, quantity
 from tank_control.settings import Settings, setting
 
 MAX_PARTS = 200
@@ -24,10 +25,17 @@ Shares = Annotated[dict[str, float], BeforeValidator(_all_of_it)]
 class RigFile(Settings):
     """The keys of every rig file."""
 
+    part_sections: ClassVar[tuple[str, ...]]  # the keys that hold parts by name, and tell the kinds of file apart
+
     format: int = setting(FORMAT, "The version of the file format.")
     description: str | None = setting(None, "What the rig is, in a line.")
-    sensors: list[str] | None = setting(None, "The measured tanks or zones. Default: all of them.")
+    sensors: list[str] | None = setting(None, "The measured tanks, zones or states. Default: all of them.")
+    delay: float = setting(0.0, "The dead time from an input to its effect, which designs allow for.", unit="s", ge=0)
     controlled: dict[str, float]
+
+    def lag_names(self) -> dict[str, str]:
+        """For each input with a time constant, the name of the state that this adds."""
+        return {}
 
     def check_names(self, key: str, states: Collection[str], input_key: str, inputs: Collection[str]) -> None:
         """Refuse names that cannot be shown, and sensors or outputs that do not exist."""
@@ -42,6 +50,47 @@ class RigFile(Settings):
             if chosen is not None and not chosen:
                 raise InputError(f"is empty. Name at least one of {', '.join(states)}.", key=section)
             check_known(chosen or (), states, section)
+
+
+def read_in_own_unit(values: Any, default_unit: str, keys: Iterable[str], flow_unit: str = "") -> Any:
+    """The keys of a pump, valve or heater, with those among `keys` read in its own `unit`.
+
+    Its `gain` is in `flow_unit` for one unit of input, and may be written with or without that "per unit".
+    Where the input is itself a flow, the gain may be left out.
+    """
+    if not isinstance(values, dict):
+        return values
+    values = dict(values)
+    unit = str(values.get("unit") or default_unit)
+    for key in keys:
+        try:
+            if values.get(key) is not None:
+                values[key] = _read_gain(values[key], unit, flow_unit) if key == "gain" else quantity(values[key], unit)
+            elif key == "gain" and ("/" in unit or unit.endswith(flow_unit)):
+                values[key] = factor(unit, flow_unit)
+        except InputError as error:
+            raise error.within(key=key) from None
+    return values
+
+
+def _read_gain(value: Any, unit: str, flow_unit: str) -> float:
+    per_unit = f"{flow_unit}/({unit})"
+    # A per cent has no dimension, so both readings would succeed, a hundred times apart.
+    usual, other = (flow_unit, per_unit) if unit == "%" and "%" not in str(value) else (per_unit, flow_unit)
+    try:
+        return quantity(value, usual)
+    except InputError as error:
+        try:
+            return quantity(value, other)
+        except InputError:
+            raise error from None
+
+
+def check_distinct(first: Collection[str], second: Collection[str], key: str) -> None:
+    """Refuse a name in the section `key` that another section has taken."""
+    for name in second:
+        if name in first:
+            raise InputError("has the name of another part. Rename one of them.", key=f"{key}.{name}")
 
 
 def check_known(names: Iterable[str], known: Collection[str], key: str) -> None:
@@ -63,7 +112,7 @@ def check_shares(shares: Mapping[str, float], known: Collection[str], key: str) 
 
 
 def check_links(links: Iterable[list[str]], known: Collection[str], key: str) -> None:
-    """Refuse a pipe or wall that does not join two different parts."""
+    """Refuse a pipe, valve or wall that does not join two different parts."""
     for at, between in enumerate(links):
         if len(between) != 2:
             raise InputError("must name two, as in [first, second].", key=f"{key}[{at}].between")

@@ -9,7 +9,7 @@ from tank_control.arrays import Array
 
 def share_matrix(names: Sequence[str], columns: Sequence[Mapping[str, float]]) -> Array:
     """One row a name, and one column for each mapping of shares."""
-    return np.array([[shares.get(name, 0.0) for shares in columns] for name in names])
+    return np.array([[shares.get(name, 0.0) for shares in columns] for name in names]).reshape(len(names), -1)
 
 
 def laplacian(size: int, links: Sequence[tuple[int, int]], conductance: Array) -> Array:

@@ -6,12 +6,8 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, all_finite, clip
+from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
-from tank_control.plants.thermal import ThermalRig
-from tank_control.safety.cold import ColdGuard
-from tank_control.safety.guard import Guard
-from tank_control.safety.overflow import OverflowGuard
 from tank_control.settings import Settings, setting
 from tank_control.signals import Command, SafetyState
 
@@ -83,20 +79,15 @@ class Supervisor:
         if not settings.overflow_guard:
             self.guard = None
             return
-        is_new = self.guard is None
-        if is_new:
-            if isinstance(self._rig, TankRig):
-                self.guard = OverflowGuard(self._rig, self._period, self._resolution)
-            elif isinstance(self._rig, ThermalRig):
-                self.guard = ColdGuard(self._rig, self._period)
-            if self.guard and (names := self.guard.unguarded()):
-                warning = "No sensor on %s: the guard cannot protect it, and full input could %s it."
-                _log.warning(warning, ", ".join(names), self.guard.danger)
         if self.guard:
-            self.guard.timeout = settings.timeout
-            self.guard.delay = settings.delay
-            if is_new and self._sample:  # turned on while running: it must know the levels before the next output
-                self.guard.observe(*self._sample, 0.0)
+            self.guard.options.timeout = settings.timeout
+            self.guard.options.delay = settings.delay
+            return
+        self.guard = self._rig.guard(GuardOptions(self._period, settings.timeout, settings.delay, self._resolution))
+        for warning in self.guard.warnings():
+            _log.warning("%s", warning)
+        if self._sample:  # turned on while running: it must know the levels before the next output
+            self.guard.observe(*self._sample, 0.0)
 
     def observe(self, step: int, values: Array, applied: Array) -> None:
         """Take in the sample of `step`, with the mean input since the one before."""
@@ -163,12 +154,12 @@ class Supervisor:
         if self.stopped or self._timed_out(now + hold):
             self.state = SafetyState.STOPPED if self.stopped else SafetyState.TIMED_OUT
             self.limited = np.ones(self._request.shape, dtype=bool)
-            return np.zeros(self._request.shape)
+            return np.full(self._request.shape, self._rig.safe_input)
         inputs = clip(self._request, self._rig.input_min, self._rig.input_max)
         self.state = SafetyState.RUNNING
         self.limited = inputs != self._request
-        if self.guard and (cut := self.guard.cut(inputs)) is not None:
+        if self.guard and (override := self.guard.override(inputs)):
+            inputs, overridden = override
             self.state = SafetyState.GUARDED
-            self.limited = self.limited | cut
-            return self.guard.reduced(inputs, cut)
+            self.limited = self.limited | overridden
         return inputs

@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tank_control.arrays import Array, clip
-from tank_control.errors import InputError
+from tank_control.arrays import Array, all_finite, clip
+from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
+from tank_control.experiments.simulation_settings import SimulationSettings
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
 from tank_control.signals import TrueState
@@ -30,51 +31,73 @@ def true_rig_of(experiment: Experiment) -> Rig:
                 f"has {', '.join(rig.states + rig.inputs)}, but must have the same parts as the model: "
                 f"{', '.join(model.states + model.inputs)}."
             )
-        ordered, like = rig.as_dict(), model.as_dict()
-        for section in ordered.keys() & {"tanks", "pumps", "zones", "coolers"}:
+        ordered = rig.as_dict()
+        like = model.as_dict()
+        for section in model.file.part_sections:
+            if ordered[section].keys() != like[section].keys():
+                raise InputError(f"must have the same {section} as the model: {', '.join(like[section]) or 'none'}.")
             ordered[section] = {name: ordered[section][name] for name in like[section]}
         rig = load_rig(ordered)
         rig.substeps(experiment.period)
     return rig
 
 
+def _delay_line(first: Array, length: int) -> deque[Array]:
+    return deque([first] * length, maxlen=length)
+
+
 class TruePlant:
     """Call `read` and then `advance` once a step. `draws` makes it a batch; by default it is draw `simulation.seed`."""
 
     def __init__(self, experiment: Experiment, draws: Sequence[int] | None = None) -> None:
-        settings, self.period, self._model = experiment.simulation, experiment.period, experiment.rig
-        rig, spread = true_rig_of(experiment), settings.uncertainty
-        self.draws = draw = Draws(settings.seed if draws is None else draws, rig, spread, self.period)
-        random_rig = spread.areas or spread.outlets or spread.valves
-        self.rig = rig.perturbed(draw.areas, draw.outlets, draw.valves) if random_rig else rig
-        self._random_inflows = draw.inflows() if spread.disturbance else None
-        self._scale = draw.sensor_scale[..., self._model.sensor_index] if spread.sensor_scale else None
+        settings = experiment.simulation
+        self.period = experiment.period
+        self._model = experiment.rig
         self.step = 0
+
+        rig = true_rig_of(experiment)
+        spread = settings.uncertainty
+        self.draws = Draws(settings.seed if draws is None else draws, rig, spread, self.period)
+        is_random = spread.areas or spread.outlets or spread.valves
+        self.rig = rig.perturbed(self.draws.areas, self.draws.outlets, self.draws.valves) if is_random else rig
+        self._random_inflows = self.draws.inflows() if spread.disturbance else None
+        self._scale = self.draws.sensor_scale[..., self._model.sensor_index] if spread.sensor_scale else None
         self.configure(experiment)
 
         self.resolution: Array | float = 0.0
         self._sensors: Converter | None = None
         self._pumps: Converter | None = None
         if settings.bits:
-            low, high = (ends[self._model.sensor_index] for ends in rig.sensor_range)
-            self.resolution = (high - low) / 2.0**settings.bits
-            input_step = (self._model.input_min + self._model.input_max) / 2.0**settings.bits
-            self._sensors, self._pumps = (
-                Converter(draw.each(zero, len(zero)), draw.each(step, len(zero)), settings.bits, settings.rounding)
-                for zero, step in ((low, self.resolution), (np.zeros_like(input_step), input_step))
-            )
+            self._make_converters(rig, settings)
 
         with experiment.blame("simulation"):
             state, inputs = self._start(settings.initial)
-        self.state, self.initial_input = draw.each(state, len(state)), draw.each(inputs, len(inputs))
-        # Before time 0 the first values hold. Each line's oldest entry is the one in use.
-        sensor_delay, input_delay = (
-            in_steps(delay, self.period) for delay in (settings.delay.sensor, settings.delay.input)
-        )
-        self._sample_at, self._switch_at = -sensor_delay % 1 or 1.0, input_delay % 1  # shares of a period
-        self._seen = deque([self.state] * (int(sensor_delay) + 1), maxlen=int(sensor_delay) + 1)
-        length = math.ceil(input_delay) + 1
-        self._sent = deque([self.quantise(self.initial_input)] * length, maxlen=length)
+        self.state = self.draws.each(state, len(state))
+        self.initial_input = self.draws.each(inputs, len(inputs))
+
+        # Before time 0 the first values hold. Each delay line's oldest entry is the one in use.
+        sensor_delay = in_steps(settings.delay.sensor, self.period)
+        input_delay = in_steps(settings.delay.input, self.period)
+        self._sample_at = -sensor_delay % 1 or 1.0  # shares of a period
+        self._switch_at = input_delay % 1
+        self._seen = _delay_line(self.state, int(sensor_delay) + 1)
+        self._sent = _delay_line(self.quantise(self.initial_input), math.ceil(input_delay) + 1)
+
+    def _make_converters(self, rig: Rig, settings: SimulationSettings) -> None:
+        model = self._model
+        codes = 2.0**settings.bits
+
+        def converter(zero: Array, step: Array) -> Converter:
+            each = self.draws.each
+            return Converter(each(zero, len(zero)), each(step, len(zero)), settings.bits, settings.rounding)
+
+        low, high = (ends[model.sensor_index] for ends in rig.sensor_range)
+        self.resolution = (high - low) / codes
+        self._sensors = converter(low, self.resolution)
+        # The codes count from the safe end of an input's range, so that a stop is exact.
+        downward = model.safe_input == model.input_max
+        step = (model.input_max - model.input_min) / codes
+        self._pumps = converter(np.where(downward, model.input_max, model.input_min), np.where(downward, -step, step))
 
     def configure(self, experiment: Experiment) -> None:
         """Take the settings that can change while it runs: disturbances, sensor failures and noise."""
@@ -82,7 +105,8 @@ class TruePlant:
         self._noise = np.array(experiment.simulation.noise) if np.any(experiment.simulation.noise) else None
 
     def _start(self, initial: float | list[float] | None) -> tuple[Array, Array]:
-        model, rig = self._model, self.rig
+        model = self._model
+        rig = self.rig
         if initial is None:
             return clip(model.operating_point.state, rig.floor, rig.ceiling), model.operating_point.input
         state = np.full(len(model.states), initial)
@@ -90,9 +114,9 @@ class TruePlant:
             model.states, state, rig.floor, np.maximum(model.ceiling, rig.ceiling), strict=True
         ):
             if not floor <= level <= top:
-                mend = f' Did you mean "{level:g} cm"?' if top < level <= 100 * top and level > 3 * top else ""
+                fix = f' Did you mean "{level:g} cm"?' if top < level <= 100 * top and level > 3 * top else ""
                 raise InputError(
-                    f"is {level:g} m for {name}, which holds 0 to its height of {top:g} m.{mend}", key="initial"
+                    f"is {level:g} m for {name}, which holds 0 to its height of {top:g} m.{fix}", key="initial"
                 )
         return clip(state, rig.floor, rig.ceiling), model.nearest_point.input
 
@@ -114,10 +138,12 @@ class TruePlant:
 
     def advance(self, inputs: Array) -> TrueState:
         """Send `inputs` and go on to the next step. Returns the truth about the step that is left behind."""
-        step, rig = self.step, self.rig
+        step = self.step
+        rig = self.rig
         self._sent.append(inputs)
         random_inflow = None if self._random_inflows is None else next(self._random_inflows)
-        sample_at, switch_at = step + self._sample_at, step + self._switch_at
+        sample_at = step + self._sample_at
+        switch_at = step + self._switch_at
         cuts = sorted({step, switch_at, sample_at, step + 1, *self._schedule.changes_within(step)})
         for start, end in pairwise(cuts):
             acting = self._sent[1 if self._switch_at and start >= switch_at else 0]
@@ -131,5 +157,10 @@ class TruePlant:
             self.state = rig.advance(self.state, acting, (end - start) * self.period, inflow)
             if end == sample_at:
                 self._seen.append(self.state)
+        if rig.laws.stiff and not all_finite(self.state):
+            raise RunError(
+                f"After {step * self.period:g} s the rig's equations have no finite solution: a state grows without "
+                "bound, or reaches a value at which they divide by zero."
+            )
         self.step += 1
         return truth

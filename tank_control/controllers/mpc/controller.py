@@ -19,7 +19,7 @@ from tank_control.controllers.predictive.linear_law import linear_law
 from tank_control.controllers.predictive.preview import coming_set_points
 from tank_control.estimators.base import Estimator
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 _log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from tank_control.controllers.predictive.settings import PredictiveSettings
 from tank_control.errors import InputError
 from tank_control.linear.weights import as_matrix
 from tank_control.plants.rig import Rig
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Numbers, Weights, matrix_setting, setting
 
 MAX_HORIZON = 1000

@@ -36,6 +36,13 @@ class _Loops:
     def unit(self, unit: str, index: int = 0) -> str:
         return self.input_units[index] if unit == "input" else self.rig.unit(unit, index)
 
+    def unit_of(self, state: str, unit: str = "level") -> str:
+        return self.rig.unit_of(state, unit)
+
+    @property
+    def lag_states(self) -> tuple[str, ...]:
+        return self.rig.lag_states
+
 
 class PairedSettings(ControllerSettings):
     """The settings of a law with one input for each controlled level. A loop's gain is in its own input's unit."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.plants.thermal import ThermalRig
+from tank_control.plants.thermal.rig import ThermalRig
 
 
 def zone_weights(rig: ThermalRig) -> tuple[Array, Array]:

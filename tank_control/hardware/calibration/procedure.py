@@ -19,7 +19,7 @@ from tank_control.hardware.ports.port import Port
 from tank_control.hardware.protocols.firmware import FirmwareDriver
 from tank_control.hardware.wiring import Wiring
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 
 STAGES = ("sensors", "pumps", "switches")
 _NOTABLY_WEAK = 0.9  # of the model's flow at `max`

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from tank_control.arrays import Array
 from tank_control.errors import RunError
 from tank_control.hardware.calibration.pump_trial import Record
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 
 _MOST_ROWS = 120
 _NUDGE = 1e-6

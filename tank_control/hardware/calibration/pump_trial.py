@@ -9,7 +9,7 @@ from tank_control.errors import RunError
 from tank_control.hardware.calibration.dialogue import Dialogue, idle, reading, try_reading
 from tank_control.hardware.wiring import Wiring
 from tank_control.linear.graphs import reaches
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 
 STRONGEST = 2.0  # times the model's flow at the same share of `max`
 POWERS = (0.25, 0.5, 0.75, 1.0)  # shares of `max`

@@ -10,7 +10,7 @@ from tank_control.files.units import quantity
 from tank_control.hardware.calibration.dialogue import Dialogue, idle, reading
 from tank_control.hardware.wiring import Wiring
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks import TankRig
+from tank_control.plants.tanks.rig import TankRig
 
 _READINGS = 16  # for one level
 _SPACING = 0.025  # s between them

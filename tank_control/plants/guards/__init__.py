@@ -1,0 +1,1 @@
+"""What the guards of all kinds of rig share."""

@@ -1,0 +1,1 @@
+"""Steady states: the one that holds a set point, or else the nearest within the limits."""

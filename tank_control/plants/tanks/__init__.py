@@ -1,0 +1,1 @@
+"""Networks of tanks, pumps, pipes and valves."""

@@ -1,0 +1,236 @@
+"""The overflow guard of a tank rig.
+
+It asks of each request: if the inputs ran so until the next chance to stop them, and were then overridden, how high
+would each tank get once all the water above it has come down? A copy of the model supplies the levels that no sensor
+gives, and the inflow that the model does not explain.
+"""
+
+import math
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask, as_index, clip, matvec
+from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.rig import Rig
+from tank_control.plants.tanks.laws import TankLaws
+from tank_control.plants.tanks.plumbing import Plumbing
+
+# Shares of a tank's height
+_TRIP = 0.97
+_HIGHEST_TRIP = 0.99
+_HYSTERESIS = 0.05
+
+_MODEL_ERROR = 0.25  # the real rig may rise by this share more than its model
+_UNEXPLAINED_FACTOR = 2.0  # the unexplained inflow is learnt with a lag, and a blocked outlet's grows with the level
+_MOST_SURPRISE = 0.25  # of the trip level
+_SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
+_BISECTIONS = 5
+_COARSE = 4.0
+_COAST_STEPS = 60
+_BARRIER_PASSES = 6
+
+
+class OverflowGuard(Guard):
+    """Cuts every pump, and shuts every valve, whose water can reach a tank that is about to overflow.
+
+    It also opens that tank's drain valves.
+    """
+
+    def __init__(self, rig: Rig, plumbing: Plumbing, options: GuardOptions) -> None:
+        super().__init__(options, rig.sensor_index, plumbing.fills, rig.input_min)
+        self._rig = rig
+        self._plumbing = plumbing
+        self._measured = as_index(rig.sensor_index)
+        self._upstream = plumbing.upstream.astype(float)
+        self._most_inflow = self._upstream @ plumbing.most_inflow
+
+        self._trip = self._trip_levels()
+        self._release = self._trip - _HYSTERESIS * rig.span
+        self._guarded = np.isfinite(self._trip)
+        top = np.minimum(self._trip, rig.span)
+        self._trip_volume = np.where(self._guarded, self._volumes(top), np.inf)
+        self._mean_area = self._volumes(top) / top
+        self._widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
+        self._most_surprise = _MOST_SURPRISE * top
+
+        # The inputs under which the tanks coast once the guard has acted.
+        self._escape = np.where(plumbing.to_reservoir | plumbing.passes_supply, rig.input_max, rig.input_min)
+        self._flooded = self._floods_under(self._escape)
+
+        self._levels = rig.nearest_point.state
+        self._applied = rig.safe_input
+        self._unexplained: Array = np.zeros(len(rig.states))  # the usual rise beyond the model's, in m/s
+        self._surprise: Array = np.zeros(len(rig.states))  # the largest recent one, in one step
+        self._smoothing = options.period / max(3 * options.period, 0.1 * rig.time_scale)
+        self._fading = math.exp(-options.period / rig.time_scale)
+        self._judged: Array | None = None  # the request that `tripped` answers, for this sample
+        self._answer: tuple[Array, Mask] | None = None  # and what is sent in its place
+        rig.advance(self._levels, self._applied, options.period)  # traces the step before the plant has deadlines
+
+    def _trip_levels(self) -> Array:
+        """Infinite for a state that is not guarded."""
+        rig = self._rig
+        index = rig.sensor_index
+        height = rig.ceiling[index]
+        usual = clip((rig.state_max[index] + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
+        trip = np.full(len(rig.states), np.inf)
+        trip[index] = np.minimum(usual, height - 1.5 * self.options.resolution)  # a converter reads a full tank low
+        return trip
+
+    def _volumes(self, levels: Array) -> Array:
+        return self._rig.model.evaluate(TankLaws.volumes, levels)
+
+    def _floods_under(self, inputs: Array) -> Mask:
+        """The tanks that the constant inflows alone would fill."""
+        rig = self._rig
+        supplied = self._plumbing.supplied
+        if not supplied.any():
+            return supplied
+        levels = rig.advance(rig.nearest_point.state, inputs, 50 * rig.time_scale, coarse=_COARSE)
+        return supplied & (levels >= np.minimum(self._trip, rig.ceiling))
+
+    def observe(self, values: Array, applied: Array, elapsed: float) -> None:
+        super().observe(values, applied, elapsed)
+        rig = self._rig
+        levels = self._levels
+        if levels.ndim != values.ndim:
+            levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
+        if elapsed:
+            levels = rig.advance(levels, applied, min(elapsed, 100 * self.options.period), coarse=_COARSE)
+        gap = np.zeros_like(levels)
+        gap[..., self._measured] = values - levels[..., self._measured]
+        if self._silent_for is not None:
+            gap = np.where(np.isfinite(gap), gap, 0.0)
+        if elapsed:
+            self._unexplained = (1 - self._smoothing) * self._unexplained + self._smoothing / elapsed * gap
+            self._surprise = clip(gap, self._fading * self._surprise, self._most_surprise)
+        self._levels = clip(levels + gap, 0.0, rig.ceiling)
+        self._applied = applied
+        self._judged = None
+
+    def _extra_inflow(self, area: Array) -> Array:
+        """What to expect beyond the model, in m^3/s."""
+        return _UNEXPLAINED_FACTOR * area * np.maximum(self._unexplained, 0.0)
+
+    def _doubtful(self) -> Mask:
+        """The tanks that could pass their trip level with every pump at full power, and no water draining away."""
+        volumes = self._volumes(self._levels)
+        time = self.options.period + self.options.delay
+        gain = matvec(self._upstream, volumes + time * self._extra_inflow(self._widest)) - volumes
+        worst = volumes + (1 + _MODEL_ERROR) * (gain + time * self._most_inflow) + self._surprise * self._widest
+        doubtful: Mask = worst >= self._trip_volume
+        return doubtful
+
+    def _in_danger(self, inputs: Array) -> Mask:
+        if self._judged is not None and np.array_equal(inputs, self._judged):
+            return self.tripped
+        self._judged = inputs
+        self._answer = None
+        doubtful = self._doubtful()
+        if self._silent_for is None and not np.count_nonzero(doubtful | self.tripped):
+            return doubtful
+        danger = self._blind | (self._levels > np.where(self.tripped, self._release, self._trip))
+        return danger | self._would_overflow(inputs, doubtful & ~danger)
+
+    def _overridden(self, inputs: Array) -> tuple[Array, Mask]:
+        if self._answer is None:
+            allowed, cut = super()._overridden(inputs)
+            allowed = self._throttled(inputs, allowed, cut)
+            if self._plumbing.is_valve.any():
+                opened = self._valves_to_open(inputs)
+                allowed = np.where(opened, self._rig.input_max, allowed)
+                cut = cut | opened
+            self._answer = (allowed, cut)
+        return self._answer
+
+    def _valves_to_open(self, inputs: Array) -> Mask:
+        """Those that relieve a tank in danger, into the reservoir or, if a constant inflow leaves no choice, a tank."""
+        plumbing = self._plumbing
+        effect = self._rig.derivatives(self._levels, inputs).B
+        above_danger = self.tripped @ plumbing.upstream
+        relieves = ((effect < 0) & above_danger[..., None]).any(axis=-2)
+        harms = ((effect > 0) & above_danger[..., None]).any(axis=-2)
+        return relieves & (plumbing.to_reservoir | (plumbing.passes_supply & ~harms))
+
+    def _throttled(self, inputs: Array, allowed: Array, cut: Mask) -> Array:
+        """`allowed`, but with the safe part of the request where the tanks at risk fill suddenly and still have room.
+
+        One long period at full power can overflow a small tank from empty. Were such a request always cut,
+        the level would never rise, and so the request would never fall.
+        """
+        fastest_rise = (self.options.period + self.options.delay) * self._most_inflow / self._mean_area
+        sudden = fastest_rise > _SUDDEN * self._trip
+        high = self.tripped & (self._blind | ~sudden | (self._levels > self._release))
+        throttled = cut & ~(high @ self._reach)
+        too_much = inputs
+        for _ in range(_BISECTIONS if throttled.any() else 0):
+            halfway = (np.maximum(allowed, self._rig.effective_min) + too_much) / 2
+            trial = np.where(throttled, np.minimum(inputs, halfway), allowed)
+            unsafe = self._would_overflow(trial, self.tripped & ~high) @ self._reach
+            allowed = np.where(unsafe, allowed, trial)
+            too_much = np.where(unsafe, trial, too_much)
+        return allowed
+
+    def _would_overflow(self, inputs: Array, doubtful: Mask) -> Mask:
+        """Settle the `doubtful` tanks by running the model ahead, and then on as the guard would leave it."""
+        rig = self._rig
+        overflows = np.zeros(doubtful.shape, dtype=bool)
+        if not np.count_nonzero(doubtful):
+            return overflows
+        levels = self._levels
+        limit = levels + (self._trip - self._surprise - levels) / (1 + _MODEL_ERROR)
+        extra = self._extra_inflow(rig.capacity_at(levels))
+        if self.options.delay:  # what was sent before is still acting, or not yet seen
+            worst = np.where(
+                self._plumbing.to_reservoir, np.minimum(inputs, self._applied), np.maximum(inputs, self._applied)
+            )
+            levels = rig.advance(levels, worst, self.options.delay, extra, coarse=_COARSE)
+        levels = rig.advance(levels, inputs, self.options.period, extra, coarse=_COARSE)
+        # It stands for a blocked drain. With no drain, noise alone would fill the tank.
+        extra = extra * self._plumbing.drains
+        for step in range(_COAST_STEPS):
+            overflows |= doubtful & (levels >= limit)
+            # A tank that floods whatever the guard does is left to the controller, up to its trip level.
+            doubtful = doubtful & ~overflows & ~self._flooded
+            doubtful = doubtful & ~self._stays_below(limit, levels, extra, doubtful)
+            if not doubtful.any():
+                break
+            # Later steps are longer, for the slow tanks of a rig that also has fast ones.
+            duration = rig.substep * _COARSE * (1 + step // 3)
+            levels = rig.advance(levels, self._escape, duration, extra, coarse=_COARSE)
+        return overflows | doubtful
+
+    def _stays_below(self, limit: Array, levels: Array, extra: Array, doubtful: Mask) -> Mask:
+        """The tanks that are certain to coast from `levels` without reaching `limit`.
+
+        One proof is that all the water above a tank fits in it. The other is a barrier: higher levels at which neither
+        the tank nor any above it rises. More water in one tank never lowers another, so the levels cannot pass those.
+        """
+        rig = self._rig
+        top = np.minimum(limit, rig.span)
+        most_water = matvec(self._upstream, self._volumes(levels))
+        top_volume = self._volumes(top)
+        safe: Mask = (most_water < top_volume) & ~self._plumbing.supplied
+        barrier = levels
+        for _ in range(_BARRIER_PASSES):
+            if not (doubtful & ~safe).any():
+                break
+            has_room = (self._volumes(barrier) < most_water) | self._plumbing.supplied
+            rising = (rig.rates(barrier, self._escape, extra) > 0) & has_room
+            safe = safe | ~(rising @ self._plumbing.upstream.T)
+            barrier = np.where(rising, np.maximum(barrier, (barrier + top) / 2), barrier)
+        return safe
+
+    def warnings(self) -> list[str]:
+        rig = self._rig
+        warnings = []
+        fullest = rig.steady_state(np.where(self._plumbing.to_reservoir, rig.input_min, rig.input_max))
+        exposed = self._reach.any(axis=1) if fullest is None else fullest > rig.ceiling
+        if names := self._names(exposed & ~self._guarded & np.isfinite(rig.ceiling)):
+            warnings.append(f"No sensor on {names}: the guard cannot protect it, and full input could overflow it.")
+        if names := self._names(self._floods_under(rig.safe_input)):
+            warnings.append(f"With every input at its safe value, the constant inflow overflows {names}.")
+        return warnings
+
+    def _names(self, chosen: Mask) -> str:
+        return ", ".join(name for name, is_chosen in zip(self._rig.states, chosen, strict=True) if is_chosen)

@@ -1,0 +1,1 @@
+"""Zones of even temperature, with coolers, heaters and walls."""
