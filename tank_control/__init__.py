@@ -32,6 +32,8 @@ _HOMES = {
     "fit_rig": "identification",
     "check_rig": "identification",
     "step_models": "identification",
+    "relay_tunings": "identification",
+    "frequency_responses": "identification",
     "Controller": "controllers.base",
     "ControllerSettings": "controllers.base",
     "Decision": "controllers.base",

@@ -40,3 +40,6 @@ class LogOptions:
     """The rig in a bag that holds several."""
     run: int | None = None
     """The run in a bag, from 1. By default the longest."""
+    from_: float | None = None
+    """With `to`, the part to keep, in seconds of the log's own time. Dates and clocks count from the first row."""
+    to: float | None = None

@@ -2,44 +2,41 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tank_control.arrays import Array, Mask
 from tank_control.errors import InputError
-from tank_control.identification.checking import Agreement, Verdict, check_rig, compare, worst
-from tank_control.identification.fitted_rig import fitted_rig, with_room_for
+from tank_control.identification.checking import Agreement, check_rig, compare, rows_after
+from tank_control.identification.diagnosis import DEAD_TIME, Cause, Diagnosis
+from tank_control.identification.estimates import FittedValue, doubts_of, estimates_of
+from tank_control.identification.fitted_rig import extended, with_numbers, with_room_for
 from tank_control.identification.log import FEWEST_ROWS, Log
-from tank_control.identification.parameters import Parameter, Use, parameters_of
+from tank_control.identification.parameters import (
+    DELAY,
+    all_parameters,
+    chosen,
+    freed_extensions,
+    is_sensor_delay,
+    names,
+    to_fit,
+)
 from tank_control.identification.problem import COARSE, Problem
-from tank_control.identification.search import OPEN, Solution, first_fit, refine, settle
+from tank_control.identification.scoring import Verdict, worst
+from tank_control.identification.search import first_fit, refine
 from tank_control.identification.sensors import Sensors
+from tank_control.identification.solution import Solution, has_pattern, settle
 from tank_control.identification.solving import Tick, descend, polish
-from tank_control.identification.windows import MAX_WINDOWS, windows_of
+from tank_control.identification.windows import MAX_WINDOWS, cut_if_unstable, windows_of
+from tank_control.plants.fittable import Key, Parameter
 from tank_control.plants.rig import Rig
 from tank_control.progress import Progress
 
-Status = Literal["fitted", "undetermined", "not needed"]
 MAX_STARTS = 100
-_INTERVAL = 1.96  # standard deviations on each side of a 95 % interval
-
-
-@dataclass(frozen=True)
-class FittedValue:
-    """One parameter before and after the fit, in SI units."""
-
-    key: str
-    unit: str
-    old: float
-    value: float
-    uncertainty: float | None
-    """Half the width of the 95 % interval. None unless it was fitted."""
-    status: Status
-    """`undetermined`: the log cannot tell. `not needed`: a further term that would not improve the fit."""
-    relies_on: tuple[str, ...] = ()
-    """Undetermined parameters whose old values this one is only as good as."""
+_FINAL_FINENESS = 3  # thinning shifts a precise estimate by as much as its uncertainty, so the last fit has more nodes
+_DELAY_EXPLAINS = 0.5  # the share of the squared error that a delay must remove, to be added unasked
 
 
 @dataclass(frozen=True)
@@ -49,6 +46,7 @@ class Fit:
     rig: Rig
     sensors: Sensors
     estimates: dict[str, FittedValue]
+    """By key, such as `tanks.tank1.outlet`."""
     fitted: Agreement
     """On the log that was fitted."""
     held_out: Agreement | None
@@ -56,118 +54,13 @@ class Fit:
     validation: Agreement | None
     """On a second log."""
     notes: tuple[str, ...]
+    causes: tuple[Cause, ...] = ()
+    """Unless the fit is good, the missing physics that the residuals point to, likeliest first."""
 
     @property
     def verdict(self) -> Verdict:
         """The worst verdict of the comparisons."""
-        return worst([each.verdict for each in (self.fitted, self.held_out, self.validation) if each])
-
-
-def _estimates(problem: Problem, solution: Solution) -> dict[str, FittedValue]:
-    information, free = solution.information, solution.free
-    values, slopes = problem.values(solution.x), problem.slopes(solution.x)
-    deviations, inverse = information.deviations(free), information.inverse(free)
-    # How far each fitted parameter would move if a held one were wrong by a believable amount.
-    shifts = OPEN * np.abs(inverse @ information.hessian)
-    statuses: list[Status] = []
-    for at, each in enumerate(problem.parameters):
-        also = free.copy()
-        also[at] = True
-        open_ = each.use is Use.ALWAYS or information.deviations(also)[at] > OPEN
-        statuses.append("fitted" if free[at] else "undetermined" if open_ else "not needed")
-    estimates = {}
-    for at, (each, status) in enumerate(zip(problem.parameters, statuses, strict=True)):
-        held = [
-            other
-            for other, its_status in enumerate(statuses)
-            if its_status == "undetermined" and shifts[at, other] > max(_INTERVAL * deviations[at], 0.01)
-        ]
-        # A usual parameter that was kept is surely a little off; a further term is most likely absent.
-        usual = [other for other in held if problem.parameters[other].use is Use.ALWAYS]
-        relies_on = tuple(problem.parameters[other].key for other in usual or held)
-        half_width = np.linalg.norm([_INTERVAL * deviations[at], *shifts[at, usual]])
-        uncertainty = float(half_width * slopes[at]) if free[at] else None
-        estimates[each.key] = FittedValue(
-            each.key, each.unit, each.value, float(values[at]), uncertainty, status, relies_on
-        )
-    return estimates
-
-
-def _rig_at(problem: Problem, x: Array, free: Mask) -> tuple[Rig, Sensors, list[str]]:
-    arrays, sensors = problem.model(x)
-    rig, notes = fitted_rig(problem.rig, list(itertools.compress(problem.parameters, free)), arrays)
-    return rig, sensors, notes
-
-
-def _moved(old: Problem, x: Array, log: Log, pace: Rig) -> tuple[Problem, Array]:
-    """The problem on `log`, with the steps that a rig as fast as `pace` needs, and `x` carried over to it."""
-    problem = Problem(old.rig, Sensors.ideal(old.rig), old.parameters, windows_of(log, pace), log.pinned)
-    problem.coarse = COARSE * float(np.clip(pace.substep / old.rig.substep, 0.05, 20))
-    start, count = np.zeros(problem.size), len(old.parameters)
-    shared = count + len(old.rig.states)  # both begin with the same window
-    start[:shared] = x[:shared]
-    return problem, start
-
-
-def _sharpened(problem: Problem, solution: Solution, log: Log, pace: Rig, tick: Tick) -> tuple[Problem, Solution]:
-    """The same fit on three times the nodes. Thinning shifts a precise estimate by as much as its uncertainty."""
-    finer = Problem(problem.rig, Sensors.ideal(problem.rig), problem.parameters, windows_of(log, pace, 3), log.pinned)
-    if len(finer.state_of) <= len(problem.state_of):
-        return problem, solution
-    finer.coarse = problem.coarse
-    return finer, settle(finer, solution.x, solution.free, tick)
-
-
-def _hold_out(problem: Problem, solution: Solution, log: Log, share: float, pace: Rig, tick: Tick) -> Agreement | None:
-    """Fit the same parameters to the beginning alone, and judge that fit on the end."""
-    rows = round((1 - share) * len(log))
-    if min(rows, int(np.isfinite(log.levels[rows:]).any(axis=1).sum())) < FEWEST_ROWS:
-        return None
-    early, x = _moved(problem, solution.x, log.first(rows), pace)
-    early.noise, early.coarse = problem.noise, problem.coarse
-    free = np.ones(early.size, dtype=bool)
-    free[: len(early.parameters)] = solution.free[: len(early.parameters)]
-    rig, sensors, _ = _rig_at(early, polish(early, descend(early, x[None], free, tick), free, tick), free)
-    begins = np.cumsum([0, *map(len, log.stretches)])[:-1]
-    start_rows = [int(max(rows - begin, FEWEST_ROWS)) for begin in begins]
-    scored = np.concatenate(
-        [np.arange(len(part)) >= count for part, count in zip(log.stretches, start_rows, strict=True)]
-    )
-    return compare(rig, sensors, log, start_rows, scored) if np.isfinite(log.levels[scored]).any() else None
-
-
-def _is_cut_off(split: Parameter, value: float) -> bool:
-    return value < split.value / 10 or split.highest - value < (split.highest - split.value) / 10
-
-
-def _warnings(rig: Rig, log: Log, problem: Problem, solution: Solution) -> list[str]:
-    notes, deviations = [], solution.information.deviations(solution.free)
-    if vague := [each.key for each in itertools.compress(problem.parameters, deviations > 2 * OPEN)]:
-        notes.append(f"The old values would spoil the fit, but the log hardly determines: {', '.join(vague)}.")
-    moves = zip(problem.parameters, solution.x, strict=False)
-    if far := [each.key for each, move in moves if each.step is None and abs(move) > np.log(10)]:
-        notes.append(f"Changed more than tenfold: {', '.join(far)}. Check the units, the columns and the areas.")
-    shares = zip(problem.parameters, problem.values(solution.x), strict=False)
-    if cut := [each.key for each, new in shares if each.remainder and _is_cut_off(each, new)]:
-        notes.append(f"One side gets almost nothing: {', '.join(cut)}. Check the sensors and the plumbing.")
-    if len(log.stretches) > MAX_WINDOWS:
-        notes.append(f"Only the {MAX_WINDOWS} longest of the log's {len(log.stretches)} stretches were fitted.")
-    if any(each.of_sensor for each in itertools.compress(problem.parameters, solution.free)):
-        notes.append("The sensor terms are no part of a rig file: it describes true levels. Calibrate the sensors.")
-    try:
-        rig.equilibrium(rig.set_point)
-    except InputError as error:
-        notes.append(f"In the fitted rig, {error}")
-    return notes
-
-
-def _check_arguments(parameters: Sequence[Parameter], starts: int, hold_out: float) -> None:
-    if not 1 <= starts <= MAX_STARTS:
-        raise InputError(f"is {starts}, but must be from 1 to {MAX_STARTS}.", key="--starts")
-    if not 0 <= hold_out <= 0.9:
-        raise InputError(f"is {hold_out:g}, but must be a share from 0 to 0.9.", key="--hold-out")
-    if not parameters:
-        raise InputError("leaves nothing to fit. Fix fewer parameters, or use --check.", key="--fix")
+        return worst(each.verdict for each in (self.fitted, self.held_out, self.validation) if each)
 
 
 def fit_rig(
@@ -181,36 +74,205 @@ def fit_rig(
     hold_out: float = 0.25,
     start_samples: int | None = None,
 ) -> Fit:
-    """Fit `rig` to `log` by simulation error. `validation` is only judged: nothing is chosen by it.
+    """Fit a rig to a log, by the error of a simulation from the log's inputs.
 
-    `fix` and `free` name parameters by their keys, or by parts of them, such as `pump1` or `dead_zone`.
+    Args:
+        rig: The plumbing, and the values to start from.
+        log: From `read_log`.
+        validation: A second log. It is only judged: nothing is chosen by it.
+        fix: Parameters to keep, by their keys or by parts of them, such as `pump1` or `dead_zone`.
+        free: Parameters to fit that are otherwise kept, such as `tank1.shape`.
+        starts: How many guesses the search starts from.
+        hold_out: The share of the log, at its end, on which a fit to the rest is judged.
+        start_samples: As in `check_rig`, for the validation.
+
+    >>> from tank_control import load_rig, read_log
+    >>> rig = load_rig("quanser_single")
+    >>> time = np.arange(30.0)
+    >>> drain_test = read_log({"time": time, "level": (0.5 - 0.015 * time) ** 2}, rig)
+    >>> fit = fit_rig(rig, drain_test, starts=1)
+    >>> fit.verdict, round(1e4 * fit.estimates["tanks.tank1.outlet"].value, 3)
+    ('good', 0.105)
     """
-    rig, notes = with_room_for(rig, log, parameters_of(rig, log.measured, fix, free))
-    parameters = parameters_of(rig, log.measured, fix, free)
-    _check_arguments(parameters, starts, hold_out)
+    if not 1 <= starts <= MAX_STARTS:
+        raise InputError(f"is {starts}, but must be from 1 to {MAX_STARTS}.", key="--starts")
+    if not 0 <= hold_out <= 0.9:
+        raise InputError(f"is {hold_out:g}, but must be a share from 0 to 0.9.", key="--hold-out")
+    rig, notes = _starting_rig(rig, log.with_states(rig.states), fix, free)
+    log, cuts = cut_if_unstable(log.with_states(rig.states), rig)
+    offered = all_parameters(rig, log.measured)
+    choices = chosen(offered, fix, free)
+
     with Progress("fitting", None, "iterations") as progress:
         counter = itertools.count(1)
 
         def tick() -> None:
             progress.update(next(counter))
 
-        problem = Problem(rig, Sensors.ideal(rig), parameters, windows_of(log, rig), log.pinned)
-        x = first_fit(problem, starts, tick)
-        pace = _rig_at(problem, x, np.ones(problem.size, dtype=bool))[0]
-        if not 0.6 < pace.substep / rig.substep < 2:  # the real rig is much faster or slower than its file says
-            problem, x = _moved(problem, x, log, pace)
-        else:
-            pace = rig
-        solution = refine(problem, x, starts, tick)
-        held_out = _hold_out(problem, solution, log, hold_out, pace, tick) if hold_out else None
-        problem, solution = _sharpened(problem, solution, log, pace, tick)
-    result, sensors, changes = _rig_at(problem, solution.x, solution.free)
-    return Fit(
-        rig=result,
-        sensors=sensors,
-        estimates=_estimates(problem, solution),
-        fitted=compare(result, sensors, log, [len(part) for part in log.stretches], np.ones(len(log), dtype=bool)),
-        held_out=held_out,
-        validation=check_rig(result, validation, start_samples=start_samples, sensors=sensors) if validation else None,
-        notes=(*notes, *changes, *_warnings(result, log, problem, solution)),
-    )
+        search = _Search(rig, to_fit(offered, choices), log, starts, tick)
+        if DELAY not in choices and search.lacks_a_delay():
+            delayed = _Search(rig, to_fit(offered, choices | {DELAY: True}), log, starts, tick)
+            # Less than that is a matter of when the logger reads its inputs.
+            search = delayed if delayed.result().rig.delay > 0.6 * log.period else search
+        held_out = search.held_out(hold_out) if hold_out else None
+        fit = search.finished()
+        fit = replace(fit, held_out=held_out, notes=(*notes, *cuts, *fit.notes))
+        if validation:
+            fit = replace(
+                fit, validation=check_rig(fit.rig, validation, start_samples=start_samples, sensors=fit.sensors)
+            )
+        if fit.verdict != "good":
+            fit = replace(fit, causes=tuple(search.diagnosis().causes()))
+    return fit
+
+
+def _starting_rig(rig: Rig, log: Log, fix: Sequence[str], free: Sequence[str]) -> tuple[Rig, list[str]]:
+    """`rig` with room for the log's levels, and with what `free` names but its file lacks."""
+    offered = all_parameters(rig, log.measured)
+
+    def known(patterns: Sequence[str]) -> list[str]:
+        return [pattern for pattern in patterns if any(names(pattern, each.path) for each in offered)]
+
+    rig, notes = with_room_for(rig, log, to_fit(offered, chosen(offered, known(fix), known(free))))
+    return extended(rig, freed_extensions(rig, offered, free)), notes
+
+
+@dataclass(frozen=True)
+class _Result:
+    rig: Rig
+    sensors: Sensors
+    notes: list[str]
+
+
+class _Search:
+    """The fit of `parameters` to `log`. Making it runs the search, on a thinned log."""
+
+    def __init__(self, rig: Rig, parameters: list[Parameter], log: Log, starts: int, tick: Tick) -> None:
+        if not parameters:
+            raise InputError("leaves nothing to fit. Fix fewer parameters, or use --check.", key="--fix")
+        self._rig = rig
+        self._log = log
+        self._tick = tick
+        self._diagnosis: Diagnosis | None = None
+        # A delay that every sensor has is the rig's, so the two cannot both be unknowns.
+        self._sensors_give_delay = any(map(is_sensor_delay, parameters)) and any(p.path == DELAY for p in parameters)
+        self._parameters = [each for each in parameters if not (self._sensors_give_delay and each.path == DELAY)]
+
+        self._pace = rig  # the rig whose speed decides the nodes and the steps
+        self._problem = Problem(rig, self._parameters, windows_of(log, rig), log.pinned)
+        x = first_fit(self._problem, starts, tick)
+        with suppress(InputError):
+            rough = self._result(self._problem, x, self._problem.unknowns.everything()).rig
+            if not 0.6 < rough.substep / rig.substep < 2 and rough.time_scale:
+                self._pace = rough
+        if self._pace is not rig:
+            self._problem.longest_step = COARSE * float(np.clip(self._pace.substep, rig.substep / 20, 20 * rig.substep))
+            self._problem, x = self._on(log, x)
+        self._solution = refine(self._problem, x, starts, tick)
+
+    def _on(self, log: Log, x: Array, fineness: int = 1) -> tuple[Problem, Array]:
+        """The problem on another log or on other nodes, and `x` carried over to it."""
+        old = self._problem
+        problem = Problem(self._rig, self._parameters, windows_of(log, self._pace, fineness), log.pinned)
+        problem.noise = old.noise
+        problem.use_steps_of(old.longest_step)
+        values = problem.unknowns.values(np.zeros(len(problem.unknowns)))
+        shared = len(self._parameters)
+        for new_window, old_window in zip(problem.windows, old.windows, strict=False):
+            if new_window.stretch.time[0] != old_window.stretch.time[0]:
+                break
+            shared += len(self._rig.states)
+        values[:shared] = old.unknowns.values(x)[:shared]
+        moved = problem.unknowns.scaled(values)
+        moved[: len(self._parameters)] = x[: len(self._parameters)]
+        return problem, moved
+
+    def _result(self, problem: Problem, x: Array, free: Mask) -> _Result:
+        candidate = problem.candidate(x)
+        fitted = list(itertools.compress(self._parameters, free))
+        paths = {each.path for each in fitted}
+        splits = {each.path[:-1] for each in fitted if each.is_share}
+        numbers: dict[Key, float] = {
+            key: value
+            for key, value in zip(problem.candidates.keys, candidate.numbers.tolist(), strict=True)
+            if key in paths or key[:-1] in splits
+        }
+        sensors = candidate.sensors
+        own_delays = [self._rig.states.index(str(each.path[1])) for each in fitted if is_sensor_delay(each)]
+        if DELAY in paths:
+            numbers[DELAY] = candidate.delay
+        elif self._sensors_give_delay and own_delays:
+            numbers[DELAY] = float(sensors.delay[own_delays].min())
+        rig, notes = with_numbers(self._rig, numbers, splits)
+        delays = np.full(len(rig.states), rig.delay)
+        delays[own_delays] = sensors.delay[own_delays]
+        return _Result(rig, replace(sensors, delay=delays, rig_delay=rig.delay), notes)
+
+    def result(self) -> _Result:
+        """The fitted rig and sensors."""
+        return self._result(self._problem, self._solution.x, self._solution.free)
+
+    def diagnosis(self) -> Diagnosis:
+        """Trial fits that start from this one."""
+        if self._diagnosis is None:
+            result = self.result()
+            is_free = zip(self._parameters, self._solution.free, strict=False)
+            paths = {each.path for each, free in is_free if free or each.rim_of is None}
+            if self._sensors_give_delay:
+                paths.add(DELAY)
+            self._diagnosis = Diagnosis(self._problem, result.rig, result.sensors, paths, self._log, self._tick)
+        return self._diagnosis
+
+    def lacks_a_delay(self) -> bool:
+        """Whether the rig has no delay, and one would explain the residuals better than anything else."""
+        has_delay = any(each.path == DELAY or is_sensor_delay(each) for each in self._parameters)
+        if has_delay or not has_pattern(self._problem, self._solution):
+            return False
+        if self.diagnosis().removed_by(DEAD_TIME) < _DELAY_EXPLAINS:
+            return False
+        return self.diagnosis().causes()[0].physics == DEAD_TIME.physics
+
+    def held_out(self, share: float) -> Agreement | None:
+        """Fit the same parameters to the beginning alone, and judge that fit on the last `share` of the log."""
+        log = self._log
+        rows = round((1 - share) * len(log))
+        if min(rows, int(np.isfinite(log.levels[rows:]).any(axis=1).sum())) < FEWEST_ROWS:
+            return None
+        early, x = self._on(log.first(rows), self._solution.x)
+        free = early.unknowns.everything()
+        free[: len(self._parameters)] = self._solution.free[: len(self._parameters)]
+        x = polish(early, descend(early, x[None], free, self._tick), free, self._tick)
+        result = self._result(early, x, free)
+        start_rows = [max(rows - begin, FEWEST_ROWS) for begin in log.first_rows]
+        scored = rows_after(log, start_rows)
+        if not np.isfinite(log.levels[scored]).any():
+            return None
+        return compare(result.rig, result.sensors, log, start_rows, scored)
+
+    def _sharpened(self) -> tuple[Problem, Solution]:
+        finer, x = self._on(self._log, self._solution.x, _FINAL_FINENESS)
+        if len(finer.state_of) <= len(self._problem.state_of):
+            return self._problem, self._solution
+        return finer, settle(finer, x, self._solution.free, self._tick)
+
+    def finished(self) -> Fit:
+        """The fit, on more nodes, and judged on the whole log."""
+        log = self._log
+        problem, solution = self._sharpened()
+        result = self._result(problem, solution.x, solution.free)
+        estimates = estimates_of(problem, solution)
+        if self._sensors_give_delay:
+            of_sensors = [estimates[each.key] for each in self._parameters if is_sensor_delay(each)]
+            nearest = min(of_sensors, key=lambda each: abs(each.value - result.rig.delay))
+            estimates["delay"] = replace(nearest, key="delay")
+
+        notes = [*result.notes, *doubts_of(problem, solution)]
+        if len(log.stretches) > MAX_WINDOWS:
+            notes.append(f"Only the {MAX_WINDOWS} longest of the log's {len(log.stretches)} stretches were fitted.")
+        try:
+            result.rig.equilibrium(result.rig.set_point)
+        except InputError as error:
+            notes.append(f"In the fitted rig, {error}")
+        every_row = np.ones(len(log), dtype=bool)
+        agreement = compare(result.rig, result.sensors, log, [len(stretch) for stretch in log.stretches], every_row)
+        return Fit(result.rig, result.sensors, estimates, agreement, None, None, tuple(notes))

@@ -1,37 +1,39 @@
-"""Starting points for the search."""
+"""Starting points for the search, as rows of `x`."""
 
 import numpy as np
 
 from tank_control.arrays import Array, Mask
 from tank_control.identification.problem import Problem
 
+_TRIED_SHARE = 0.6  # of the guesses: those in which each further term is set
 
-def scattered(problem: Problem, centre: Array, free: Mask, count: int, random: np.random.Generator) -> Array:
-    """Guesses around `centre`, from near to far. Levels that are measured start where they are."""
-    width = np.ones(problem.size)
-    width[: len(problem.parameters)] = [1.0 if each.step is None else 0.3 for each in problem.parameters]
-    width[len(problem.parameters) :] = np.concatenate([0.2 * np.isnan(w.levels).all(axis=0) for w in problem.windows])
-    moves = random.normal(size=(count, problem.size))
-    sizes = np.flatnonzero([each.step is None for each in problem.parameters])
-    moves[:, sizes] = 0.6 * moves[:, sizes] + random.normal(size=(count, 1))  # a rig that is faster as a whole
-    return np.clip(
-        centre + np.linspace(0.1, 1.5, count)[:, None] * width * free * moves, problem.lowest, problem.highest
-    )
+
+def scattered(problem: Problem, free: Mask, count: int, random: np.random.Generator) -> Array:
+    """Guesses around the file's values, from near to far. Levels that are measured start where they are."""
+    unknowns = problem.unknowns
+    width = np.where(unknowns.is_size, 1.0, 0.3)
+    for at, window in enumerate(problem.windows):
+        width[unknowns.of_start(at)] = 0.2 * np.isnan(window.levels).all(axis=0)
+    moves = random.normal(size=(count, len(unknowns)))
+    common_factor = random.normal(size=(count, 1))  # a rig that is faster or slower as a whole
+    moves[:, unknowns.is_size] = 0.6 * moves[:, unknowns.is_size] + common_factor
+    distances = np.linspace(0.1, 1.5, count)[:, None]
+    return unknowns.clip(distances * width * free * moves)
 
 
 def with_further_terms(problem: Problem, x: Array, count: int, random: np.random.Generator) -> Array:
-    """Guesses near `x` in which tanks overflow: the error has no slope towards a height that is never reached."""
-    guesses = np.tile(problem.values(x), (count, 1))
-    peaks = np.concatenate(problem.simulate(x[None]))[:, 0].max(axis=0)
+    """Guesses near `x` with overflows and dead zones. The error has no slope towards a rim above the water."""
+    guesses = np.tile(problem.unknowns.values(x), (count, 1))
+    peaks = np.max([run.states.max(axis=0) for run in problem.simulate(x)], axis=0)
     readings = np.concatenate([window.levels for window in problem.windows])
     for at, each in enumerate(problem.parameters):
-        chosen = random.random(count) < 0.6
-        if each.field == "height":
-            seen = readings[np.isfinite(readings[:, each.index[0]]), each.index[0]]
-            top = np.percentile(seen, 99) if len(seen) else peaks[each.index[0]] * random.uniform(0.5, 1.3, count)
-            guesses[:, at] = np.where(chosen, np.clip(top, each.lowest, each.highest), guesses[:, at])
-        elif each.field == "spills":
+        tried = random.random(count) < _TRIED_SHARE
+        if each.rim_of is not None:
+            seen = readings[np.isfinite(readings[:, each.rim_of]), each.rim_of]
+            rim = np.percentile(seen, 99) if len(seen) else peaks[each.rim_of] * random.uniform(0.5, 1.3, count)
+            guesses[tried, at] = np.resize(np.clip(np.nan_to_num(rim), each.lowest, each.highest), count)[tried]
+        elif each.is_share and not each.remainder:
             guesses[:, at] = random.random(count)
-        elif each.field in ("dead_zone", "head") and each.step:
-            guesses[:, at] += chosen * random.uniform(0, 0.3 * each.step, count)
-    return np.clip(problem.scaled(guesses), problem.lowest, problem.highest)
+        elif each.step and each.value == each.lowest:
+            guesses[:, at] += tried * random.uniform(0, 0.3 * each.step, count)
+    return problem.unknowns.clip(problem.unknowns.scaled(guesses))

@@ -1,167 +1,112 @@
-"""The numbers that a fit may change, each named by its key in the rig file."""
+"""The numbers that a fit may change: those that the rig offers, its delay, and the terms of the log's sensors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from enum import Enum
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from tank_control.errors import InputError, suggest
+from tank_control.plants.fittable import Extension, Key, Parameter, Use
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks.rig import TankRig
-from tank_control.plants.thermal.rig import ThermalRig
 
-_REACH = 1e3  # how many times larger or smaller than the file's value a size may turn out
+DELAY: Key = ("delay",)
 
 
-class Use(Enum):
-    """When a parameter is fitted."""
-
-    ALWAYS = "always"
-    IF_NEEDED = "if the log shows that it matters"
-    NEVER = "only if freed"
+def of_sensor(parameter: Parameter) -> bool:
+    """Whether it describes the log's sensor, and so has no place in a rig file."""
+    return parameter.path[0] == "sensors"
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """One number of the rig, or of a sensor."""
-
-    path: tuple[str | int, ...]  # in the rig file
-    field: str  # the array of `Rig.parameters` or of `Sensors` that holds it
-    index: tuple[int, ...]
-    value: float
-    unit: str
-    use: Use
-    lowest: float
-    highest: float
-    step: float | None = None
-    """A large but believable change. None for a size, which changes by factors."""
-    remainder: tuple[str, int] | None = None
-    """For a split, the name and row of the share that takes what is left."""
-
-    @property
-    def key(self) -> str:
-        """Such as `tanks.tank1.outlet` or `pipes[0].conductance`."""
-        return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.path)[1:]
-
-    @property
-    def of_sensor(self) -> bool:
-        """Whether it describes the log's sensor, and so has no place in a rig file."""
-        return self.path[0] == "sensors"
+def is_sensor_delay(parameter: Parameter) -> bool:
+    """Whether it is the time from an input to one sensor's reading of its effect."""
+    return of_sensor(parameter) and parameter.path[-1] == "delay"
 
 
-def _size(
-    path: tuple[str | int, ...], at: int, value: float, unit: str, usual: float, highest: float = np.inf
-) -> Parameter:
-    """A positive size. One that the file sets to zero stays so unless freed, and then `usual` is its scale."""
-    field = str(path[-1])
-    if value == 0:
-        return Parameter(path, field, (at,), value, unit, Use.NEVER, 0.0, min(highest, _REACH * usual), usual)
-    return Parameter(path, field, (at,), value, unit, Use.ALWAYS, value / _REACH, min(highest, value * _REACH))
-
-
-def _term(path: tuple[str, ...], at: int, value: float, unit: str, highest: float, step: float) -> Parameter:
-    """A term that most rig files leave at zero."""
-    return Parameter(path, path[-1], (at,), value, unit, Use.ALWAYS if value else Use.IF_NEEDED, 0.0, highest, step)
-
-
-def _splits(rig: Rig, path: tuple[str, ...], column: int, shares: dict[str, float]) -> Iterator[Parameter]:
-    """All shares of a pump or cooler but the last, which takes what is left of their sum."""
-    *names, last = shares
-    total, remainder = sum(shares.values()), (last, rig.states.index(last))
-    for name in names:
-        index = (rig.states.index(name), column)
-        yield Parameter((*path, name), path[-1], index, shares[name], "", Use.ALWAYS, 0.0, total, 0.5, remainder)
-
-
-def _of_tanks(rig: TankRig) -> Iterator[Parameter]:
-    for at, (name, tank) in enumerate(rig.file.tanks.items()):
-        path = ("tanks", name)
-        area = float(rig.capacity[at])
-        yield replace(_size((*path, "area"), at, area, "m^2", area), use=Use.NEVER)
-        yield _size((*path, "outlet"), at, tank.outlet, "m^2", 2e-3 * area, 0.5 * (area + tank.outlet))
-        if tank.outlet:
-            yield _term((*path, "head"), at, tank.head, "m", tank.head + 2 * tank.height, 0.3 * tank.height)
-        height = _size((*path, "height"), at, tank.height, "m", tank.height, 10 * tank.height)
-        yield replace(height, use=Use.IF_NEEDED, lowest=tank.height / 20)
-        for below, share in (tank.spills_to or ({tank.drains_to: 0.0} if tank.drains_to else {})).items():
-            index = (rig.states.index(below), at)
-            yield Parameter((*path, "spills_to", below), "spills", index, share, "", Use.IF_NEEDED, 0.0, 1.0, 0.5)
-    for at, (name, pump) in enumerate(rig.file.pumps.items()):
-        path = ("pumps", name)
-        gain = float(rig.parameters.gain[at])
-        yield _size((*path, "gain"), at, gain, f"m^3/s/({pump.unit})", gain)
-        highest = max(0.9 * pump.max, pump.dead_zone)
-        yield _term((*path, "dead_zone"), at, pump.dead_zone, pump.unit, highest, 0.2 * pump.max)
-        yield from _splits(rig, (*path, "feeds"), at, pump.feeds)
-    usual = float(rig.capacity.mean()) / rig.time_scale
-    for at, pipe in enumerate(rig.file.pipes):
-        yield _size(("pipes", at, "conductance"), at, pipe.conductance or 0.0, "m^2/s", usual)
-
-
-def _of_zones(rig: ThermalRig) -> Iterator[Parameter]:
-    usual = float(rig.capacity.mean()) / rig.time_scale
-    for at, (name, zone) in enumerate(rig.file.zones.items()):
-        yield _size(("zones", name, "capacity"), at, zone.capacity, "J/K", zone.capacity)
-        yield _size(("zones", name, "loss"), at, zone.loss, "W/K", usual)
-    for at, (name, cooler) in enumerate(rig.file.coolers.items()):
-        path = ("coolers", name, "cools")
-        yield from _splits(rig, path, at, cooler.cools)
-        if len(cooler.cools) == 1:  # its one share is its strength
-            ((cooled, share),) = cooler.cools.items()
-            index = (rig.states.index(cooled), at)
-            yield Parameter((*path, cooled), "cools", index, share, "", Use.IF_NEEDED, share / 100, 1.0)
-    for at, wall in enumerate(rig.file.walls):
-        yield _size(("walls", at, "conductance"), at, wall.conductance, "W/K", usual)
-    ambient = rig.file.ambient
-    lowest = max(ambient - 100, -273.0)
-    yield Parameter(("ambient",), "ambient", (0,), ambient, "degC", Use.IF_NEEDED, lowest, ambient + 100, 10.0)
+def _delay(path: Key, rig: Rig, use: Use) -> Parameter:
+    return Parameter(path, rig.delay, "s", use, 0.0, 2 * (rig.time_scale + rig.delay), 0.2 * rig.time_scale)
 
 
 def _of_sensors(rig: Rig, measured: Sequence[int]) -> Iterator[Parameter]:
-    for at in measured:
-        span, unit, delay = float(rig.span[at]), rig.unit("difference"), rig.time_scale
-        terms = [("offset", unit, -span, span, 0.2 * span), ("delay", "s", 0.0, 2 * delay, 0.2 * delay)]
-        if np.isfinite(rig.ceiling[at]):
-            terms.insert(1, ("bow", unit, -span / 2, span / 2, 0.2 * span))
-        for field, unit, lowest, highest, step in terms:
-            yield Parameter(
-                ("sensors", rig.states[at], field), field, (at,), 0.0, unit, Use.NEVER, lowest, highest, step
-            )
+    for state in measured:
+        name = rig.states[state]
+        span = float(rig.span[state])
+        unit = rig.unit_of(name, "difference")
+        yield Parameter(("sensors", name, "offset"), 0.0, unit, Use.IF_FREED, -span, span, 0.2 * span)
+        if np.isfinite(rig.ceiling[state]):
+            yield Parameter(("sensors", name, "bow"), 0.0, unit, Use.IF_FREED, -span / 2, span / 2, 0.2 * span)
+        yield _delay(("sensors", name, "delay"), rig, Use.IF_FREED)
 
 
-def _named(pattern: str, parameters: Sequence[Parameter], flag: str) -> set[str]:
-    """The keys that are `pattern`, or have it as a run of whole parts. A `*` stands for any text."""
-    glob = "." + pattern.replace("[", ".").replace("]", "") + "."
-    keys = {each.key for each in parameters if fnmatchcase(f".{'.'.join(map(str, each.path))}.", f"*{glob}*")}
-    keys |= {each.key for each in parameters if each.key == pattern}
-    # The last share of a split stands for the shares that decide it.
-    keys |= {
-        each.key
-        for each in parameters
-        if each.remainder and f".{'.'.join(map(str, each.path[:-1]))}.{each.remainder[0]}.".endswith(glob)
-        if f".{each.path[-2]}." in glob
-    }
-    if not keys:
+def all_parameters(rig: Rig, measured: Sequence[int]) -> list[Parameter]:
+    """Every number that could be fitted to a log of the `measured` states."""
+    delay = _delay(DELAY, rig, Use.ALWAYS if rig.delay else Use.IF_NAMED)
+    return [*rig.fittable().parameters(), delay, *_of_sensors(rig, measured)]
+
+
+def _dotted(path: Key) -> str:
+    return f".{'.'.join(map(str, path))}."
+
+
+def _glob(pattern: str) -> str:
+    return "." + pattern.replace("[", ".").replace("]", "") + "."
+
+
+def names(pattern: str, path: Key) -> bool:
+    """Whether `pattern` is a run of whole parts of `path`. A `*` stands for any text."""
+    return _glob(pattern) in _dotted(path) or fnmatchcase(_dotted(path), f"*{_glob(pattern)}*")
+
+
+def names_itself(pattern: str, path: Key) -> bool:
+    """Whether `pattern` names `path` and spells out its last part."""
+    return names(pattern, path) and _glob(pattern).endswith(f".{path[-1]}.")
+
+
+def _names_remainder(pattern: str, parameter: Parameter) -> bool:
+    """The last share of a split stands for the shares that decide it."""
+    if parameter.remainder is None:
+        return False
+    last_share = (*parameter.path[:-1], parameter.remainder)
+    return _dotted(last_share).endswith(_glob(pattern)) and f".{parameter.path[-2]}." in _glob(pattern)
+
+
+def _named(pattern: str, parameters: Sequence[Parameter], flag: str) -> list[Parameter]:
+    named = [each for each in parameters if names(pattern, each.path) or _names_remainder(pattern, each)]
+    if not named:
         choices = [each.key for each in parameters] + [str(each.path[-1]) for each in parameters]
         raise InputError(f'"{pattern}" names no parameter. {suggest(pattern, dict.fromkeys(choices))}', key=flag)
-    return keys
+    return named
 
 
-def parameters_of(
-    rig: Rig, measured: Sequence[int], fix: Sequence[str] = (), free: Sequence[str] = ()
-) -> list[Parameter]:
-    """The parameters to fit. Where `fix` and `free` both name one, the pattern that names fewer wins."""
-    if isinstance(rig, TankRig):
-        parameters = list(_of_tanks(rig))
-    elif isinstance(rig, ThermalRig):
-        parameters = list(_of_zones(rig))
-    else:
-        raise InputError("only rigs of tanks or of zones can be fitted.")
-    parameters += _of_sensors(rig, measured)
-    rules = [(_named(pattern, parameters, "--free"), Use.ALWAYS) for pattern in free]
-    rules += [(_named(pattern, parameters, "--fix"), Use.NEVER) for pattern in fix]
-    uses = {key: use for keys, use in sorted(rules, key=lambda rule: -len(rule[0])) for key in keys}
-    parameters = [replace(each, use=uses.get(each.key, each.use)) for each in parameters]
-    return [each for each in parameters if each.use is not Use.NEVER]
+def chosen(parameters: Sequence[Parameter], fix: Sequence[str], free: Sequence[str]) -> dict[Key, bool]:
+    """For each parameter that a pattern names, whether it is freed. Of two patterns, the one that names fewer wins."""
+    rules = []
+    for pattern in free:
+        named = _named(pattern, parameters, "--free")
+        rules.append(
+            ([each for each in named if each.use is not Use.IF_NAMED or names_itself(pattern, each.path)], True)
+        )
+    rules += [(_named(pattern, parameters, "--fix"), False) for pattern in fix]
+    rules.sort(key=lambda rule: -len(rule[0]))
+    return {each.path: is_free for named, is_free in rules for each in named}
+
+
+def to_fit(parameters: Sequence[Parameter], choices: dict[Key, bool]) -> list[Parameter]:
+    """Those of `parameters` that the fit may change, given the user's `choices`."""
+    fitted = []
+    for each in parameters:
+        if choices.get(each.path):
+            fitted.append(replace(each, use=Use.ALWAYS))
+        elif each.path not in choices and each.use in (Use.ALWAYS, Use.IF_NEEDED):
+            fitted.append(each)
+    return fitted
+
+
+def freed_extensions(rig: Rig, parameters: Sequence[Parameter], free: Sequence[str]) -> list[Extension]:
+    """What the rig must gain before it has the parameters in `free`, such as a shape for a straight tank."""
+    wanted = [pattern for pattern in free if not any(names(pattern, each.path) for each in parameters)]
+    return [
+        extension
+        for extension in rig.fittable().extensions()
+        if not extension.advice and any(names_itself(pattern, extension.path) for pattern in wanted)
+    ]

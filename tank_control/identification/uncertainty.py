@@ -10,36 +10,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from tank_control.arrays import Array, Mask
-from tank_control.identification.problem import PRIOR, Problem
-from tank_control.identification.solving import OUTLIER
+from tank_control.identification.problem import Problem
+from tank_control.identification.solving import OUTLIER, PRIOR
+
+_NINETY_PERCENT = 1.645  # standard deviations on each side
+_LEAST_NOISE = 5e-5  # of a state's span: below this, the residuals are those of the integration
 
 
 def reweigh(problem: Problem, x: Array) -> None:
     """Set each sensor's noise to the spread of its residuals at `x`, whatever a few outliers do."""
-    residuals, noise = np.abs(problem.residuals(x[None])[0]), problem.noise.copy()
+    sizes = np.abs(problem.residuals(x))
+    noise = problem.noise.copy()
     for state in np.unique(problem.state_of):
-        noise[state] *= np.percentile(residuals[problem.state_of == state], 90) / 1.645
-    # Below this, the residuals are those of the integration, not of a sensor.
-    problem.noise = np.maximum(noise, 5e-5 * problem.rig.span)
+        noise[state] *= np.percentile(sizes[problem.state_of == state], 90) / _NINETY_PERCENT
+    problem.noise = np.maximum(noise, _LEAST_NOISE * problem.rig.span)
 
 
 def _autocovariance(series: Array) -> Array:
     """From lag 0 for as long as it is significant, tapered so that it stays a covariance."""
     count = len(series)
-    full = np.fft.irfft(np.abs(np.fft.rfft(series, 2 * count)) ** 2)[:count] / count
-    small = np.flatnonzero(full[1:] <= 3 * full[0] / np.sqrt(count))
-    lags = min(4 * (small[0] if len(small) else count) + 1, count)
-    return np.asarray(full[:lags] * (1 - np.arange(lags) / lags))
+    every_lag = np.fft.irfft(np.abs(np.fft.rfft(series, 2 * count)) ** 2)[:count] / count
+    insignificant = np.flatnonzero(every_lag[1:] <= 3 * every_lag[0] / np.sqrt(count))
+    significant = insignificant[0] if len(insignificant) else count
+    lags = min(4 * significant + 1, count)
+    return np.asarray(every_lag[:lags] * (1 - np.arange(lags) / lags))
 
 
-def _smeared(columns: Array, autocovariance: Array) -> Array:
-    """S @ columns, for the Toeplitz matrix S of `autocovariance`."""
-    lags, count = len(autocovariance), len(columns)
-    if lags == 1:
-        return np.asarray(autocovariance[0] * columns)
-    size, kernel = count + 2 * lags, np.concatenate([autocovariance[:0:-1], autocovariance])
-    product = np.fft.rfft(columns, size, axis=0) * np.fft.rfft(kernel, size)[:, None]
-    return np.fft.irfft(product, size, axis=0)[lags - 1 : lags - 1 + count]
+def _times_toeplitz(autocovariance: Array, columns: Array) -> Array:
+    """S @ columns, for the symmetric Toeplitz matrix S of `autocovariance`."""
+    kernel = np.concatenate([autocovariance[:0:-1], autocovariance])
+    size = len(columns) + len(kernel)
+    convolved = np.fft.irfft(np.fft.rfft(columns, size, axis=0) * np.fft.rfft(kernel, size)[:, None], size, axis=0)
+    return convolved[len(autocovariance) - 1 :][: len(columns)]
 
 
 @dataclass(frozen=True)
@@ -56,31 +58,38 @@ class Information:
     @classmethod
     def at(cls, problem: Problem, x: Array) -> "Information":
         """From the Jacobian by all unknowns at `x`."""
-        residuals, jacobian = problem.linearise(x, np.ones(problem.size, dtype=bool))
-        pulls = np.clip(residuals, -OUTLIER, OUTLIER)
-        prior = np.eye(problem.size) / PRIOR**2
-        hessian, scatter, white = prior.copy(), prior.copy(), True
-        freedom = len(pulls) / max(len(pulls) - problem.size, 1)
+        residuals, jacobian = problem.linearise(x, problem.unknowns.everything())
+        clipped = np.clip(residuals, -OUTLIER, OUTLIER)
+        hessian = np.eye(len(x)) / PRIOR**2
+        scatter = hessian.copy()
+        white = True
+        lost_freedom = len(residuals) / max(len(residuals) - len(x), 1)
+
+        # One series is one sensor in one window.
         series = problem.window_of * len(problem.noise) + problem.state_of
         for rows in np.split(np.arange(len(series)), np.flatnonzero(np.diff(series)) + 1):
-            columns, autocovariance = jacobian[rows], _autocovariance(pulls[rows])
-            white &= len(autocovariance) == 1
+            columns = jacobian[rows]
             inliers = max(float(np.mean(np.abs(residuals[rows]) < OUTLIER)), 0.5)
             hessian += inliers * columns.T @ columns
+            autocovariance = _autocovariance(clipped[rows])
+            white &= len(autocovariance) == 1
             # A quantised or noiseless sensor can leave residuals of zero, which prove nothing.
             autocovariance[0] = max(autocovariance[0], 0.25)
-            scatter += freedom * columns.T @ _smeared(columns, autocovariance)
-        return cls(hessian, scatter, jacobian.T @ pulls + x / PRIOR**2, float(pulls @ pulls), white)
+            scatter += lost_freedom * columns.T @ _times_toeplitz(autocovariance, columns)
+        gradient = jacobian.T @ clipped + x / PRIOR**2
+        return cls(hessian, scatter, gradient, float(clipped @ clipped), white)
 
     def inverse(self, free: Mask) -> Array:
         """The inverse Hessian of the `free` unknowns, with zeros for the others."""
-        block, inverse = np.ix_(free, free), np.zeros_like(self.hessian)
+        block = np.ix_(free, free)
         scale = np.sqrt(np.diag(self.hessian))[free]
         sizes = np.outer(scale, scale)
+        inverse = np.zeros_like(self.hessian)
         inverse[block] = np.linalg.inv(self.hessian[block] / sizes + 1e-13 * np.eye(len(scale))) / sizes
         return inverse
 
     def deviations(self, free: Mask) -> Array:
         """The standard deviation of each of the `free` unknowns, while the others are held."""
         inverse = self.inverse(free)
-        return np.asarray(np.sqrt(np.maximum(np.einsum("ij,ji->i", inverse @ self.scatter, inverse), 0.0)))
+        variances = np.einsum("ij,ji->i", inverse @ self.scatter, inverse)
+        return np.asarray(np.sqrt(np.maximum(variances, 0.0)))

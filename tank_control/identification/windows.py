@@ -1,16 +1,18 @@
 """A log made ready for many simulations: each stretch thinned to what the rig's speed needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from tank_control.arrays import Array, Indices
-from tank_control.identification.log import Log, Stretch
+from tank_control.identification.log import FEWEST_ROWS, Log, Stretch, mean_inputs
 from tank_control.plants.rig import Rig
 
 MAX_WINDOWS = 40
 _ENOUGH_NODES = 250  # a log is not thinned below this
 _NODES_A_TIME_CONSTANT = 8
+_MOST_GROWTH = 3.0  # an unstable rig is simulated for no longer than it takes an error to grow by e to this power
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,54 @@ class Window:
 
     @property
     def time(self) -> Array:
-        """The time of each node."""
-        return self.stretch.time[self.nodes]
+        """The time of each node, from the first."""
+        return np.asarray(self.stretch.time[self.nodes] - self.stretch.time[0])
 
-    def inputs(self, lowest: Array) -> Array:
-        """The mean input between nodes, as (nodes - 1, batch, inputs), for dead zones that end at `lowest`.
 
-        Raising the input to the dead zone's edge before the mean keeps the volume pumped exact.
+class Grid:
+    """The integration steps of one window: as few as reach each node, with none longer than `longest` seconds."""
+
+    def __init__(self, window: Window, longest: float) -> None:
+        counts = np.maximum(np.ceil(np.diff(window.time) / longest - 1e-9), 1).astype(np.intp)
+        self.node_rows: Indices = np.concatenate([[0], np.cumsum(counts)])
+        self.time: Array = np.interp(np.arange(self.node_rows[-1] + 1), self.node_rows, window.time)
+        self.durations: Array = np.diff(self.time)
+        self._sample_time = window.stretch.time - window.stretch.time[0]
+        self._inputs = window.stretch.inputs
+        self._latest: tuple[tuple[float, ...], Array] | None = None
+
+    def inputs(self, dead_zones: Array, delay: float) -> Array:
+        """The mean input over each step, as it reaches the rig `delay` seconds late.
+
+        Raising an input to the edge of its dead zone before the mean keeps the volume pumped exact.
         """
-        time, inputs = self.stretch.time, self.stretch.inputs[:-1]
-        if len(self.nodes) == len(time):
-            return np.broadcast_to(inputs[:, None], (len(inputs), *lowest.shape))
-        means = np.empty((len(self.nodes) - 1, *lowest.shape))
-        steps, widths = np.diff(time), np.diff(self.time)
-        for at in range(inputs.shape[1]):
-            for edge in np.unique(lowest[:, at]):
-                mean = np.add.reduceat(np.maximum(inputs[:, at], edge) * steps, self.nodes[:-1]) / widths
-                means[:, lowest[:, at] == edge, at] = mean[:, None]
-        return means
+        key = (delay, *dead_zones.tolist())
+        if self._latest is None or self._latest[0] != key:
+            effective = np.maximum(self._inputs, dead_zones)
+            self._latest = (key, mean_inputs(self._sample_time, effective, self.time - delay))
+        return self._latest[1]
+
+
+def windows_of(log: Log, rig: Rig, fineness: int = 1) -> list[Window]:
+    """A window for each stretch, or for the longest where there are too many. `fineness` multiplies the nodes."""
+    longest_first = np.argsort([-len(stretch) for stretch in log.stretches], kind="stable")
+    stretches = [log.stretches[at] for at in sorted(longest_first[:MAX_WINDOWS])]
+    spacing = _fastest_time_constant(rig) / _NODES_A_TIME_CONSTANT
+    stride = min(spacing / log.period, len(log) / _ENOUGH_NODES) / fineness
+    return [_thinned(stretch, _odd_below(min(stride, len(stretch) / 8))) for stretch in stretches]
+
+
+def _fastest_time_constant(rig: Rig) -> float:
+    """Of the rig with no level near empty, where every tank is fast."""
+    point = rig.nearest_point
+    state = np.maximum(point.state, rig.floor + 0.2 * rig.span)
+    speeds = np.abs(np.linalg.eigvals(rig.derivatives(state, point.input).A))
+    return 1 / max(float(speeds.max()), 1 / rig.time_scale)
+
+
+def _odd_below(stride: float) -> int:
+    """A stride is odd, so that the means around the nodes share no sample."""
+    return max(1, int(stride - 1) // 2 * 2 + 1)
 
 
 def _thinned(stretch: Stretch, stride: int) -> Window:
@@ -49,37 +81,33 @@ def _thinned(stretch: Stretch, stride: int) -> Window:
         return Window(stretch, nodes, stretch.levels)
     # As many samples on each side of a node, so that a slope does not shift the mean.
     half = np.minimum(stride // 2, np.minimum(nodes, len(stretch) - 1 - nodes))
-    known = np.isfinite(stretch.levels)
-    sums, counts = (
-        np.cumsum(np.vstack([np.zeros(known.shape[1]), values]), axis=0)
-        for values in (np.where(known, stretch.levels, 0.0), known)
-    )
-    count = counts[nodes + half + 1] - counts[nodes - half]
-    means = (sums[nodes + half + 1] - sums[nodes - half]) / np.maximum(count, 1)
+
+    def sums_around_nodes(values: Array) -> Array:
+        running = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
+        return np.asarray(running[nodes + half + 1] - running[nodes - half])
+
+    counts = sums_around_nodes(np.isfinite(stretch.levels).astype(float))
+    means = sums_around_nodes(np.nan_to_num(stretch.levels)) / np.maximum(counts, 1)
     # A mean of fewer samples, at either end, would be noisier than the fit takes it to be.
-    return Window(stretch, nodes, np.where((count > 0) & (half == stride // 2)[:, None], means, np.nan))
+    is_whole = (half == stride // 2)[:, None]
+    return Window(stretch, nodes, np.where((counts > 0) & is_whole, means, np.nan))
 
 
-def fastest_time_constant(rig: Rig) -> float:
-    """Of the rig with no level near empty, where every tank is fast."""
-    state = np.maximum(rig.nearest_point.state, rig.floor + 0.2 * rig.span)
-    return 1 / max(float(np.abs(np.linalg.eigvals(rig.jacobians(state)[0])).max()), 1 / rig.time_scale)
-
-
-def windows_of(log: Log, rig: Rig, fineness: int = 1) -> list[Window]:
-    """A window for each stretch, or for the longest where there are too many. `fineness` multiplies the nodes."""
-    longest = sorted(log.stretches, key=len, reverse=True)[:MAX_WINDOWS]
-    stretches = [stretch for stretch in log.stretches if any(stretch is kept for kept in longest)]
-    period = float(np.median(np.concatenate([np.diff(stretch.time) for stretch in stretches])))
-    stride = min(fastest_time_constant(rig) / _NODES_A_TIME_CONSTANT / period, len(log) / _ENOUGH_NODES) / fineness
-    # Odd, so that the means around the nodes share no sample.
-    return [_thinned(part, max(1, int(min(stride, len(part) / 8) - 1) // 2 * 2 + 1)) for part in stretches]
-
-
-def trajectory(rig: Rig, start: Array, time: Array, inputs: Array, coarse: float) -> Array:
-    """The levels at each of `time`, where `inputs[k]` acts from `time[k]` on. `start` may be a batch."""
-    levels = np.empty((len(time), *start.shape))
-    levels[0] = state = start
-    for row, duration in enumerate(np.diff(time).tolist()):
-        levels[row + 1] = state = rig.advance(state, inputs[row], duration, coarse=coarse)
-    return levels
+def cut_if_unstable(log: Log, rig: Rig) -> tuple[Log, list[str]]:
+    """The log in pieces, with a note, if the rig is unstable where it was held. No simulation could follow it whole."""
+    point = rig.nearest_point
+    if set(rig.output_index) <= set(log.measured):
+        held_at = np.nanmedian(log.levels[:, rig.output_index], axis=0)
+        point = rig.project(held_at, lowest=rig.floor, highest=rig.ceiling)
+    growth_rate = float(np.linalg.eigvals(rig.linearise(point).A).real.max())
+    duration = max(np.ptp(stretch.time) for stretch in log.stretches)
+    if growth_rate * duration <= _MOST_GROWTH:
+        return log, []
+    rows = max(int(_MOST_GROWTH / growth_rate / log.period), 2 * FEWEST_ROWS)
+    pieces = []
+    for stretch in log.stretches:
+        edges = np.linspace(0, len(stretch), max(len(stretch) // rows, 1) + 1).astype(int)
+        pieces += [stretch[begin:end] for begin, end in pairwise(edges)]
+    pieces = [piece for piece in pieces if np.isfinite(piece.levels).any(axis=1).sum() >= FEWEST_ROWS]
+    note = f"The rig is unstable where the log holds it, so the model restarts about every {rows * log.period:.3g} s."
+    return (replace(log, stretches=tuple(pieces)), [note]) if pieces else (log, [])

@@ -14,6 +14,7 @@ from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
 from tank_control.linear.model import Equilibrium, LinearModel
 from tank_control.plants.derivatives import Derivatives
+from tank_control.plants.fittable import Fittable, Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.layout import RigFile
 from tank_control.plants.model import formulas
@@ -26,9 +27,6 @@ from tank_control.settings import Axis
 MAX_SUBSTEPS = 100_000
 _STEP_TOLERANCE = 1e-7  # of a state's span: the error of one adaptive step
 _SUBSTEP_SLACK = 1.5  # a changed rig may be this many times faster before its substep is halved
-
-Key = tuple[str | int, ...]
-"""The way to one number in a rig file, such as ("tanks", "tank1", "outlet")."""
 
 _R = TypeVar("_R", bound="Rig")
 
@@ -119,6 +117,10 @@ class Rig(ABC):
     @abstractmethod
     def _write_factors(self, document: dict[str, Any]) -> None:
         """Put those `parameters` into `document` that have no key of their own, such as a factor on a shape."""
+
+    @abstractmethod
+    def fittable(self) -> Fittable:
+        """What identification may fit in this rig, and what its file could lack."""
 
     @abstractmethod
     def guard(self, options: GuardOptions) -> Guard:

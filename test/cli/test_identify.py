@@ -38,6 +38,26 @@ def test_a_fit_says_how_it_read_and_writes_a_rig_that_passes_the_check(tmp_path,
     assert (tmp_path / "check.png").read_bytes().startswith(PNG)
 
 
+def test_a_second_fit_replaces_the_first_and_a_window_spares_the_validation(capsys):
+    for end in ("2min", "100"):
+        assert identify("--out", "fitted.yaml", "--to", end, "--validate", "log.csv", "--starts", "1") == 0
+    text = capsys.readouterr().out
+    assert "121 samples" in text and "101 samples" in text and "160 samples" in text
+
+
+@pytest.mark.parametrize(
+    ("flag", "key", "words"), [("--relay", "loops", "ultimate gain"), ("--frequency", "responses", "rad/s")]
+)
+def test_a_swinging_input_gives_text_json_and_a_plot(tmp_path, capsys, flag, key, words):
+    write_csv(
+        tmp_path / "log.csv", columns_of(RIG, 9.26 + np.sign(np.sin((np.arange(200)[:, None] + 0.5) * np.pi / 10)))
+    )
+    assert identify(flag, "--json", "--plot", "plot.svg") == 0
+    assert json.loads(capsys.readouterr().out)[key][0]["output"] == "tank1"
+    assert identify(flag) == 0
+    assert words in capsys.readouterr().out
+
+
 def test_a_poor_fit_is_called_poor_in_the_json_the_file_and_the_exit_status(tmp_path, capsys):
     assert identify("--out", "fitted.yaml", "--map", "pump1=b", "--json", "--fix", "gain", "--starts", "1") == 1
     values = json.loads(capsys.readouterr().out)
@@ -61,6 +81,11 @@ def test_a_step_gives_a_pi(tmp_path, capsys):
     [
         ("--out log.csv", "--out: is the rig file to write"),
         ("--out rig.yaml", "never overwritten"),
+        ("--out bench.yaml", "is not a rig file, so it is never overwritten"),
+        ("--out photo.yaml", "photo.png: is not a plot"),
+        ("--check --plot photo.png", "photo.png: is not a plot"),
+        ("--check --from 500", "leave 0 rows"),
+        ("--relay", "no relay oscillation"),
         ("--out .", "is a folder"),
         ("--out log.csv/x.yaml", "cannot be written"),
         ("--out x.yaml --validate missing.csv", "missing.csv: cannot be read"),
@@ -78,6 +103,8 @@ def test_a_step_gives_a_pi(tmp_path, capsys):
 )
 def test_bad_flags_exit_with_2_and_lose_nothing(tmp_path, capsys, words, cause):
     (tmp_path / "rig.yaml").write_text(dump_yaml(RIG.as_dict()))
+    (tmp_path / "bench.yaml").write_text("rig: quanser_single\ncontroller: pi\n")
+    (tmp_path / "photo.png").write_bytes(PNG + b"a photo of the bench")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert identify(*words.split(), rig="rig.yaml") == 2
     assert cause in capsys.readouterr().err

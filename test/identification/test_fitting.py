@@ -6,6 +6,7 @@ from support.designs import varied
 from support.synthetic_logs import columns_of, log_of, random_steps, time_constants, true_value, worn
 from tank_control import load_rig
 from tank_control.identification import check_rig, fit_rig
+from tank_control.identification.plots import draw_fit
 
 QUADRUPLE, COUPLED, SINGLE = map(load_rig, ("quanser_quadruple", "quanser_coupled", "quanser_single"))
 NOISE = 1e-3
@@ -164,6 +165,20 @@ def test_a_split_that_only_a_dead_sensor_explains_is_named():
     columns["measured.tank1"] = np.random.default_rng(0).normal(0.1, NOISE, 150)
     notes = quick_fit(QUADRUPLE, columns, fix=["head", "height", "spills_to", "dead_zone"]).notes
     assert any("almost nothing" in note and "pump1.feeds.tank1" in note for note in notes)
+
+
+def test_a_value_that_the_search_cannot_reach_gets_no_interval():
+    truth = load_rig(varied("quanser_single", {"pumps.pump1.gain": 4e-6}))
+    columns = columns_of(truth, random_steps(SINGLE, 100, 20, 0), noise=NOISE)
+    estimate = quick_fit(SINGLE, columns, fix=["*"], free=["dead_zone"]).estimates["pumps.pump1.dead_zone"]
+    assert (estimate.status, estimate.uncertainty) == ("at bound", None)
+
+
+def test_the_plot_gives_the_reports_verdict():
+    columns = columns_of(SINGLE, random_steps(SINGLE, 100, 20, 0), noise=NOISE)
+    other = columns | {"input.pump1": 2 * columns["input.pump1"][::-1]}
+    result = quick_fit(SINGLE, columns, validation=log_of(SINGLE, other))
+    assert (result.fitted.verdict, draw_fit(result).get_suptitle()) == ("good", "The fit is poor")
 
 
 def test_a_validation_log_is_judged_but_changes_nothing():

@@ -73,6 +73,13 @@ def test_temperatures_and_powers_are_converted():
         ({"foo": 0.1, "u": 5}, {}, "no column for any of tank1.*--map tank1=COLUMN"),
         ({"h1": 0.1, "y1": 0.1, "u": 5}, {}, 'could be in column "h1" or "y1".*--map'),
         ({"level": 0.1, "u": 128}, {}, "never inside pump1's range.*--scale"),
+        ({"level": 0.1, "u": [10] + [200] * 19}, {}, "outside, on 19 of 20 rows.*--unit pump1=V"),
+        ({"level": 0.1, "u": [10] + [80] * 19}, {"scale": {"pump1": 2}}, "outside, on 19 of 20 rows"),
+        ({"level": 0.1, "u": [0] + [-5] * 19}, {"unit": {"pump1": "V"}}, "would never act"),
+        ({"level": 0.1, "u": 5}, {"from_": 15}, "runs from 0 to 19 s, and --from and --to leave 5 rows"),
+        ({"level": 0.1, "u": 5}, {"from_": 15, "to": 3}, "must be after --from"),
+        ({"level": 0.1 + TIME / 200}, {}, "no input column"),
+        ({"level": 0.1 + 0.1 * np.exp(-TIME / 3)}, {}, "no input column"),
         ({"level": 0.1, "u": 5}, {"map": {"tank": "level"}}, '--map: "tank" is not in this rig. Did you mean "tank1"'),
         ({"level": 0.1, "u": 5}, {"map": {"tank1": "levle"}}, 'no column "levle". Did you mean "level"'),
     ],
@@ -85,6 +92,32 @@ def test_what_is_in_doubt_is_asked_for_by_its_flag(columns, flags, cause):
 def test_inputs_logged_before_clipping_are_clipped_and_empty_ones_hold():
     inputs = read(SINGLE, {"level": 0.1, "u": [30, -2, 5, np.nan, *[6] * 16]}).stretches[0].inputs
     assert inputs[:5, 0].tolist() == [22, 0, 5, 5, 6]
+
+
+def test_a_heaters_log_is_not_clipped_to_a_coolers_range():
+    with pytest.raises(InputError, match="freezer's range is -.* to 0 W, so it would never act"):
+        read(
+            load_rig("refrigerated_truck"),
+            {"frozen": 5, "freezer": [0] + [40] * 19, "chiller": 0},
+            scale={"freezer": 40},
+        )
+
+
+def test_an_input_that_is_mostly_beyond_its_range_can_be_confirmed():
+    log = read(SINGLE, {"level": 0.1 + TIME / 200, "u": [10] + [200] * 19}, unit={"pump1": "V"})
+    assert log.stretches[0].inputs[-1] == 22
+
+
+def test_a_level_that_only_runs_down_needs_no_input_column():
+    log = read(SINGLE, {"level": 0.2 * (1 - TIME / 30) ** 2})
+    assert not log.stretches[0].inputs.any() and any("drain test" in note for note in log.notes)
+
+
+@pytest.mark.parametrize("origin", [0, 1.7e9])
+def test_a_window_keeps_its_rows_alone_whatever_lies_outside(origin):
+    columns = {"time": origin + TIME, "level": np.where(TIME < 5, 99, 0.1), "u": [500, 500, 6] + [np.nan] * 17}
+    (stretch,) = read_log(columns, SINGLE, LogOptions(from_=5, to=16)).stretches
+    assert (stretch.time - origin).tolist() == list(range(5, 17)) and np.all(stretch.inputs == 6)
 
 
 def test_a_failure_code_is_no_level():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support.synthetic_logs import columns_of, log_of, random_steps
-from tank_control import InputError, load_rig
+from tank_control import InputError, load_rig, simulate
 from tank_control.identification import step_models
 
 SINGLE = load_rig("quanser_single")
@@ -38,11 +38,21 @@ def test_an_input_that_takes_two_rows_to_arrive_is_still_a_step():
     assert (model.at, model.size, model.gain) == pytest.approx((20, 0.2, 0.032395), rel=0.02)
 
 
+@pytest.mark.parametrize("noise", [0, 3e-4])
+def test_a_run_that_begins_with_its_step_takes_the_input_before_from_the_rig(noise):
+    result = simulate("quanser_manual", {"simulation.noise": noise})
+    rig = result.experiment.rig
+    model = step_models(rig, log_of(rig, dict(zip(result.columns.names, result.rows.T, strict=True))))[0]
+    assert (model.input, model.at) == ("pump1", 0) and "begins with the step" in model.warnings[0]
+    assert model.size == pytest.approx(7.0 - 5.7801, rel=1e-3)
+    assert model.gain == pytest.approx((result.true[-1, 0] - 0.1) / model.size, rel=0.03)
+
+
 def test_a_step_that_was_cut_short_is_flagged():
     assert "had not settled" in step_models(SINGLE, first_order_log(2, seconds=45))[0].warnings[0]
 
 
-@pytest.mark.parametrize("hold", [1, 1000])
-def test_a_log_with_no_step_says_what_one_is(hold):
+@pytest.mark.parametrize("size", [0.25, 0])
+def test_a_log_with_no_step_says_what_one_is(size):
     with pytest.raises(InputError, match="has no step: one input must jump"):
-        step_models(SINGLE, log_of(SINGLE, columns_of(SINGLE, random_steps(SINGLE, 100, hold, 0))))
+        step_models(SINGLE, log_of(SINGLE, columns_of(SINGLE, random_steps(SINGLE, 100, 1, 0, size))))

@@ -63,3 +63,23 @@ def true_value(truth, key):
 def time_constants(rig, state):
     """Each tank's, by the formula (A / a) sqrt(2 h / g)."""
     return rig.parameters.area / rig.parameters.outlet * np.sqrt(2 * state / 9.81)
+
+
+TANK = {
+    "tanks": {"tank": {"area": 0.02, "outlet": 3e-5, "height": 0.6}},
+    "pumps": {"pump": {"gain": 1.4e-5, "max": 10, "feeds": "tank"}},
+    "controlled": {"tank": 0.4},
+}
+
+
+def one_tank_columns(pump, *, area=lambda level: 0.02, flow=lambda volts: 1.4e-5 * volts, start=0.05, rim=0.6, seed=0):
+    """400 s of a tank like `TANK`, by small Euler steps of its own law. `pump` takes the time and the reading."""
+    random, level, rows = np.random.default_rng(seed), start, []
+    for time in np.arange(0, 400, 2.0):
+        reading = level + 5e-4 * random.normal()
+        volts = float(np.clip(pump(time, reading), 0, 10))
+        rows.append((time, reading, volts))
+        for _ in range(40):
+            level += 0.05 * (flow(volts) - 3e-5 * (2 * 9.81 * level) ** 0.5) / area(level)
+            level = min(max(level, 0.0), rim)
+    return dict(zip(("time", "tank", "pump"), np.transpose(rows), strict=True))

@@ -8,11 +8,13 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.plants.equations.file import EquationFile, State
+from tank_control.plants.equations.fittable import EquationFittable
 from tank_control.plants.equations.laws import EquationLaws, EquationParameters
 from tank_control.plants.equations.parser import replace_names
+from tank_control.plants.fittable import Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model.formulas import Entry
-from tank_control.plants.rig import Key, Rig, Words
+from tank_control.plants.rig import Rig, Words
 
 _NOISE = 2e-3  # of the narrowest span among the measured states
 
@@ -132,6 +134,9 @@ class EquationRig(Rig):
         for name, capacity in zip(self.states, p.capacity.tolist(), strict=True):
             text = replace_names(document["equations"][name], stronger)
             document["equations"][name] = text if capacity == 1 else f"({text}) / {capacity!r}"
+
+    def fittable(self) -> EquationFittable:
+        return EquationFittable(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         everything = np.ones((len(self.states), len(self.inputs)), dtype=bool)

@@ -55,15 +55,15 @@ class Model:
             values.append(array[..., used])
         self.batch: tuple[int, ...] = np.broadcast_shapes(*(each.shape[:-1] for each in values))
         self.structure = Structure(laws, tuple(vars(parameters)), tuple(entries))
-        self._values = np.concatenate([np.broadcast_to(each, (*self.batch, each.shape[-1])) for each in values], -1)
+        self.values = np.concatenate([np.broadcast_to(each, (*self.batch, each.shape[-1])) for each in values], -1)
         self._calls: dict[tuple[Any, ...], _Call] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_calls": {}}
 
     def _rows_of_values(self, batch: tuple[int, ...]) -> Array:
-        count = self._values.shape[-1]
-        return np.broadcast_to(self._values, (*batch, count)).reshape(math.prod(batch), count)
+        count = self.values.shape[-1]
+        return np.broadcast_to(self.values, (*batch, count)).reshape(math.prod(batch), count)
 
     def _load(self, formula: Formula, arguments: Sequence[Array]) -> _Call:
         """This thread's workspace for `formula`, with `arguments` written into it."""
@@ -138,7 +138,7 @@ class Model:
         with SYMBOLIC_LOCK:
             arguments = {key: symbols(key, size) for key, size in sizes.items()}
             unknown = dict(zip(free, symbols("parameter", len(free)), strict=True))
-            known = zip(model.structure.entries, model._values.tolist(), strict=True)
+            known = zip(model.structure.entries, model.values.tolist(), strict=True)
             p = parameter_symbols(model.structure, [unknown.get(entry, casadi.SX(value)) for entry, value in known])
             results = column(formula(self.laws, p, *arguments.values()))
             if free:

@@ -5,9 +5,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from tank_control.plants.fittable import Key
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import share_matrix
-from tank_control.plants.rig import Key
 from tank_control.plants.tanks.file import TankFile
 from tank_control.plants.tanks.laws import PumpLayout, TankLaws, TankLayout, TankParameters, ValveLayout
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from tank_control.arrays import Array, matvec
+from tank_control.plants.fittable import Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model import formulas
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
-from tank_control.plants.rig import Key, Rig, Words
+from tank_control.plants.rig import Rig, Words
 from tank_control.plants.tanks.assembly import keys_of, laws_of, parameters_of
 from tank_control.plants.tanks.file import TankFile
+from tank_control.plants.tanks.fittable import TankFittable
 from tank_control.plants.tanks.guard import OverflowGuard
 from tank_control.plants.tanks.laws import TankLaws, TankParameters
 from tank_control.plants.tanks.plumbing import Plumbing, plumbing_of
@@ -155,6 +157,9 @@ class TankRig(Rig):
         for pump, factor in zip(document["pumps"].values(), p.gain.tolist(), strict=True):
             if "curve" in pump:
                 pump["curve"]["flows"] = [flow * factor for flow in pump["curve"]["flows"]]
+
+    def fittable(self) -> TankFittable:
+        return TankFittable(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         return OverflowGuard(self, self.plumbing, options)

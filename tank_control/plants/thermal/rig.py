@@ -6,11 +6,13 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.linear.graphs import reaches
+from tank_control.plants.fittable import Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
-from tank_control.plants.rig import Key, Rig, Words
+from tank_control.plants.rig import Rig, Words
 from tank_control.plants.thermal.file import ThermalFile
+from tank_control.plants.thermal.fittable import ThermalFittable
 from tank_control.plants.thermal.guard import CutoutGuard
 from tank_control.plants.thermal.laws import ThermalLaws, ThermalParameters
 
@@ -102,6 +104,9 @@ class ThermalRig(Rig):
 
     def _write_factors(self, document: dict[str, Any]) -> None:
         """Every parameter has a key."""
+
+    def fittable(self) -> ThermalFittable:
+        return ThermalFittable(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         p = self.parameters
