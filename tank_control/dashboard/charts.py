@@ -8,10 +8,10 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.dashboard.feed import Feed
-from tank_control.dashboard.wording import flow_scale, input_scale
+from tank_control.dashboard.wording import flow_scale, input_scale, usual_flow
 from tank_control.plants.rig import Rig
 from tank_control.results.palette import colour
-from tank_control.results.shown_units import difference_scale, level_label, level_scale
+from tank_control.results.shown_units import axis_label, difference_scale, level_label, level_scale
 from tank_control.signals import DisturbanceKind
 
 Options = dict[str, Any]
@@ -76,14 +76,16 @@ def _time_span(times: Array, period: float, prediction: tuple[Array, Array] | No
 
 def _state_lines(rig: Rig, columns: dict[str, Array], prediction: tuple[Array, Array] | None) -> list[_Line]:
     times = columns["time"]
-    axis = _Axis(level_label(rig), level_scale(rig)[0], float(rig.span.min()))
+    axes = [_Axis(level_label(rig, at), level_scale(rig, at)[0], span) for at, span in enumerate(rig.span.tolist())]
     lines = []
     for index, name in enumerate(rig.states):
+        axis = axes[index]
         if name in rig.sensors:
             lines.append(_Line(name, index, axis, times, columns[f"measured.{name}"]))
         else:
             lines.append(_Line(f"{name} (estimated)", index, axis, times, columns[f"estimate.{name}"], "estimated"))
     for index, name in zip(rig.output_index.tolist(), rig.outputs, strict=True):
+        axis = axes[index]
         set_points = columns[f"reference.{name}"]
         lines.append(_Line(f"{name} set point", index, axis, times, set_points, "set point", held=True))
         if prediction is not None:
@@ -95,8 +97,7 @@ def _input_lines(rig: Rig, columns: dict[str, Array]) -> list[_Line]:
     lines = []
     for index, name in enumerate(rig.inputs):
         factor, unit = input_scale(rig, index)
-        label = f"Input ({unit})" if unit else "Input"
-        axis = _Axis(label, factor, float(rig.input_max[index] - rig.input_min[index]))
+        axis = _Axis(axis_label("Input", unit), factor, float(rig.input_max[index] - rig.input_min[index]))
         lines.append(_Line(name, index, axis, columns["time"], columns[f"input.{name}"], held=True))
     return lines
 
@@ -105,20 +106,25 @@ def _disturbance_lines(feed: Feed, rig: Rig, times: Array) -> list[_Line]:
     """The present kind of disturbance and, after a switch, the kind that the estimator gave before."""
     lines = []
     for age, disturbances in enumerate(feed.history.disturbances(rig)):
-        if disturbances.kind == DisturbanceKind.INFLOW:
-            what = "inflow"
-            factor, unit = flow_scale(rig)
-            sizes = rig.capacity * rig.span / rig.time_scale
-        else:
-            what = "offset"
-            factor, unit = difference_scale(rig)
-            sizes = rig.span
-        label = f"{what.capitalize()} ({unit})" if age else f"Disturbance: estimated {what} ({unit})"
-        axis = _Axis(label, factor, float(sizes.min()))
+        what = "inflow" if disturbances.kind == DisturbanceKind.INFLOW else "offset"
         for name, values in zip(disturbances.names, disturbances.values.T, strict=True):
-            shown = f"{name} {what}" if age else name
-            lines.append(_Line(shown, rig.states.index(name), axis, times, values, "estimated" if age else "measured"))
+            state = rig.states.index(name)
+            if name in rig.lag_states:
+                continue
+            axis = _disturbance_axis(rig, state, disturbances.kind, what.capitalize() if age else f"Estimated {what}")
+            if age:
+                lines.append(_Line(f"{name} {what}", state, axis, times, values, "estimated"))
+            else:
+                lines.append(_Line(name, state, axis, times, values))
     return lines
+
+
+def _disturbance_axis(rig: Rig, state: int, kind: DisturbanceKind, title: str) -> _Axis:
+    if kind == DisturbanceKind.INFLOW:
+        factor, unit = flow_scale(rig, state)
+        return _Axis(axis_label(title, unit), factor, usual_flow(rig, state))
+    factor, unit = difference_scale(rig, state)
+    return _Axis(axis_label(title, unit), factor, float(rig.span[state]))
 
 
 def _chart(lines: list[_Line], span: tuple[float, float], period: float) -> Options:

@@ -42,7 +42,7 @@ class SetPointCard:
             self._outcome = StatusLine("outcome", "setpoint")
             self._projection = StatusLine("outcome", "projection")
         with row:
-            self._values = NumberFields(rig.outputs, [level_scale(rig)] * len(rig.outputs))
+            self._values = NumberFields(rig.outputs, [level_scale(rig, state) for state in rig.output_index.tolist()])
             visitor.button("Set", self._set, self._outcome, self._values.elements)
 
     def refresh(self) -> None:
@@ -56,7 +56,8 @@ class SetPointCard:
         self._values.follow(requested if constant is None else constant, drifting=constant is None)
         self._outcome.refresh()
         if reference and reference.reason and (constant is None or np.allclose(constant, requested)):
-            held = ", ".join(level_text(self._rig, value) for value in followed)
+            values = zip(followed.tolist(), self._rig.output_index.tolist(), strict=True)
+            held = ", ".join(level_text(self._rig, value, state) for value, state in values)
             self._projection.say(f"Projected to {held}, the nearest that can be held: {reference.reason}.", "warn")
         else:
             self._projection.say("")

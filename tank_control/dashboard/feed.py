@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.controllers import CONTROLLERS
 from tank_control.dashboard.history import History, row_of
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
@@ -17,8 +18,6 @@ from tank_control.plants.rig import Rig
 from tank_control.results.sample import Columns, Sample
 from tank_control.signals import Command, Estimate, Measurement, Reference, Signal
 from tank_control.simulation.schedule import Schedule
-
-OPEN_LOOP_TYPES = ("manual", "open_loop")
 
 _MODEL_SOURCES = ("controller", "reference", "estimator", "hardware", "simulator")  # the first one there gives the rig
 _OTHER_PLANT = {"simulator": "hardware", "hardware": "simulator"}
@@ -72,7 +71,7 @@ class Feed:
         self.rig = self._model().rig
 
     def _remember_closed_loop(self, experiment: Experiment, previous: Experiment | None) -> None:
-        if experiment.type_of("controller") not in OPEN_LOOP_TYPES:
+        if not is_open_loop(experiment.type_of("controller")):
             self.closed_loop = experiment.file.controller
         elif previous is not None and previous.name != experiment.name:
             self.closed_loop = None
@@ -104,7 +103,7 @@ class Feed:
     @property
     def loop_is_open(self) -> bool:
         """Whether the controller ignores the measurements."""
-        return self.controller_type in OPEN_LOOP_TYPES
+        return is_open_loop(self.controller_type)
 
     def take_signal(self, signal: Signal) -> None:
         """Take in a message of the loop."""
@@ -155,7 +154,7 @@ class Feed:
         assert self.rig is not None
         rig = self.rig
         if self.state in _INPUTS_SAFE:
-            return np.zeros(len(rig.inputs))
+            return rig.safe_input.copy()
         measurement = self.latest(Measurement)
         command = self.latest(Command)
         acting = measurement.applied if measurement and self.state != "offline" else None
@@ -219,6 +218,11 @@ class Feed:
         return schedule.inflow(measurement.step if measurement else 0)
 
 
+def is_open_loop(controller: str) -> bool:
+    """Whether a type ignores the measurements. One that is named by an import path is never imported."""
+    return controller in CONTROLLERS.names and CONTROLLERS.find(controller).open_loop
+
+
 def layout(rig: Rig) -> tuple[tuple[str, ...], ...]:
     """The names and units that decide what the page shows, and what its fields mean."""
-    return rig.states, rig.inputs, rig.sensors, rig.outputs, tuple(rig.input_units)
+    return rig.states, rig.inputs, rig.sensors, rig.outputs, rig.input_units, rig.state_units

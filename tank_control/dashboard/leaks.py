@@ -9,14 +9,14 @@ from nicegui import ui
 from tank_control.dashboard.fields import read_number
 from tank_control.dashboard.visitor import Visitor
 from tank_control.dashboard.widgets import StatusLine, card, field_row
-from tank_control.dashboard.wording import flow_scale
+from tank_control.dashboard.wording import flow_scale, usual_flow
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.signals import Measurement
 
 # The end of a leak that a page has opened, in s. By it any dashboard tells those from the experiment's own.
 _UNTIL_CLOSED = 1e15
-_SUGGESTED_SHARE = 0.03  # of the largest flow that the inputs can give
+_SUGGESTED_SHARE = 0.03  # of the flow that the inputs can give a state
 
 Disturbance = dict[str, Any]  # an entry of `simulation.disturbances`
 
@@ -40,25 +40,41 @@ def open_leak(disturbances: list[Disturbance], state: str, flow: float, time: fl
     return [*others, {"at": time, "until": _UNTIL_CLOSED, "into": state, "flow": flow}]
 
 
+def suggested_flow(rig: Rig, state: int) -> float:
+    """A leak that is easy to see, and that the inputs can make up for."""
+    reach = np.abs(rig.jacobians(rig.nearest_point.state)[1]) @ rig.input_range * rig.capacity
+    return _SUGGESTED_SHARE * (float(reach[state]) or usual_flow(rig, state))
+
+
 class LeakCard:
-    """Takes water from a tank, or lets heat into a zone."""
+    """Takes water from a tank, lets heat into a zone, or adds to a state's rate."""
 
     def __init__(self, visitor: Visitor, namespace: str, rig: Rig) -> None:
         self._visitor = visitor
         self._namespace = namespace
         self._rig = rig
-        self._water = rig.unit("level") == "m"
-        factor, unit = flow_scale(rig)
-        supply = np.abs(rig.jacobians(rig.nearest_point.state)[1] * rig.capacity[:, None])
-        suggested = float(f"{_SUGGESTED_SHARE * factor * (supply @ (rig.input_max - rig.input_min)).max():.1g}")
-        with card("Leak" if self._water else "Heat leak") as self._card:
+        with card(rig.diagram.leak.title) as self._card:
             row = field_row()
             self._outcome = StatusLine("outcome", "leak")
         with row:
-            self._where = ui.select(list(rig.states), label="Where", value=rig.outputs[0]).props("dense outlined")
-            self._flow = ui.input("Flow", value=f"{suggested:g}", suffix=unit).props("dense outlined autocomplete=off")
+            places = list(rig.states[: len(rig.diagram.vessels)])
+            self._where = ui.select(places, label="Where", value=rig.outputs[0], on_change=self._fit_flow)
+            self._where.props("dense outlined")
+            self._flow = ui.input("Flow").props("dense outlined autocomplete=off")
             visitor.button("Open", self._open, self._outcome, [self._flow])
             visitor.button("Close all", self._close, self._outcome).props("outline")
+        self._fit_flow()
+
+    @property
+    def _state(self) -> int:
+        return self._rig.states.index(self._where.value)
+
+    def _fit_flow(self) -> None:
+        """Give the field the unit of the chosen state and, if that is a new unit, a flow that suits it."""
+        factor, unit = flow_scale(self._rig, self._state)
+        if unit != self._flow.props.get("suffix"):
+            self._flow.props["suffix"] = unit
+            self._flow.value = f"{float(f'{factor * suggested_flow(self._rig, self._state):.1g}'):g}"
 
     def refresh(self) -> None:
         """Show the card while the plant is a simulator."""
@@ -75,10 +91,10 @@ class LeakCard:
         return simulator.simulation.as_dict()["disturbances"], measurement.time
 
     async def _open(self) -> None:
-        flow = read_number(self._flow.value or "", "Flow", flow_scale(self._rig))
+        flow = read_number(self._flow.value or "", "Flow", flow_scale(self._rig, self._state))
         state = str(self._where.value)
         disturbances, time = self._present()
-        changed = open_leak(disturbances, state, -flow if self._water else flow, time)
+        changed = open_leak(disturbances, state, self._rig.diagram.leak.sign * flow, time)
         await self._send(changed, f"the leak in {state} is {'open' if flow else 'closed'}")
 
     async def _close(self) -> None:

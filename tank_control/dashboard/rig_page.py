@@ -7,7 +7,7 @@ from nicegui import ui
 
 from tank_control.dashboard.charts import charts
 from tank_control.dashboard.controls import ManualCard, SetPointCard
-from tank_control.dashboard.drawing import Drawing
+from tank_control.dashboard.drawing.picture import Drawing
 from tank_control.dashboard.feed import Feed, layout
 from tank_control.dashboard.frame import Frame
 from tank_control.dashboard.leaks import LeakCard
@@ -46,7 +46,8 @@ class RigPage:
             with ui.element("div").classes("column-of-cards"):
                 with card("Rig").classes("live"):
                     self._picture = ui.html(sanitize=False).classes("picture")  # the drawing escapes every name
-                    has_hidden_states = len(rig.sensors) < len(rig.states)
+                    self._captions = ui.label().classes("captions")
+                    has_hidden_states = len(rig.sensors) < len(rig.diagram.vessels)
                     ui.label(f"{_ESTIMATES_KEY} {_KEY}" if has_hidden_states else _KEY).classes("hint")
                 self._set_points = SetPointCard(self._visitor, self._namespace, rig)
                 self._manual = ManualCard(self._visitor, self._namespace, rig)
@@ -68,7 +69,8 @@ class RigPage:
                 self._build(feed.rig)
             self._rig = feed.rig
             self._drawing = Drawing(feed.rig)
-        self._picture.set_content(self._drawing.svg(feed.now(), feed.leaks()))
+            self._captions.set_text("\n".join(feed.rig.diagram.captions))
+        self._picture.set_content(self._drawing.svg(feed.now(), feed.leaks(), status.failed_sensors))
         self._set_points.refresh()
         self._manual.refresh()
         self._leak.refresh()

@@ -4,17 +4,21 @@ import time
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from tank_control.dashboard.feed import OPEN_LOOP_TYPES, Feed
+from tank_control.dashboard.feed import Feed, is_open_loop
 from tank_control.operator.reports import SILENCE, Report, RigReport
-from tank_control.results.shown_units import error_scale
+from tank_control.results.shown_units import error_text
 from tank_control.ros.diagnostics import ERROR
 from tank_control.signals import Command, Estimate, Measurement, Reference
 
 _STATES = {  # the badge's text, its tone, and what the state means
-    "waiting": ("Waiting", "warn", "The rig has not started yet, and everything is off."),
+    "waiting": ("Waiting", "warn", "The rig has not started yet."),
     "running": ("Running", "good", "The controller is running the rig."),
     "stopped": ("Stopped", "bad", "Stopped{since}. Nothing starts again until someone presses Resume."),
-    "timed_out": ("No commands", "bad", "{cause}, so the rig has switched off. It starts again when commands return."),
+    "timed_out": (
+        "No commands",
+        "bad",
+        "{cause}, so the inputs are at their safe values. The rig starts again when commands return.",
+    ),
     "guarded": ("Guarded", "warn", "The guard has stepped in: a value is near its limit, or its sensor has failed."),
     "offline": ("Hardware offline", "bad", "The hardware does not answer. Check its cable and its power."),
     "finished": ("Finished", "over", "The experiment has run to its end. These are its last values."),
@@ -26,7 +30,7 @@ _STATES = {  # the badge's text, its tone, and what the state means
 _STAGES = {"estimator": Estimate, "reference": Reference, "controller": Command}
 _SAMPLING = ("running", "stopped", "timed_out", "guarded")
 _RESTATED = ("running", "stopped", "no good command")  # parts of the plant's message that `meaning` has said
-_OPEN_LOOP = "Open loop: the inputs are set by hand, and nothing follows the set points."
+_OPEN_LOOP = "Open loop: the inputs ignore the measurements, and nothing follows the set points."
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Status:
     meaning: str = _STATES["missing"][2]
     problems: list[str] = field(default_factory=list)  # the worst first
     lacking: tuple[str, ...] = ()  # the stages that are not running
+    failed_sensors: tuple[str, ...] = ()
     controller: dict[str, str] = field(default_factory=dict)  # its diagnostics, while it lives
     error: str = ""  # the largest control error with its unit, while that is known
 
@@ -81,7 +86,7 @@ def status_of(report: RigReport, feed: Feed | None) -> Status:
     lacking = tuple(kind for kind in _STAGES if _is_lacking(kind, report, feed, state))
     live = report.nodes.get("controller")
     controller = live.values if live and not live.silent else {}
-    is_open = controller.get("type") in OPEN_LOOP_TYPES
+    is_open = is_open_loop(controller.get("type", ""))
     cause = _not_running(lacking) if lacking else "No usable command arrives"
     meaning = _describe(state)[2].format(since=_since(values.get("stopped_since")), cause=cause)
 
@@ -104,6 +109,7 @@ def status_of(report: RigReport, feed: Feed | None) -> Status:
         meaning=meaning,
         problems=problems,
         lacking=lacking,
+        failed_sensors=_names(values.get("failed_sensors", "")),
         controller=controller,
         error=_error(live) if live and state in _SAMPLING and not lacking else "",
     )
@@ -129,6 +135,10 @@ def _is_lacking(kind: str, report: RigReport, feed: Feed | None, state: str) -> 
     if feed is None or time.monotonic() - feed.opened_at < SILENCE:  # too early to say
         return False
     return signal is None and feed.latest(Measurement) is not None and state in _SAMPLING
+
+
+def _names(listed: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in listed.split(",") if name)
 
 
 def _not_running(kinds: tuple[str, ...]) -> str:
@@ -162,8 +172,7 @@ def _error(controller: Report) -> str:
     error = controller.number("error")
     if error is None:
         return ""
-    factor, unit = error_scale(controller.values.get("unit", ""))
-    return f"{error * factor:.2f}\xa0{unit}".strip()
+    return error_text(error, controller.values.get("unit", "")).replace(" ", "\xa0")  # the unit stays on its line
 
 
 def sentence(text: str) -> str:

@@ -15,11 +15,13 @@ from tank_control.experiments.catalogue import Row, purpose_of, rows_of
 from tank_control.plants.rig import Rig
 
 _SECTION = "controller"
+_FILE_KEYS = ("file", "origin")  # a running node opens no file for anyone; what was read from it is in the other keys
 
 
 def _rows(name: str) -> list[Row]:
     """The settings of a built-in type. One that a rig names by an import path is never imported."""
-    return rows_of(CONTROLLERS.find(name).Settings) if name in CONTROLLERS.names else []
+    rows = rows_of(CONTROLLERS.find(name).Settings) if name in CONTROLLERS.names else []
+    return [row for row in rows if row.key not in _FILE_KEYS]
 
 
 def _purpose(name: str) -> str:

@@ -15,6 +15,8 @@ from tank_control.errors import InputError
 from tank_control.linear.model import Equilibrium, LinearModel
 from tank_control.plants.derivatives import Derivatives
 from tank_control.plants.fittable import Fittable, Key
+
+from tank_control.plants.diagram import Diagram
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.layout import RigFile
 from tank_control.plants.model import formulas
@@ -125,6 +127,15 @@ class Rig(ABC):
     @abstractmethod
     def guard(self, options: GuardOptions) -> Guard:
         """A new guard for this rig."""
+
+    @abstractmethod
+    def _diagram(self) -> Diagram:
+        """Its parts and how they are joined."""
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """What a picture of it shows."""
+        return self._diagram()
 
     def coordinates(self, state: Array, index: Any = ...) -> Array:
         """The levels at `index`, in the coordinates in which set points are projected and smoothed."""

@@ -24,7 +24,7 @@ _QUANTITIES = {"m": "Level", "degC": "Temperature", "K": "Temperature", "m^3/s":
 
 def unit_of(rig: "Rig", quantity: str, state: int | None = None) -> str:
     """The rig's own unit for a state's "level", "difference" or "flow"."""
-    return rig.unit(quantity, int(rig.output_index[0]) if state is None else state)
+    return rig.unit_of(rig.outputs[0] if state is None else rig.states[state], quantity)
 
 
 def to_common_unit(rig: "Rig") -> Array:

@@ -1,47 +1,18 @@
-import json
 import time
-import xml.etree.ElementTree as ET
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from support.random_rigs import random_rig
+from support.feeds import fed
 from tank_control import load_experiment, load_rig
 from tank_control.dashboard.charts import charts
-from tank_control.dashboard.drawing import Drawing, places
+from tank_control.dashboard.drawing.picture import Drawing
 from tank_control.dashboard.feed import Feed, layout
 from tank_control.dashboard.history import ROWS
 from tank_control.dashboard.wording import flow_text, level_text, unit_text
-from tank_control.files.locations import shipped
 from tank_control.settings import Quantity
 from tank_control.signals import DisturbanceKind, SafetyState
-from tank_control.simulation.offline import OfflineLoop
-
-
-def fed(experiment, steps):
-    feed, loop = Feed(), OfflineLoop(experiment := load_experiment(experiment))
-    feed.take_settings("simulator", experiment.to_json(), "{}")
-    for _ in range(steps):
-        sample = loop.step()
-        for signal in (sample.estimate, sample.measurement, sample.command, sample.reference):
-            feed.take_signal(signal)
-    return feed, sample
-
-
-@pytest.mark.parametrize("rig", [*shipped("rigs"), *range(8)])
-def test_any_rig_is_drawn_with_each_part_in_a_place_of_its_own(rig):
-    feed, _ = fed({"rig": rig if isinstance(rig, str) else random_rig(rig)}, 2)
-    picture = ET.fromstring(Drawing(feed.rig).svg(feed.now(), feed.leaks()))
-    tanks = [(part.get("x"), part.get("y")) for part in picture.findall("rect[@class='inside']")]
-    assert len(set(tanks)) == len(feed.rig.states)
-    assert len(picture.findall("circle")) == len(feed.rig.inputs)
-    assert len(picture.findall("rect[@class='estimated']")) == len(feed.rig.states) - len(feed.rig.sensors)
-    json.dumps(charts(feed), allow_nan=False)
-
-
-def test_a_tank_stands_above_the_one_that_it_drains_into():
-    assert places([-1, -1, 0, 0, 2]) == [(0, 0), (2, 0), (0, 1), (1, 1), (0, 2)]
 
 
 def test_the_history_is_bounded_and_a_new_run_clears_it():

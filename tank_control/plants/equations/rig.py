@@ -7,6 +7,8 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
+from tank_control.plants.diagram import Diagram
+from tank_control.plants.equations.diagram import diagram_of
 from tank_control.plants.equations.file import EquationFile, State
 from tank_control.plants.equations.fittable import EquationFittable
 from tank_control.plants.equations.laws import EquationLaws, EquationParameters
@@ -137,6 +139,9 @@ class EquationRig(Rig):
 
     def fittable(self) -> EquationFittable:
         return EquationFittable(self, self.file)
+
+    def _diagram(self) -> Diagram:
+        return diagram_of(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         everything = np.ones((len(self.states), len(self.inputs)), dtype=bool)

@@ -7,12 +7,15 @@ import numpy as np
 
 from tank_control.arrays import Array, matvec
 from tank_control.plants.fittable import Key
+
+from tank_control.plants.diagram import Diagram
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model import formulas
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
 from tank_control.plants.rig import Rig, Words
 from tank_control.plants.tanks.assembly import keys_of, laws_of, parameters_of
+from tank_control.plants.tanks.diagram import diagram_of
 from tank_control.plants.tanks.file import TankFile
 from tank_control.plants.tanks.fittable import TankFittable
 from tank_control.plants.tanks.guard import OverflowGuard
@@ -160,6 +163,9 @@ class TankRig(Rig):
 
     def fittable(self) -> TankFittable:
         return TankFittable(self, self.file)
+
+    def _diagram(self) -> Diagram:
+        return diagram_of(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         return OverflowGuard(self, self.plumbing, options)

@@ -11,6 +11,13 @@ from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
 from tank_control.plants.rig import Rig, Words
+
+from tank_control.plants.diagram import Diagram
+from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.model.formulas import Entry
+from tank_control.plants.network import laplacian, share_matrix
+from tank_control.plants.rig import Rig, Words
+from tank_control.plants.thermal.diagram import diagram_of
 from tank_control.plants.thermal.file import ThermalFile
 from tank_control.plants.thermal.fittable import ThermalFittable
 from tank_control.plants.thermal.guard import CutoutGuard
@@ -107,6 +114,9 @@ class ThermalRig(Rig):
 
     def fittable(self) -> ThermalFittable:
         return ThermalFittable(self, self.file)
+
+    def _diagram(self) -> Diagram:
+        return diagram_of(self, self.file)
 
     def guard(self, options: GuardOptions) -> Guard:
         p = self.parameters

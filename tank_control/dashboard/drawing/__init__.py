@@ -1,0 +1,1 @@
+"""A rig as a live SVG picture, drawn from the diagram that its kind gives."""
