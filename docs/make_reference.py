@@ -10,7 +10,7 @@ import tank_control
 from tank_control.cli.main import COMMANDS, parser_of
 from tank_control.experiments.catalogue import Row, catalogue, purpose_of, rows_of
 from tank_control.experiments.experiment import ExperimentFile
-from tank_control.experiments.hardware_settings import PumpChannel, SensorChannel, WatchdogRegister
+from tank_control.experiments.hardware_settings import PumpChannel, SensorChannel, SwitchChannel, WatchdogRegister
 from tank_control.experiments.lab import LabFile, LabRig
 from tank_control.experiments.simulation_settings import Disturbance, SensorFailure
 from tank_control.files.documents import read_document
@@ -98,6 +98,7 @@ def pages() -> dict[str, str]:
         "An entry of `simulation.sensor_failures`": SensorFailure,
         "`hardware.sensors.NAME`": SensorChannel,
         "`hardware.pumps.NAME`": PumpChannel,
+        "`hardware.switches.NAME`": SwitchChannel,
         "`hardware.watchdog`": WatchdogRegister,
     }
     public = "These names of `tank_control` are its public Python interface. Its other modules may change."

@@ -113,7 +113,7 @@ def _obey(typed: str, emulator: Emulator, rig: Rig) -> str:
 
 
 def _readout(emulator: Emulator, rig: Rig) -> str:
-    levels = [f"{name} {emulator.levels[at]:.4g} {rig.unit('level', at)}" for at, name in enumerate(rig.states)]
+    levels = [f"{name} {emulator.levels[at]:.4g} {rig.state_units[at]}" for at, name in enumerate(rig.states)]
     drives = [f"{name} {emulator.drives[at]:.4g} {rig.input_units[at]}" for at, name in enumerate(rig.inputs)]
     switches = [f"{name} open" for name in emulator.open_switches]
     return ", ".join(levels + drives + switches)

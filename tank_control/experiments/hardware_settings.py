@@ -159,9 +159,10 @@ class HardwareSettings(Settings):
     @classmethod
     def _known_sensors(cls, entries: Any, info: ValidationInfo) -> Any:
         layout: Layout | None = info.context
-        if layout is not None and isinstance(entries, dict):
-            _check_names(entries, layout.names("sensor"), "sensors")
-        return entries
+        if layout is None or not isinstance(entries, dict):
+            return entries
+        _check_names(entries, layout.names("sensor"), "sensors")
+        return {name: _in_units(name, entry, _sensor_units(layout, name)) for name, entry in entries.items()}
 
     @field_validator("pumps", mode="before")
     @classmethod
@@ -169,9 +170,8 @@ class HardwareSettings(Settings):
         layout: Layout | None = info.context
         if layout is None or not isinstance(entries, dict):
             return entries
-        names = layout.names("input")
-        _check_names(entries, names, "pumps")
-        return {name: _in_unit(name, entry, layout.unit("input", names.index(name))) for name, entry in entries.items()}
+        _check_names(entries, layout.names("input"), "pumps")
+        return {name: _in_units(name, entry, _pump_units(layout, name)) for name, entry in entries.items()}
 
 
 def _check_names(entries: dict[str, Any], names: tuple[str, ...], kind: str) -> None:
@@ -180,15 +180,24 @@ def _check_names(entries: dict[str, Any], names: tuple[str, ...], kind: str) -> 
             raise InputError(f"is not one of the rig's {kind}. {suggest(name, names)}", key=name)
 
 
-def _in_unit(name: str, entry: Any, unit: str) -> Any:
-    """A pump's entry with its quantities read in that pump's unit, which need not be the first pump's."""
+def _sensor_units(layout: Layout, name: str) -> dict[str, str]:
+    return {"scale": layout.unit_of(name, "difference"), "offset": layout.unit_of(name)}
+
+
+def _pump_units(layout: Layout, name: str) -> dict[str, str]:
+    unit = layout.unit("input", layout.names("input").index(name))
+    return {"scale": unit, "offset": unit, "dead_zone": unit, "gain": f"m^3/s/({unit})"}
+
+
+def _in_units(name: str, entry: Any, units: dict[str, str]) -> Any:
+    """An entry with its quantities read in that channel's own units, which need not be the first channel's."""
     if not isinstance(entry, dict):
         return entry
     read = dict(entry)
-    for key in ("scale", "offset", "dead_zone", "gain"):
+    for key, unit in units.items():
         try:
             if entry.get(key) is not None:
-                read[key] = quantity(entry[key], f"m^3/s/({unit})" if key == "gain" else unit)
+                read[key] = quantity(entry[key], unit)
         except InputError as error:
             raise error.within(key=f"{name}.{key}") from None
     return read

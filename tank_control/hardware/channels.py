@@ -16,7 +16,6 @@ from tank_control.hardware.addresses import Address, Addresses, channels_of, fam
 from tank_control.hardware.protocols.driver import Raw
 from tank_control.hardware.protocols.frames import FULL_SCALE
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks.rig import TankRig
 
 FAR_OUTSIDE = 0.1  # of a sensor's range: a reading further out than this is a failed sensor
 _NOMINAL_MARGIN = 0.125  # of the range, at each end
@@ -24,6 +23,7 @@ _SATURATED = 0.99  # a converter whose top is lower than this share of the range
 _LIVE_ZERO = 0.04  # of the range: the least by which a raw 0 must lie below an empty tank to be told from one
 _NEAR_ZERO = 0.75  # of the way from an empty tank's reading to a raw 0: beyond this, the sensor is unplugged
 _FLOAT_ROUNDING = 1e-6  # of an input's range
+_TILT = 1e-12
 _LOGIC_THRESHOLD = 0.5
 
 
@@ -106,11 +106,11 @@ class Pumps(_Converters):
         entries = [settings.pumps.get(name, PumpChannel()) for name in rig.inputs]
         # A cooler's input is negative, so its far end is its min.
         negative = rig.input_max <= 0
-        near = np.maximum(rig.input_min, 0.0)
+        near = clip(np.zeros(len(rig.inputs)), rig.input_min, rig.input_max)
         full = np.where(negative, rig.input_min, rig.input_max)
         super().__init__(Addresses(rig, settings).pumps, entries, near, full)
         self._rig = rig
-        self.safe: Array = np.zeros(len(rig.inputs))
+        self.safe: Array = rig.safe_input
         self.off = self.counts(self.safe)
         """The raw values that give the `safe` inputs."""
         self._tolerance = np.maximum(self.resolution, _FLOAT_ROUNDING * (rig.input_max - rig.input_min))
@@ -121,9 +121,9 @@ class Pumps(_Converters):
                     "Correct its offset, or set signed.",
                     key=self.addresses[at].key,
                 )
-        reached = self.values(self.counts(full))
-        self.short = [name for at, name in enumerate(rig.inputs) if abs(reached[at] - full[at]) > self._tolerance[at]]
-        """The pumps whose channel cannot give their `max`."""
+        misses = [np.abs(self.values(self.counts(end)) - end) for end in (rig.input_min, rig.input_max)]
+        self.short = [rig.inputs[at] for at in np.flatnonzero(np.maximum(*misses) > self._tolerance)]
+        """The pumps whose channel cannot give their whole range."""
         self._curves = {
             at: _drive_curve(rig, at, entry)
             for at, entry in enumerate(entries)
@@ -160,20 +160,25 @@ class Pumps(_Converters):
         return raw, weak | (np.abs(self.values(raw) - drives) > self._tolerance)
 
 
-def _drive_curve(rig: Rig, at: int, entry: PumpChannel) -> tuple[list[float], list[float]]:
-    """The model's inputs and the real drives that give the same flows: none, the dead zone's edge, and the most."""
+def _drive_curve(rig: Rig, at: int, entry: PumpChannel) -> tuple[Array, Array]:
+    """The model's inputs and the real drives that give the same flows, from none to the real pump's most."""
     key = f"hardware.pumps.{rig.inputs[at]}"
-    if not isinstance(rig, TankRig):
+    if rig.hydraulics is None or at >= len(rig.hydraulics.curves):
         raise InputError("only a pump has a gain and a dead zone. Remove them.", key=key)
-    gain = rig.parameters.gain[at]
-    edge = rig.effective_min[at]
+    model = rig.hydraulics.curves[at]
     most = rig.input_max[at]
-    real_edge = edge if entry.dead_zone is None else entry.dead_zone
-    if real_edge >= most:
-        cause = f'is {real_edge:g}, not below the max of {most:g}. Run "tankctl calibrate" again.'
+    dead_zone = model.dead_zone if entry.dead_zone is None else entry.dead_zone
+    if dead_zone >= most:
+        cause = f'is {dead_zone:g}, not below the max of {most:g}. Run "tankctl calibrate" again.'
         raise InputError(cause, key=f"{key}.dead_zone")
-    most_flow = (most - real_edge) * (entry.gain or gain)
-    return [0.0, edge, edge + most_flow / gain], [0.0, real_edge, most]
+    real = model.stretched(entry.gain or model.gain, dead_zone)
+    # A flat stretch of a curve is given the slightest slope, so that each flow has one input.
+    tilt = 1 + _TILT * np.arange(len(model.flows))
+    model_flows = model.flows * tilt
+    real_flows = real.flows * tilt
+    flows = np.union1d(real_flows, model_flows[model_flows < real_flows[-1]])
+    inputs = np.interp(flows, model_flows, model.inputs) + np.maximum(flows - model_flows[-1], 0.0) / model.gain
+    return np.append(0.0, inputs), np.append(0.0, np.interp(flows, real_flows, real.inputs))
 
 
 def switch_thresholds(settings: HardwareSettings) -> dict[str, float]:

@@ -158,7 +158,7 @@ class Wiring:
                 'If they are, write scale: 1. If not, run "tankctl calibrate".'
             )
         for name in self.pumps.short:
-            yield f"{name} cannot reach its max. Check the scale and sign in hardware.pumps.{name}."
+            yield f"{name} cannot reach both its min and its max. Check the scale and sign in hardware.pumps.{name}."
 
     def _watchdog_warning(self) -> str:
         if self._family == "tclab":

@@ -187,11 +187,15 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
 
     def set_stopped(self, stopped: bool) -> None:
         with self._plant_lock():
-            super().set_stopped(stopped or bool(self.tripped_switches))
+            super().set_stopped(stopped)
 
     @property
     def tripped_switches(self) -> list[str]:
         return self._plant.stopped_by
+
+    @property
+    def open_switches(self) -> list[str]:
+        return self._plant.link.open_switches if self._sampler else []
 
     def _store_switch_stop(self) -> None:
         """The plant has stopped itself already. This makes that a stop like any other."""
@@ -212,8 +216,8 @@ class HardwareNode(LifecycleNodeMixin, PlantNode):
         return f"the device has not confirmed that the pumps are off, and {outlook}"
 
     def resume_refusal(self) -> str:
-        if self._sampler and (names := self._plant.link.open_switches):
-            return f"the switch {', '.join(names)} is open, or its wire is broken"
+        if refusal := super().resume_refusal():
+            return refusal
         if self._active or self._will_activate:
             return ""
         return f"the hardware node is {self._lifecycle_label()}, so the pumps stay off until {self.way_to_resume()}"

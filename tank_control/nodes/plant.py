@@ -194,7 +194,17 @@ class PlantNode(LoopNode, ABC):
 
     def set_stopped(self, stopped: bool) -> None:
         """Take the pumps from the controller, or give them back."""
-        self.supervisor.stopped = stopped
+        self.supervisor.stopped = stopped or bool(self.tripped_switches)
+
+    @property
+    def tripped_switches(self) -> list[str]:
+        """The switches that have stopped the plant, until it is resumed."""
+        return []
+
+    @property
+    def open_switches(self) -> list[str]:
+        """The switches that are open now."""
+        return []
 
     def hold_stop(self) -> None:
         """Stop, until someone resumes."""
@@ -210,6 +220,8 @@ class PlantNode(LoopNode, ABC):
 
     def resume_refusal(self) -> str:
         """Why `resume` could not give the pumps back, or ""."""
+        if names := self.open_switches:
+            return f"the switch {', '.join(names)} is open, or its wire is broken"
         return ""
 
     def resumed(self) -> None:
@@ -224,7 +236,8 @@ class PlantNode(LoopNode, ABC):
         stop = self.stop_record.stop
         since = f" since {_date(stop.since)}" if stop else ""
         outcome = "a stop holds" if self.stop_doubt() else "the pumps are off"
-        return f"stopped{since}: {outcome} until {self.way_to_resume()}"
+        cause = f" by the switch {', '.join(self.tripped_switches)}" if self.tripped_switches else ""
+        return f"stopped{cause}{since}: {outcome} until {self.way_to_resume()}"
 
     def _describe_unstored_stop(self) -> str:
         return f"the stop could not be stored ({self.stop_record.problem}), so a restart would end it"
@@ -329,6 +342,8 @@ class PlantNode(LoopNode, ABC):
             if self.stop_record.problem:
                 health.values["stop_not_stored"] = self.stop_record.problem
                 health.add(ERROR, self._describe_unstored_stop())
+        if self.tripped_switches:
+            health.values["tripped_switches"] = ", ".join(self.tripped_switches)
         if supervisor.rival is not None:
             health.add(WARN, f'a second controller, "{supervisor.rival}", is ignored')
         elif supervisor.refused > self._refusals_reported:

@@ -53,7 +53,7 @@ class SimulatorNode(PlantNode):
         self._nudges = 0  # how often it has been repeated
         self._refused_only = False  # the current sample has had commands, but none that was taken
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10) if self.option("publish_clock") else None
-        if not self.option("autostart"):
+        if not self.option("autostart") or self.tripped_switches:
             self.stop_record.hold()
         self.open()
 
@@ -63,6 +63,18 @@ class SimulatorNode(PlantNode):
 
     def offer(self, command: Command) -> str:
         return self._simulator.offer(command)
+
+    @property
+    def tripped_switches(self) -> list[str]:
+        return self._simulator.tripped_switches
+
+    @property
+    def open_switches(self) -> list[str]:
+        return self._simulator.open_switches
+
+    def resumed(self) -> None:
+        self._simulator.rearm()
+        self.set_stopped(False)
 
     def retune(self, experiment: Experiment) -> None:
         self._simulator.retune(experiment)
@@ -141,6 +153,8 @@ class SimulatorNode(PlantNode):
             return
         truth = self._simulator.advance()
         self._refused_only = False
+        if self.tripped_switches and not self.stopped:
+            self.stop_record.hold()
         if self._truth.taps or self._truth.publisher.get_subscription_count():
             self._truth.send(truth, self.stamp)
         if truth.step == self.experiment.last_step:

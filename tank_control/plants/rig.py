@@ -18,6 +18,7 @@ from tank_control.plants.fittable import Fittable, Key
 
 from tank_control.plants.diagram import Diagram
 from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.layout import RigFile
 from tank_control.plants.model import formulas
 from tank_control.plants.model.formulas import Entry
@@ -136,6 +137,11 @@ class Rig(ABC):
     def diagram(self) -> Diagram:
         """What a picture of it shows."""
         return self._diagram()
+
+    @cached_property
+    def hydraulics(self) -> Hydraulics | None:
+        """Its water and pumps, for calibrating them; None if it has neither."""
+        return None
 
     def coordinates(self, state: Array, index: Any = ...) -> Array:
         """The levels at `index`, in the coordinates in which set points are projected and smoothed."""

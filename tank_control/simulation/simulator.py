@@ -1,5 +1,6 @@
 """The simulated plant behind the safety rules: all of the simulator node but its topics and its clock."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,13 @@ from tank_control.arrays import Array, Mask
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.safety.supervisor import Supervisor
-from tank_control.signals import Command, Measurement, TrueState
+from tank_control.signals import Command, Measurement, SafetyState, TrueState
+from tank_control.simulation.switches import FloatStop, FloatSwitches
 from tank_control.simulation.true_plant import TruePlant
 
 LIVE_SETTINGS = ("disturbances", "sensor_failures", "noise")
+
+_log = logging.getLogger(__name__)
 
 
 class Simulator:
@@ -28,7 +32,33 @@ class Simulator:
         self.supervisor = Supervisor(
             experiment.rig, experiment.simulated_safety, plant.period, run, plant.initial_input, plant.resolution
         )
+        self._float_stop = _float_stop_of(experiment, plant)
+        self.tripped_switches: list[str] = []
+        """The float switches that have stopped the plant since `rearm`."""
+        self._stop_for_switches()
         self.measurement = self._sample(plant.initial_input, np.zeros(plant.initial_input.shape, dtype=bool))
+
+    @property
+    def open_switches(self) -> list[str]:
+        """The float switches that the water holds open now."""
+        return self._float_stop.switches.opened(self.plant.state) if self._float_stop else []
+
+    def rearm(self) -> None:
+        """Forget the switches that stopped the plant and have closed again."""
+        if self._float_stop:
+            self._float_stop.rearm(self.plant.state)
+            self.tripped_switches = self._float_stop.tripped
+
+    def _stop_for_switches(self) -> None:
+        if self._float_stop is None or self.plant.state.ndim > 1:  # a batch has no state that all its members share
+            return
+        for name in self._float_stop.tripped:
+            if name not in self.tripped_switches:
+                self.tripped_switches.append(name)
+                self.supervisor.stopped = True
+                self.supervisor.state = SafetyState.STOPPED
+                time = self.plant.step * self.plant.period
+                _log.warning("At %g s the switch %s has opened. The plant is stopped until resumed.", time, name)
 
     def retune(self, experiment: Experiment) -> None:
         """Take new `safety` settings and `LIVE_SETTINGS`. If it is refused, nothing changes."""
@@ -64,7 +94,21 @@ class Simulator:
     def advance(self) -> TrueState:
         """Go on to the next sample. Returns the truth about the step that is left behind."""
         sent = self.plant.quantise(self.supervisor.output(self.measurement.time, self.plant.period))
-        truth = self.plant.advance(sent)
+        limited = self.supervisor.limited
+        truth = self.plant.advance(sent, self._float_stop)
+        if self._float_stop:
+            sent = self._float_stop.mean_sent(sent, truth.step)
+            limited = limited | self._float_stop.holds(self.plant.step)
+            self._stop_for_switches()
         truth.run, truth.sender = self.run, self.sender
-        self.measurement = self._sample(sent, self.supervisor.limited)
+        self.measurement = self._sample(sent, limited)
         return truth
+
+
+def _float_stop_of(experiment: Experiment, plant: TruePlant) -> FloatStop | None:
+    """None unless a switch of the `hardware` section names its tank."""
+    if not experiment.file.hardware.get("switches"):
+        return None
+    with experiment.blame(""):
+        switches = FloatSwitches(experiment.hardware, plant.rig)
+    return FloatStop(switches, experiment.rig.safe_input, plant.period, plant.state) if switches.names else None

@@ -17,6 +17,7 @@ from tank_control.signals import TrueState
 from tank_control.simulation.converter import Converter
 from tank_control.simulation.draws import Draws
 from tank_control.simulation.schedule import Schedule, in_steps
+from tank_control.simulation.switches import FloatStop
 
 
 def true_rig_of(experiment: Experiment) -> Rig:
@@ -80,6 +81,7 @@ class TruePlant:
         input_delay = in_steps(settings.delay.input, self.period)
         self._sample_at = -sensor_delay % 1 or 1.0  # shares of a period
         self._switch_at = input_delay % 1
+        self._input_delay = input_delay
         self._seen = _delay_line(self.state, int(sensor_delay) + 1)
         self._sent = _delay_line(self.quantise(self.initial_input), math.ceil(input_delay) + 1)
 
@@ -136,7 +138,7 @@ class TruePlant:
         failed = self._schedule.failed(self.step)
         return values if failed is None else np.where(failed, np.nan, values)
 
-    def advance(self, inputs: Array) -> TrueState:
+    def advance(self, inputs: Array, stop: FloatStop | None = None) -> TrueState:
         """Send `inputs` and go on to the next step. Returns the truth about the step that is left behind."""
         step = self.step
         rig = self.rig
@@ -144,9 +146,12 @@ class TruePlant:
         random_inflow = None if self._random_inflows is None else next(self._random_inflows)
         sample_at = step + self._sample_at
         switch_at = step + self._switch_at
-        cuts = sorted({step, switch_at, sample_at, step + 1, *self._schedule.changes_within(step)})
+        looks = stop.looks_within(step) if stop else ()
+        cuts = sorted({step, switch_at, sample_at, step + 1, *looks, *self._schedule.changes_within(step)})
         for start, end in pairwise(cuts):
             acting = self._sent[1 if self._switch_at and start >= switch_at else 0]
+            if stop:
+                acting = stop.sent(acting, start - self._input_delay)
             if rig.input_max is not self._model.input_max:
                 acting = clip(acting, rig.input_min, rig.input_max)
             inflow = self._schedule.inflow(start)
@@ -155,6 +160,8 @@ class TruePlant:
             if start == step:
                 truth = TrueState(step=step, time=step * self.period, state=self.state, input=acting, inflow=inflow)
             self.state = rig.advance(self.state, acting, (end - start) * self.period, inflow)
+            if stop:
+                stop.look(self.state, end)
             if end == sample_at:
                 self._seen.append(self.state)
         if rig.laws.stiff and not all_finite(self.state):

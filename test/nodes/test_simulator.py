@@ -139,3 +139,20 @@ def test_with_a_long_period_a_new_subscriber_gets_the_last_sample_at_once(probe)
     late = []
     probe.node.create_subscription(Measurement, "measurement", late.append, 10)
     assert probe.until(lambda: late)[0].step == 0
+
+
+def test_a_float_switch_is_a_stop_that_names_it_and_cannot_be_resumed_while_it_is_open(probe):
+    changes = {
+        "hardware.switches.brim.tank": "tank1",
+        "hardware.switches.brim.level": 0.2,
+        "simulation.disturbances": "[{at: 5, into: tank1, flow: 45 mL/s}]",
+    }
+    nodes = probe.host_loop("quanser_pi", period=1, reference=None, duration=None, **changes)
+    assert probe.says("simulator", "stopped by the switch brim")
+    assert probe.figures["simulator"]["tripped_switches"] == "brim"
+    assert "the switch brim is open" in probe.call("resume").message
+    assert probe.set("simulator", {"simulation.disturbances": "[]"}).successful
+    probe.until(lambda: not nodes["simulator"].open_switches)
+    assert not any(in_state(probe, Measurement.STOPPED).applied)
+    assert probe.call("resume").success
+    assert any(in_state(probe, Measurement.RUNNING).applied)

@@ -17,8 +17,13 @@ PROTOCOLS = ("firmware", "modbus", "modbus_tcp", "tclab", OWN_DEVICE, "topics")
 FULL_SCALES = {"firmware": 65535, "modbus": 65535, "modbus_tcp": 10.0, "tclab": 100.0, OWN_DEVICE: 5.0, "topics": 5.0}
 
 
+def reach_of(rig):
+    """From each input's safe value to the other end of its range."""
+    return np.where(rig.safe_input == rig.input_max, rig.input_min, rig.input_max) - rig.safe_input
+
+
 class BenchRig:
-    """`rig` with nominal sensors (10 % to 90 % of full scale) and pumps (`max` at full scale)."""
+    """`rig` with nominal sensors (10 % to 90 % of full scale) and inputs (safe at 0, the far end at full scale)."""
 
     def __init__(self, rig, levels=0.0, *, noise=0.0, seed=0, full_scale=65535):
         self.full_scale = full_scale  # an integer for counts, and a float for floats
@@ -30,7 +35,7 @@ class BenchRig:
 
     def run_until(self, time, duties):
         """`duties` are shares of full scale, one a pump."""
-        inputs = np.array(duties[: len(self.rig.inputs)]) * self.rig.input_max
+        inputs = self.rig.safe_input + np.array(duties[: len(self.rig.inputs)]) * reach_of(self.rig)
         while self.time < time:
             end = min(time, self.time + 0.25)
             self.levels = self.rig.advance(self.levels, inputs, end - self.time)
@@ -40,7 +45,8 @@ class BenchRig:
         """Each sensor's output, as a share of full scale."""
         measured = self.rig.sensor_index
         levels = self.levels[measured] + self.noise * self._random.standard_normal(len(measured))
-        return np.clip(0.1 + 0.8 * levels / self.rig.ceiling[measured], 0, 1).tolist()
+        low, high = (ends[measured] for ends in self.rig.sensor_range)
+        return np.clip(0.1 + 0.8 * (levels - low) / (high - low), 0, 1).tolist()
 
     def serve(self, device, until):
         """Let time pass behind an emulated device whose channels are in the rig's order."""
@@ -58,10 +64,13 @@ def hardware_section(rig, protocol, watchdog=True):
     full_scale = FULL_SCALES[protocol]
     section = {"protocol": protocol, "sensors": {}, "pumps": {}, "watchdog": None}
     for at, name in enumerate(rig.sensors):
-        height = float(rig.ceiling[rig.sensor_index[at]])
-        section["sensors"][name] = {"channel": at, "scale": height / 0.8 / full_scale, "offset": -height / 8}
+        low, high = (float(ends[rig.sensor_index[at]]) for ends in rig.sensor_range)
+        height = high - low
+        section["sensors"][name] = {"channel": at, "scale": height / 0.8 / full_scale, "offset": low - height / 8}
     for at, name in enumerate(rig.inputs):
-        section["pumps"][name] = {"channel": at, "scale": float(rig.input_max[at]) / full_scale}
+        section["pumps"][name] = {"channel": at, "scale": float(reach_of(rig)[at]) / full_scale}
+        if rig.safe_input[at]:
+            section["pumps"][name]["offset"] = float(rig.safe_input[at])
     if protocol == "modbus_tcp":
         for entry in section["sensors"].values():
             entry.update(channel=2 * entry["channel"], type="float32", table="holding")

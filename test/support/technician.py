@@ -21,6 +21,7 @@ class Technician:
         self.heard, self.section, self.slips = [], {}, []
         self.tamper = tamper
         self.asked = ""
+        self.cannot_empty = False
         self._shares, self._todo, self._held = shares, {}, None
 
     def calibrate(self, model, only=None):
@@ -35,14 +36,18 @@ class Technician:
         assert not any(self.device.outputs.values())
         self.asked = question
         rig, self._held = self.water.rig, np.zeros(len(self.water.levels))
+        if source := re.search(r"fill (\w+) about half way", question):
+            self._held[rig.states.index(source[1])] = rig.ceiling[rig.states.index(source[1])] / 2
+        elif "empty every tank" in question and self.cannot_empty:
+            self._held = self.water.levels
         answer = ""
-        if name := re.match(r"Level of (\w+)", question):
+        if name := re.match(r"(?:Level|Temperature|Value) of (\w+)", question):
             if self.slips:
                 return self.slips.pop(0)
             at, todo = rig.states.index(name[1]), self._todo.setdefault(name[1], list(self._shares))
             if todo:
-                self._held[at] = todo.pop(0) * rig.ceiling[at]
-                answer = f"{100 * self._held[at]:.2f} cm"
+                self._held[at] = rig.span_start[at] + todo.pop(0) * rig.span[at]
+                answer = f"{100 * self._held[at]:.2f} cm" if "cm" in question else f"{self._held[at]:.4f}"
             else:
                 del self._todo[name[1]]
         self.wire.sleep(self.wire.time + 2)  # longer than the board's watchdog

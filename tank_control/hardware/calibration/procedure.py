@@ -18,8 +18,8 @@ from tank_control.hardware.channels import Sensors
 from tank_control.hardware.ports.port import Port
 from tank_control.hardware.protocols.firmware import FirmwareDriver
 from tank_control.hardware.wiring import Wiring
+from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks.rig import TankRig
 
 STAGES = ("sensors", "pumps", "switches")
 _NOTABLY_WEAK = 0.9  # of the model's flow at `max`
@@ -53,8 +53,8 @@ def calibrate(
                 wiring.sensors = Sensors(rig, settings)
                 yield changes
             _warn_of_weak_zero(rig, settings, wiring.sensors, at, dialogue)
-        if only != "sensors" and isinstance(rig, TankRig):
-            yield from _calibrate_pumps(rig, wiring, dialogue)
+        if only != "sensors" and rig.hydraulics and rig.hydraulics.curves:
+            yield from _calibrate_pumps(rig, rig.hydraulics, wiring, dialogue)
         if settings.switches:
             dialogue.say("\nTry the switches too, with --only switches.")
     finally:
@@ -66,7 +66,7 @@ def _check_stage(rig: Rig, wiring: Wiring, only: str | None) -> None:
         raise InputError(
             "is empty, so there is no switch to try. Add one, or leave out --only.", key="hardware.switches"
         )
-    if only == "pumps" and not isinstance(rig, TankRig):
+    if only == "pumps" and "pump" not in rig.input_kinds:
         raise InputError("this rig has no pumps to calibrate. Leave out --only.")
     if only == "pumps" and (names := wiring.sensors.uncalibrated):
         cause = "is missing, and no pump runs without it. Calibrate the sensors first: leave out --only."
@@ -99,7 +99,7 @@ def _warn_of_weak_zero(rig: Rig, settings: HardwareSettings, sensors: Sensors, a
     """Topics and the TCLab are exempt: there a raw 0 is not what a lost sensor gives."""
     if not sensors.weak_zero[at] or family_of(settings) in ("topics", "tclab"):
         return
-    unplugged = f"{sensors.offset[at]:.3g} {rig.unit('level', rig.sensor_index[at])}"
+    unplugged = f"{sensors.offset[at]:.3g} {rig.unit_of(rig.sensors[at])}"
     is_caught = np.isnan(sensors.levels((0,) * len(rig.sensors))[at])
     outcome = (
         "so near a real level that a little noise or drift would let it pass" if is_caught else "and that would pass"
@@ -110,17 +110,19 @@ def _warn_of_weak_zero(rig: Rig, settings: HardwareSettings, sensors: Sensors, a
     )
 
 
-def _calibrate_pumps(rig: TankRig, wiring: Wiring, dialogue: Dialogue) -> Iterator[Changes]:
-    trials = PumpTrials(rig, wiring, dialogue)
-    model = rig.parameters
-    for at, (name, unit, most) in enumerate(zip(rig.inputs, rig.input_units, rig.input_max, strict=True)):
-        fit = fit_pump(rig, at, trials.run(at))
+def _calibrate_pumps(rig: Rig, water: Hydraulics, wiring: Wiring, dialogue: Dialogue) -> Iterator[Changes]:
+    trials = PumpTrials(rig, water, wiring, dialogue)
+    for at, model in enumerate(water.curves):
+        name = rig.inputs[at]
+        unit = rig.input_units[at]
+        most = rig.input_max[at]
+        fit = fit_pump(rig, water, at, trials.run(at))
         dialogue.say(
             f"{name} is wired as the rig file says; the model follows the levels to {1000 * fit.error:.2g} mm rms.\n"
-            f"  gain {fit.gain:.4g} m^3/s per {unit} +-{fit.uncertainty:.1%} (rig file: {model.gain[at]:.4g})\n"
-            f"  dead zone {fit.dead_zone:.3g} {unit} (rig file: {model.dead_zone[at]:.3g})"
+            f"  gain {fit.gain:.4g} m^3/s per {unit} +-{fit.uncertainty:.1%} (rig file: {model.gain:.4g})\n"
+            f"  dead zone {fit.dead_zone:.3g} {unit} (rig file: {model.dead_zone:.3g})"
         )
-        strength = fit.gain * (most - fit.dead_zone) / (model.gain[at] * (most - model.dead_zone[at]))
+        strength = fit.gain * (most - fit.dead_zone) / model.flow(most)
         if strength < _NOTABLY_WEAK:
             dialogue.say(
                 f"At full power it gives only {strength:.0%} of the rig file's flow. "

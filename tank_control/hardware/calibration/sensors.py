@@ -10,7 +10,6 @@ from tank_control.files.units import quantity
 from tank_control.hardware.calibration.dialogue import Dialogue, idle, reading
 from tank_control.hardware.wiring import Wiring
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks.rig import TankRig
 
 _READINGS = 16  # for one level
 _SPACING = 0.025  # s between them
@@ -30,10 +29,10 @@ def calibrate_sensor(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> d
     """The `scale` and `offset` of sensor number `at`."""
     name = rig.sensors[at]
     state = rig.sensor_index[at]
-    if isinstance(rig, TankRig):
+    if rig.hydraulics:
         dialogue.say(f"\n{name}: close its outlet and fill it by hand, to a low level and then to higher ones.")
     else:
-        dialogue.say(f"\n{name}: bring its sensor to two or more known temperatures.")
+        dialogue.say(f"\n{name}: bring its sensor to two or more known {rig.words.quantity}s.")
     while True:
         points = _collect(rig, wiring, at, dialogue)
         _check_movement(rig, wiring, at, points)
@@ -41,12 +40,12 @@ def calibrate_sensor(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> d
         raw = np.array([point.raw[at] for point in points])
         scale, offset = np.polyfit(raw, levels, 1)
         error = float(np.abs(scale * raw + offset - levels).max())
-        worst = f"{error:.2g} {rig.unit('difference', state)}"
+        worst = f"{error:.2g} {rig.unit_of(name, 'difference')}"
         if error <= _CROOKED * rig.span[state]:
             break
         dialogue.say(f"A level is {worst} off the straight line: one was mistyped, or the sensor is not linear. Again.")
     fit = f" Every level is within {worst} of that line." if len(points) > 2 else ""
-    dialogue.say(f"{name} = {scale:.6g} * count {offset:+.6g} {rig.unit('level', state)}.{fit}")
+    dialogue.say(f"{name} = {scale:.6g} * count {offset:+.6g} {rig.unit_of(name)}.{fit}")
     return {"scale": float(f"{scale:.7g}"), "offset": float(f"{offset:.7g}")}
 
 
@@ -54,15 +53,18 @@ def _collect(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> list[_Poi
     name = rig.sensors[at]
     state = rig.sensor_index[at]
     least = _LEAST_SPREAD * rig.span[state]
-    example = f"{100 * rig.ceiling[state] / 3:.3g} cm" if isinstance(rig, TankRig) else "20 degC"
+    usual = rig.span_start[state] + rig.span[state] / 3
+    example = f"{100 * usual:.3g} cm" if rig.hydraulics else f"{usual:.3g} {rig.unit_of(name)}".strip()
+    question = f"{rig.words.quantity.capitalize()} of {name}, as in {example}"
     points: list[_Point] = []
     while True:
         enough = len(points) > 1 and np.ptp([point.level for point in points]) >= least * (1 - 1e-9)
-        answer = dialogue.ask(f"Level of {name}, as in {example}{', or Enter when done' if enough else ''}:")
+        answer = dialogue.ask(f"{question}, or Enter when done:" if enough else f"{question}:")
         if not answer:
             if enough:
                 return points
-            dialogue.say(f"Two levels are needed, at least {least:.3g} {rig.unit('difference', state)} apart.")
+            apart = f"{least:.3g} {rig.unit_of(name, 'difference')}"
+            dialogue.say(f"Two {rig.words.quantity}s are needed, at least {apart} apart.")
             continue
         try:
             point = _measure(wiring, _typed_level(rig, state, answer))
@@ -75,7 +77,7 @@ def _collect(rig: Rig, wiring: Wiring, at: int, dialogue: Dialogue) -> list[_Poi
 
 
 def _typed_level(rig: Rig, state: int, text: str) -> float:
-    unit = rig.unit("level", state)
+    unit = rig.unit_of(rig.states[state])
     level = quantity(text, unit)
     if not rig.floor[state] <= level <= rig.ceiling[state]:
         limits = f"{rig.floor[state]:g} to {rig.ceiling[state]:g} {unit}"

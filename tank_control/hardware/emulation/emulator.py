@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, clip
 from tank_control.errors import InputError, suggest
 from tank_control.experiments.experiment import MAX_DELAY_STEPS, Experiment
 from tank_control.experiments.hardware_settings import HardwareSettings, PumpChannel
@@ -40,7 +40,7 @@ class Emulator:
         self.tick = max(_TICK, 2 * max(delay.sensor, delay.input) / MAX_DELAY_STEPS)
         changes: dict[str, object] = {"period": self.tick}
         if experiment.simulation.initial is None:
-            changes["simulation.initial"] = np.where(np.isfinite(rig.floor), rig.floor, np.mean(rig.sensor_range, 0))
+            changes["simulation.initial"] = _at_rest(rig)
         self._plant = TruePlant(change(experiment, changes))
 
         with experiment.blame(""):
@@ -126,7 +126,7 @@ class Emulator:
         if name not in rig.states:
             raise InputError(f'"{name}" is not in this rig. {suggest(name, rig.states)}')
         at = rig.states.index(name)
-        unit = rig.unit("level", at)
+        unit = rig.unit_of(name)
         value = quantity(level, unit)
         if not rig.floor[at] <= value <= rig.ceiling[at]:
             raise InputError(
@@ -174,6 +174,14 @@ class Emulator:
         for key, address in zip(keys, self._addresses.switches, strict=True):
             closed = min(max(2 * self._thresholds[address.name], 1), address.format.highest)
             self.device.readings[key] = 0 if address.name in opened else closed
+
+
+def _at_rest(rig: Rig) -> Array:
+    """Empty, where a state has a bottom, and else where the safe inputs leave it."""
+    if np.isfinite(rig.floor).all():
+        return rig.floor
+    settled = rig.steady_state(rig.safe_input)
+    return clip(rig.nearest_point.state if settled is None else settled, rig.floor, rig.ceiling)
 
 
 def _assumed(rig: Rig, settings: HardwareSettings) -> dict[str, float]:

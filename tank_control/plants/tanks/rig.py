@@ -10,6 +10,7 @@ from tank_control.plants.fittable import Key
 
 from tank_control.plants.diagram import Diagram
 from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.model import formulas
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
@@ -19,6 +20,7 @@ from tank_control.plants.tanks.diagram import diagram_of
 from tank_control.plants.tanks.file import TankFile
 from tank_control.plants.tanks.fittable import TankFittable
 from tank_control.plants.tanks.guard import OverflowGuard
+from tank_control.plants.tanks.hydraulics import hydraulics_of, pump_curves
 from tank_control.plants.tanks.laws import TankLaws, TankParameters
 from tank_control.plants.tanks.plumbing import Plumbing, plumbing_of
 from tank_control.plants.tanks.shapes import widened
@@ -98,6 +100,11 @@ class TankRig(Rig):
     def plumbing(self) -> Plumbing:
         """Where water can go."""
         return plumbing_of(self.laws, self.parameters, self.most_pumped)
+
+    @cached_property
+    def hydraulics(self) -> Hydraulics:
+        curves = pump_curves(self.laws, self.parameters, self.model, self.effective_min, self.input_max)
+        return hydraulics_of(self.laws, self.parameters, self.plumbing, curves, self.volumes)
 
     def volumes(self, state: Array) -> Array:
         """The water in each tank, and what each lagging pump would still deliver if it were stopped, in m^3."""

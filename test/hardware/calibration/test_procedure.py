@@ -124,6 +124,15 @@ def test_a_fault_while_a_pump_runs_ends_the_trial_with_the_pump_off(fault):
     assert_dry_and_off(technician)
 
 
+@pytest.mark.parametrize("dead", [0, 1])
+def test_no_gain_is_saved_while_a_sensor_is_dead(dead):
+    technician = with_sensors_done(rig(), tamper=lambda readings: readings.update({dead: 6600}))
+    with pytest.raises(RunError, match=f"sensor of tank{dead + 1} did not move as it should"):
+        technician.calibrate(rig(), "pumps")
+    assert "pumps" not in technician.section
+    assert_dry_and_off(technician)
+
+
 def test_a_sensor_that_did_not_move_is_refused():
     technician = Technician(rig(), tamper=lambda readings: readings.update({0: 6600}))
     with pytest.raises(RunError, match="Channel 0 did not follow the level of tank1. Check"):
