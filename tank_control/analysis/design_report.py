@@ -2,6 +2,7 @@
 
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from tank_control.analysis import design_plots
 from tank_control.analysis.design import Design
@@ -13,7 +14,11 @@ from tank_control.files.writing import in_folder, reserve, write_json, write_tex
 _PLOTS = {
     "step": ("Step responses", design_plots.step_plot),
     "bode": ("Bode diagrams", design_plots.bode_plot),
+    "nyquist": ("Nyquist diagram", design_plots.nyquist_plot),
+    "sensitivity": ("Sensitivity", design_plots.sensitivity_plot),
+    "singular_values": ("Singular values", design_plots.singular_value_plot),
     "pole_zero": ("Poles and zeros", design_plots.pole_zero_plot),
+    "root_locus": ("Root locus", design_plots.root_locus_plot),
     "reachable": ("Set points that can be held", design_plots.reachable_plot),
 }
 _STYLE = (
@@ -27,17 +32,26 @@ _FILES = {
     "design.json": json_kind("a design's figures", "equilibrium", "poles", "warnings"),
     **{f"{name}.png": marked_kind(_PLOT_SUBJECT) for name in _PLOTS},
 }
+_SWEEP_FILES = {"sweep.json": json_kind("a design's sweep", "sweep"), "sweep.png": marked_kind(_PLOT_SUBJECT)}
+
+
+def write_sweep(name: str, rows: list[dict[str, Any]], folder: Path) -> Path:
+    """Write sweep.json and sweep.png, and return the last."""
+    with reserve(in_folder(folder, _SWEEP_FILES)):
+        write_json(folder / "sweep.json", {"sweep": rows})
+        save(design_plots.sweep_plot(name, rows), folder / "sweep.png", _PLOT_SUBJECT)
+    return folder / "sweep.png"
 
 
 def write_report(design: Design, folder: Path) -> Path:
-    """Write design.json, four plots and report.html, and return the last."""
+    """Write design.json, the plots and report.html, and return the last."""
     with reserve(in_folder(folder, _FILES)):
         _write_files(design, folder)
     return folder / "report.html"
 
 
 def _write_files(design: Design, folder: Path) -> None:
-    write_json(folder / "design.json", design.figures)
+    write_json(folder / "design.json", design.as_dict())
     title = escape(f"Design of {design['name']}")
     page = [_PAGE_START, f"<title>{title}</title><style>{_STYLE}</style>"]
     page += [f"<h1>{title}</h1>", *(f"<p><b>Warning:</b> {escape(text)}</p>" for text in design["warnings"])]
@@ -45,6 +59,10 @@ def _write_files(design: Design, folder: Path) -> None:
         text = "\n".join(lines)
         page.append(f"<h2>{escape(heading)}</h2>" + (f"<pre>{escape(text)}</pre>" if lines else ""))
     for name, (heading, draw) in _PLOTS.items():
-        save(draw(design), folder / f"{name}.png", _PLOT_SUBJECT)
+        figure = draw(design)
+        if figure is None:
+            (folder / f"{name}.png").unlink(missing_ok=True)  # an earlier design's plot would pass for this one's
+            continue
+        save(figure, folder / f"{name}.png", _PLOT_SUBJECT)
         page.append(f'<h2>{heading}</h2><img src="{name}.png" alt="{heading}">')
     write_text(folder / "report.html", "\n".join(page) + "\n</html>\n")

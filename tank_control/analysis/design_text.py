@@ -7,6 +7,8 @@ from tank_control.terminal import aligned
 
 Section = tuple[str, list[str]]
 _MAX_POLES = 16
+_MAX_SIGNALS = 6  # inputs, or levels, whose transfer functions are shown
+_MAX_SIDE = 16  # of a controller's or estimator's matrix that is shown
 
 
 def describe(figures: dict[str, Any]) -> str:
@@ -17,31 +19,33 @@ def describe(figures: dict[str, Any]) -> str:
 
 def sections(figures: dict[str, Any]) -> list[Section]:
     """Each section's heading and lines."""
-    found = [_equilibrium(figures), _model(figures), _dynamics(figures), _coupling(figures), _reachable(figures)]
+    found = [section(figures) for section in (_equilibrium, _model, _transfer, _dynamics, _coupling, _reachable)]
     if "controller" in figures:
         found += [_part("Estimator", figures["estimator"]), _part("Controller", figures["controller"]), _loop(figures)]
     return found
 
 
-def _number(value: Any, unknown: str = "inf") -> str:
+def number(value: Any, unknown: str = "inf") -> str:
+    """A figure of the JSON object as text, with `unknown` for null."""
     if value is None:
         return unknown
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return f"[{', '.join(_number(item, unknown) for item in value)}]"
+        return f"[{', '.join(number(item, unknown) for item in value)}]"
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _matrix(title: str, matrix: list[list[Any]], rows: Sequence[str] = (), columns: Sequence[str] = ()) -> list[str]:
     largest = max((abs(value) for row in matrix for value in row if isinstance(value, float)), default=0.0)
-    cells = [[_number(0 if isinstance(x, float) and abs(x) < 1e-13 * largest else x) for x in row] for row in matrix]
+    cells = [[number(0 if isinstance(x, float) and abs(x) < 1e-13 * largest else x) for x in row] for row in matrix]
     if columns:
         return aligned([[title, *columns], *([f"  {name}", *row] for name, row in zip(rows, cells, strict=True))])
     return aligned([[title if at == 0 else "", *row] for at, row in enumerate(cells)])
 
 
-def _roots(pairs: list[list[float]]) -> str:
+def roots(pairs: list[list[float]]) -> str:
+    """Poles or zeros, with each complex pair once."""
     shown = (
         f"{real:+.4g}" + (f" ± {imaginary:.4g}j" if imaginary > 1e-6 * abs(real) else "")
         for real, imaginary in pairs
@@ -53,19 +57,44 @@ def _roots(pairs: list[list[float]]) -> str:
 def _slowest(poles: list[list[float]]) -> str:
     """The poles, which are sorted, without the long chain of fast ones that a delay brings."""
     hidden = max(len(poles) - _MAX_POLES, 0)
-    return f"{hidden} faster ones, " * bool(hidden) + _roots(poles[hidden:])
+    return f"{hidden} faster ones, " * bool(hidden) + roots(poles[hidden:])
 
 
 def _equilibrium(figures: dict[str, Any]) -> Section:
-    point, units = figures["equilibrium"], figures["units"]
+    point = figures["equilibrium"]
+    units = figures["units"]
     rows = []
-    for name, level, time in zip(figures["states"], point["state"], figures["time_constants"], strict=True):
+    for at, name in enumerate(figures["states"]):
         roles = [role for role, key in (("controlled", "outputs"), ("measured", "sensors")) if name in figures[key]]
-        draining = "no drain" if time is None else f"time constant {time:.5g} s"
-        rows.append([name, _number(level), units["level"], draining, ", ".join(roles)])
+        time = figures["time_constants"][at]
+        draining = "does not settle by itself" if time is None else f"time constant {time:.5g} s"
+        rows.append([name, number(point["state"][at]), units["states"][at], draining, ", ".join(roles)])
     inputs = zip(figures["inputs"], point["input"], units["inputs"], strict=True)
-    rows += [[name, _number(value), unit, "", ""] for name, value, unit in inputs]
+    rows += [[name, number(value), unit, "", ""] for name, value, unit in inputs]
     return "Equilibrium", aligned(rows, left=(0, 2, 3, 4))
+
+
+def _transfer(figures: dict[str, Any]) -> Section:
+    functions = figures["transfer_functions"]
+    heading = f"Transfer functions, for levels in {functions['level_unit']}"
+    lines = _entries("G", functions["G"], figures["inputs"], figures["outputs"])
+    if functions["dead_time"]:
+        lines.append(f"Each is multiplied by exp(-{functions['dead_time']:g} s).")
+    if functions["K"]:
+        how = "" if functions["K_form"] == "designed" else ", as Tustin's equivalent of the sampled law and its estimator"
+        lines += [f"The feedback is du = -K(s) y{how}:"]
+        lines += _entries("K", functions["K"], functions["K_from"], figures["inputs"])
+    return heading, lines
+
+
+def _entries(symbol: str, matrix: list[list[dict[str, Any]]], sources: list[str], targets: list[str]) -> list[str]:
+    rows = [
+        [f"{symbol}{row + 1}{column + 1}", f"{source} to {target}", matrix[row][column]["text"]]
+        for row, target in enumerate(targets[:_MAX_SIGNALS])
+        for column, source in enumerate(sources[:_MAX_SIGNALS])
+    ]
+    is_cut = len(rows) < len(sources) * len(targets)
+    return aligned(rows, left=(0, 1, 2)) + ["--json has the others."] * is_cut
 
 
 def _model(figures: dict[str, Any]) -> Section:
@@ -75,36 +104,44 @@ def _model(figures: dict[str, Any]) -> Section:
 
 
 def _dynamics(figures: dict[str, Any]) -> Section:
-    n, unstable = len(figures["states"]), [real for real, _ in figures["zeros"] if real > 0]
-    phase = _number(figures["minimum_phase"])
+    n = len(figures["states"])
+    unstable = [real for real, _ in figures["zeros"] if real > 0]
+    phase = number(figures["minimum_phase"])
     if unstable:
         phase += f": no controller can make every level answer much faster than in {1 / min(unstable):.3g} s"
     rows = [
-        ["poles (1/s)", _roots(figures["poles"])],
-        ["their time constants (s)", ", ".join(map(_number, figures["mode_time_constants"]))],
-        ["zeros (1/s)", _roots(figures["zeros"])],
+        ["poles (1/s)", roots(figures["poles"])],
+        ["their time constants (s)", ", ".join(map(number, figures["mode_time_constants"]))],
+        ["zeros (1/s)", roots(figures["zeros"])],
         ["minimum phase", phase],
-        ["controllable", f"{_number(figures['controllable'])}, rank {figures['controllability_rank']} of {n}"],
-        ["observable", f"{_number(figures['observable'])}, rank {figures['observability_rank']} of {n}"],
+        ["controllable", f"{number(figures['controllable'])}, rank {figures['controllability_rank']} of {n}"],
+        ["observable", f"{number(figures['observable'])}, rank {figures['observability_rank']} of {n}"],
     ]
+    if figures["beta"] is not None:
+        rows.append(["beta", f"{figures['beta']:.4g}: the pumps' shares for the lower tanks, less one"])
     return "Dynamics", aligned(rows, left=(0, 1))
 
 
 def _coupling(figures: dict[str, Any]) -> Section:
-    outputs, inputs, units = figures["outputs"], figures["inputs"], figures["units"]
+    outputs = figures["outputs"]
+    inputs = figures["inputs"]
+    units = figures["units"]
     per = units["inputs"][0] if len(set(units["inputs"])) == 1 else "unit of input"
     lines = _matrix(f"steady gain ({units['difference']} per {per})", figures["dc_gain"], outputs, inputs)
+    if len(figures["singular_values"] or ()) > 1:
+        lines.append(f"its singular values  {', '.join(map(number, figures['singular_values']))}")
     if figures["rga"] is None:
         return "Coupling", [*lines, "The inputs cannot set these levels independently, so there are no relative gains."]
     return "Coupling", lines + _matrix("relative gains (RGA)", figures["rga"], outputs, inputs)
 
 
 def _reachable(figures: dict[str, Any]) -> Section:
-    reachable, unit = figures["reachable"], figures["units"]["level"]
+    reachable = figures["reachable"]
+    units = dict(zip(figures["states"], figures["units"]["states"], strict=True))
     if reachable is None:
         return "Reachable set", ["Empty: no steady state lies within the working limits."]
     ends = zip(figures["outputs"], reachable["lowest"], reachable["highest"], strict=True)
-    lines = aligned([[name, f"{round(low, 9) + 0:.4g}", "to", f"{high:.4g} {unit}"] for name, low, high in ends])
+    lines = aligned([[name, f"{round(low, 9) + 0:.4g}", "to", f"{high:.4g} {units[name]}"] for name, low, high in ends])
     if reachable["corners"]:
         corners = " ".join(f"({round(x, 9) + 0:.3g}, {round(y, 9) + 0:.3g})" for x, y in reachable["corners"])
         lines += [f"corners: {corners}"] if len(reachable["corners"]) <= 8 else []
@@ -113,28 +150,43 @@ def _reachable(figures: dict[str, Any]) -> Section:
 
 def _part(heading: str, part: dict[str, Any]) -> Section:
     settings = [
-        [key, _number(value)] for key, value in part["settings"].items() if value is not None and key not in part
+        [key, number(value)] for key, value in part["settings"].items() if value is not None and key not in part
     ]
-    single, matrices = [], []
+    single = []
+    matrices = []
     for key, value in part.items():
         is_matrix = isinstance(value, list) and value and all(isinstance(row, list) for row in value)
-        if is_matrix and len(set(map(len, value))) == 1:
+        if is_matrix and max(len(value), len(value[0])) > _MAX_SIDE:
+            single.append([key, f"{len(value)} by {len(value[0])}, in --json"])
+        elif isinstance(value, list) and len(value) > 4 * _MAX_SIDE:
+            single.append([key, f"{len(value)} entries, in --json"])
+        elif is_matrix and len(set(map(len, value))) == 1:
             matrices += _matrix(key, value)
         elif key not in ("type", "settings"):
-            single.append([key, _number(value, "none")])
+            single.append([key, number(value, "none")])
     return f"{heading}: {part['type']}", aligned(settings + single, left=(0, 1)) + matrices
 
 
 def _loop(figures: dict[str, Any]) -> Section:
-    heading, loop = f"Closed loop, sampled every {figures['period']:g} s", figures["closed_loop"]
+    heading = f"Closed loop, sampled every {figures['period']:g} s"
     if figures["delay"]:
         heading += f", with a delay of {figures['delay']:g} s"
+    loop = figures["closed_loop"]
     if loop is None:
         return heading, ["The controller or its estimator has no linear form, so there are no poles or margins."]
-    lines = aligned([["stable", _number(loop["stable"])], ["poles (1/s)", _slowest(loop["poles"])]], left=(0, 1))
+    rows = [["stable", number(loop["stable"])], ["poles (1/s)", _slowest(loop["poles"])]]
     if not loop["margins"]:
-        return heading, lines
-    rows = [["margins", "gain up", "gain down", "phase (deg)", "delay (s)", "crossover (rad/s)", "peak |S|"]]
-    for name, margins in loop["margins"].items():
-        rows.append([f"  {name}", *("-" if value is None else f"{value:.3g}" for value in margins.values())])
-    return heading, [*lines, *aligned(rows)]
+        return heading, aligned(rows, left=(0, 1))
+    peaks = loop["sensitivity"]
+    bandwidths = (f"{name} {_short(value)}" for name, value in loop["bandwidth"].items())
+    rows.append(["bandwidth (rad/s)", ", ".join(bandwidths)])
+    rows.append([f"peaks at the {peaks['at']}", f"S {_short(peaks['peak_S'])}, T {_short(peaks['peak_T'])}"])
+    margins = [["margins", "gain up", "gain down", "phase (deg)", "delay (s)", "crossover (rad/s)", "peak |S|"]]
+    margins += [[f"  {name}", *map(_short, each.values())] for name, each in loop["margins"].items()]
+    title = f"peak input for a step of 1 {figures['units']['difference']}"
+    peak_inputs = _matrix(title, loop["peak_input"], figures["inputs"], figures["outputs"])
+    return heading, [*aligned(rows, left=(0, 1)), *aligned(margins), *peak_inputs]
+
+
+def _short(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3g}"

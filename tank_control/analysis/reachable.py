@@ -5,7 +5,7 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
 
-_MOST_CORNERS = 64
+_MAX_CORNERS = 64
 _STRAIGHT = 1e-3  # of the set's size
 
 
@@ -13,7 +13,8 @@ class ReachableSet:
     """Found by projecting far points onto it, in the coordinates in which it is a polygon unless there are pipes."""
 
     def __init__(self, rig: Rig) -> None:
-        self._rig, self._index = rig, rig.output_index
+        self._rig = rig
+        self._index = rig.output_index
         self._reach = float(np.abs(rig.coordinates(rig.span)).max()) * (1 if np.isfinite(rig.floor).all() else 5)
         inside = self._nearest(rig.coordinates(rig.set_point, self._index))
         axes = np.eye(len(rig.outputs))
@@ -25,7 +26,8 @@ class ReachableSet:
 
     def _furthest(self, point: Array, direction: Array) -> Array:
         for _ in range(20):
-            before, point = point, self._nearest(point + 2 * self._reach * direction)
+            before = point
+            point = self._nearest(point + 2 * self._reach * direction)
             if direction @ (point - before) < 1e-7 * self._reach:
                 break
         return point
@@ -46,9 +48,10 @@ class ReachableSet:
             if (length := float(np.linalg.norm(edge))) <= near:
                 del ring[0]
                 continue
-            outwards, middle = np.array([edge[1], -edge[0]]) / length, ring[0] + edge / 2
+            outwards = np.array([edge[1], -edge[0]]) / length
+            middle = ring[0] + edge / 2
             found = self._nearest(middle + self._reach * outwards)
-            if abs(outwards @ (found - middle)) > near and len(done) + len(ring) < _MOST_CORNERS:
+            if abs(outwards @ (found - middle)) > near and len(done) + len(ring) < _MAX_CORNERS:
                 ring.insert(1, found)
             else:
                 done.append(ring.pop(0))

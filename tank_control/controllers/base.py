@@ -124,6 +124,14 @@ class Controller(ABC):
         """The law for an estimator with this kind of disturbance, for poles and margins; None if it has none."""
         return None
 
+    def linear_with(self, estimator: Estimator) -> LinearLaw | None:
+        """`linear`, for a law whose form also depends on the estimator's settings."""
+        return self.linear(estimator.kind)
+
+    def frequency_functions(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        """Complex gains by name at its "frequencies" in rad/s, for `tankctl design` to plot beside S and T."""
+        return {}
+
     def continuous(self) -> System | None:
         """K(s), from the errors to the inputs, if the law was designed as that; `tankctl design` shows it."""
         return None

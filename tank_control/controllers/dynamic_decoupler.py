@@ -17,6 +17,7 @@ from tank_control.controllers.parts.requirements import (
 from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
 from tank_control.linear.model import LinearModel
 from tank_control.linear.structure import integrates, on_the_way, restricted
+from tank_control.linear.systems import System
 from tank_control.plants.rig import Rig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind, Estimate, Reference
@@ -115,6 +116,13 @@ class DynamicDecoupler(Controller):
 
     def report(self) -> dict[str, Any]:
         return {"Ke": self.Ke, "Kx": self.Kx}
+
+    def continuous(self) -> System:
+        model = self._model
+        inverse = np.linalg.inv(model.C @ model.B)
+        Ke = inverse / self._lambdas
+        Kx = inverse @ model.C @ model.A
+        return System(model.A - model.B @ Kx, model.B @ Ke, -Kx, Ke)
 
     def _law(self, lambdas: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
         (Ke, Kx), model = self._gains(lambdas), self._sampled

@@ -161,13 +161,24 @@ class EmcA(Controller):
             return None
         return unstable(self._tuning(estimator).spectral_radius(delay / self.period), delay, _SLOW_DOWN)
 
+    def frequency_functions(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        if not isinstance(estimator, Emc):
+            return {}
+        tuning = self._tuning(estimator)
+        error = tuning.model_error(max(self._design_delay(delay), delay) / self.period)
+        functions = {"frequencies": tuning.frequencies, "S": 1 - tuning.V, "V": tuning.V, "E": error}
+        return {name: values[::10] for name, values in (functions | {"V E": tuning.V * error}).items()}
+
+    def _design_delay(self, delay: float) -> float:
+        return self.settings.design_delay or max(delay, 3 * self.period)
+
     def _tuning(self, estimator: Emc) -> Tuning:
         return Tuning(estimator.settings.eigenvalues, self.settings.gain, self.period)
 
     def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
         if not isinstance(estimator, Emc):
             return self.report() | {"warnings": ['The tuning is not tested: that needs the estimator "emc".']}
-        design_delay = self.settings.design_delay or max(delay, 3 * self.period)
+        design_delay = self._design_delay(delay)
         tuning = self._tuning(estimator)
         inequality, broken = self._inequality(tuning, design_delay)
         exact_test, failed = self._exact_test(tuning, max(design_delay, delay))

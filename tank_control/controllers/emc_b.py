@@ -14,13 +14,17 @@ from typing import Any
 import numpy as np
 
 from tank_control.arrays import Array, matvec
-from tank_control.controllers.base import Controller, ControllerSettings, Decision
+from tank_control.controllers.base import Controller, ControllerSettings, Decision, LinearLaw
+from tank_control.controllers.parts.closing import close_loop
+from tank_control.controllers.parts.law_inputs import law_inputs
+from tank_control.controllers.parts.requirements import require_independent_outputs
+from tank_control.estimators.delay_line import delay_steps
 from tank_control.controllers.parts.emc_tuning import unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains
 from tank_control.linear.closed_loop import ClosedLoop
-from tank_control.linear.delays import sampled_with_delay
+from tank_control.linear.delays import delay_line
 from tank_control.linear.model import LinearModel
 from tank_control.linear.systems import System, selectors
 from tank_control.plants.combined import CombinedLevels
@@ -118,54 +122,41 @@ class EmcB(Controller):
         Br, fr = self._levels.acceleration(self.rig.nearest_point.state)
         return {"Kr": self.settings.level_gain, "Kv": self.settings.speed_gain, "F": self._levels.F, "Br": Br, "fr": fr}
 
+    def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
+        loop = close_loop(estimator, self, delay)
+        if loop is None:
+            return self.report()
+        warning = unstable(loop.spectral_radius, delay, self.remedy)
+        return self.report() | {"spectral_radius": loop.spectral_radius, "warnings": [warning] if warning else []}
+
     def instability(self, estimator: Estimator, delay: float) -> str | None:
+        loop = close_loop(estimator, self, delay)
+        return None if loop is None else unstable(loop.spectral_radius, delay, self.remedy)
+
+    def linear_with(self, estimator: Estimator) -> LinearLaw | None:
+        """The law with the combined predictors as its state. The symbols are those of `estimators/emc.py`."""
         if not isinstance(estimator, Emc):
             return None
-        return unstable(self._spectral_radius(estimator, delay), delay, self.remedy)
-
-    def report_with(self, estimator: Estimator, delay: float) -> dict[str, Any]:
-        if not isinstance(estimator, Emc):
-            return self.report()
-        radius = self._spectral_radius(estimator, delay)
-        warning = unstable(radius, delay, self.remedy)
-        return self.report() | {"spectral_radius": radius, "warnings": [warning] if warning else []}
-
-    def _spectral_radius(self, estimator: Emc, delay: float) -> float:
-        """The largest magnitude of a pole of the loop at the operating point."""
-        model = self.rig.linearise(self.rig.nearest_point)
-        plant = sampled_with_delay(model, self.period, delay)
-        return ClosedLoop(plant, self._with_predictors(model, estimator)).spectral_radius
-
-    def _with_predictors(self, model: LinearModel, estimator: Emc) -> System:
-        """The law and both kinds of predictor, linearised, from (set points, readings) to the inputs.
-
-        The set points are left without effect, since only the poles are wanted. The symbols are those of
-        `estimators/emc.py`, and each holds the matrix that gives its signal from the state and the inputs.
-        """
-        T = self.period
+        rig = self.rig
+        model = rig.linearise(rig.nearest_point)
+        Mx, Mu = require_independent_outputs(rig, model)
         F = self._levels.F
-        Br = T**2 * F @ model.A @ model.B
-        Ar = T**2 * F @ model.A @ model.A
-        lu, ld, ls = level_gains(estimator.settings.eigenvalues)
+        Br = self.period**2 * F @ model.A @ model.B
+        Ar = self.period**2 * F @ model.A @ model.A
         b, Lu, Ld, Ls, Nu = combined_gains(estimator.settings.combined_eigenvalues)
-        tanks, pumps = model.B.shape
-        sizes = [tanks] * 3 + [pumps] * 5
-        h, d, s, r, v, dr, sr, xe, _, readings = selectors(*sizes, len(model.C), len(model.Cs))
+        line = delay_line(delay_steps(rig, self.period), len(rig.inputs))
+        picks = law_inputs(rig, estimator.kind)
 
-        wanted = -self.settings.level_gain * r - self.settings.speed_gain * v - dr - Ar @ h
-        q = np.linalg.solve(self._damped(Br.T @ Br), Br.T) @ wanted
+        # Each signal is the matrix that gives it from the law's state and its inputs.
+        sizes = [len(rig.inputs)] * 5 + [len(line.A)]
+        r, v, d, s, xe, waiting, given = selectors(*sizes, picks.wanted.shape[1])
+        set_points = picks.wanted @ given
+        h = picks.estimated @ given
+        steady = Mu @ set_points
+        wanted = self.settings.level_gain * (F @ Mx @ set_points - r) - self.settings.speed_gain * v - d - Ar @ h
+        q = steady + np.linalg.solve(self._damped(Br.T @ Br), Br.T) @ (wanted - Br @ steady)
 
-        measured = model.Cs.T @ model.Cs
-        e = model.Cs.T @ readings - measured @ h
-        predicted = h
-        for _ in range(estimator.euler_steps):
-            predicted = predicted + (T * (model.A @ predicted + model.B @ q) + d + lu * e) / estimator.euler_steps
-        next_levels = [predicted, measured @ (d + s) + ld * e, measured @ s + ls * e]
-
-        er = F @ (h + e) - r
-        next_speed = v + Br @ q + Ar @ h + dr + Lu * er + Nu * xe
-        next_combined = [r + v, next_speed, dr + sr + Ld * er, sr + Ls * er, (1 - b) * xe + er]
-
-        A, B = np.hsplit(np.vstack(next_levels + next_combined), [sum(sizes)])
-        C, D = np.hsplit(q, [sum(sizes)])
-        return System(A, B, C, D)
+        e = F @ picks.levels @ given - r
+        next_v = v + Br @ (line.C @ waiting + line.D @ q) + Ar @ h + d + Lu * e + Nu * xe
+        transition = [r + v, next_v, d + s + Ld * e, s + Ls * e, (1 - b) * xe + e, line.A @ waiting + line.B @ q]
+        return LinearLaw(*np.hsplit(np.vstack(transition), [sum(sizes)]), *np.hsplit(q, [sum(sizes)]))

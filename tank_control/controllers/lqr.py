@@ -7,13 +7,11 @@ import numpy as np
 from tank_control.arrays import Array
 from tank_control.controllers.parts.feedback_law import FeedbackLaw, FeedbackSettings, Gains
 from tank_control.controllers.parts.robustness import SLOWER, RobustnessCheck
-from tank_control.controllers.parts.zone_weights import zone_weights
 from tank_control.linear.model import LinearModel
 from tank_control.linear.riccati import continuous_lqr, discrete_lqr
 from tank_control.linear.structure import on_the_way
 from tank_control.linear.weights import as_matrix
 from tank_control.plants.rig import Rig
-from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Weights, matrix_setting, setting
 
 USUAL_RHO = 5.0
@@ -51,11 +49,9 @@ def _usual_weights(rig: Rig, model: LinearModel) -> tuple[Array, Array]:
 
     A level that is not controlled counts little, and not at all unless it is on the way to one that is.
     """
-    if isinstance(rig, ThermalRig):
-        Q, R = zone_weights(rig)
-        return Q / USUAL_RHO, R
     shares = np.maximum(model.C.sum(axis=0), _UNCONTROLLED * on_the_way(model))
-    return shares * (20 / rig.span) ** 2, (10 / rig.input_range) ** 2
+    Q, R = rig.default_weights(USUAL_RHO * 20**2 * shares, 10**2)
+    return Q / USUAL_RHO, R
 
 
 class QuadraticDesign(FeedbackLaw):

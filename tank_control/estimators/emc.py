@@ -21,6 +21,8 @@ from pydantic import model_validator
 from tank_control.arrays import Array, all_finite, empty, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief, Estimator
+from tank_control.estimators.linear_filters import LinearFilter
+from tank_control.linear.systems import selectors
 from tank_control.plants.combined import CombinedLevels
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import fastest_output_time, pace
@@ -175,6 +177,23 @@ class Emc(Estimator):
             self._s = self._s.copy()
             self._s[..., self.rig.sensor_index] *= np.isfinite(measured)
         return Belief(self._h, self._d * self._to_inflow, self._combined.states() if self._combined else empty())
+
+    def linear(self) -> LinearFilter:
+        rig = self.rig
+        model = rig.linearise(rig.nearest_point)
+        lu, ld, ls = self._gains
+        tanks = len(rig.states)
+        # Each signal is the matrix that gives it from the filter's state and its inputs.
+        h, d, s, readings, inputs = selectors(tanks, tanks, tanks, len(rig.sensors), len(rig.inputs))
+        e = model.Cs.T @ (readings - model.Cs @ h)
+        predicted = h
+        for _ in range(self.euler_steps):
+            rise = self.period * (model.A @ predicted + model.B @ inputs) + d + lu * e
+            predicted = predicted + rise / self.euler_steps
+        measured = model.Cs.T @ model.Cs  # with no sensor, a disturbance stays zero
+        transition = np.vstack([predicted, measured @ (d + s) + ld * e, measured @ s + ls * e])
+        estimate = np.vstack([h, d * (rig.capacity / self.period)[:, None]])
+        return LinearFilter(*np.hsplit(transition, [3 * tanks]), *np.hsplit(estimate, [3 * tanks]))
 
     def report(self) -> dict[str, Any]:
         report = dict(zip(("lu", "ld", "ls"), self._gains.tolist(), strict=True))

@@ -85,8 +85,15 @@ class ClosedLoop:
     @property
     def poles(self) -> Complex:
         """ln(z) / period of each pole, in 1/s, but for those that are gone in one step."""
-        lasting = self.sampled_poles[np.abs(self.sampled_poles) > _DEADBEAT]
-        return np.sort_complex(np.log(lasting) / self.period)
+        return self._in_s_plane(self.sampled_poles)
+
+    def poles_with_gain(self, index: int, factor: float) -> Complex:
+        """`poles` if input `index` had `factor` times its effect: a point of the root locus."""
+        A = self.A + (factor - 1) * np.outer(self.Bd[:, index], self.Cu[index])
+        return self._in_s_plane(np.linalg.eigvals(A).astype(complex))
+
+    def _in_s_plane(self, sampled: Complex) -> Complex:
+        return np.sort_complex(np.log(sampled[np.abs(sampled) > _DEADBEAT]) / self.period)
 
     @property
     def spectral_radius(self) -> float:

@@ -7,8 +7,10 @@ import numpy as np
 from tank_control.arrays import Array, Mask
 from tank_control.linear.graphs import reaches
 from tank_control.linear.model import LinearModel
+from tank_control.linear.systems import Complex, System
 
 _RANK = 1e-9  # of a matrix whose entries are scaled to about one
+_TINY_LEAK = 1e-11
 
 
 def speed(model: LinearModel) -> float:
@@ -40,9 +42,14 @@ def upstream(model: LinearModel, picks: Array) -> Mask:
 def restricted(model: LinearModel, keep: Mask) -> LinearModel:
     """The model of the states in `keep` alone."""
     return replace(
-        model, A=model.A[np.ix_(keep, keep)], B=model.B[keep], E=model.E[keep], C=model.C[:, keep],
-        Cs=model.Cs[:, keep], state=model.state[keep],
-    )  # fmt: skip
+        model,
+        A=model.A[np.ix_(keep, keep)],
+        B=model.B[keep],
+        E=model.E[keep],
+        C=model.C[:, keep],
+        Cs=model.Cs[:, keep],
+        state=model.state[keep],
+    )
 
 
 def on_the_way(model: LinearModel) -> Mask:
@@ -50,25 +57,31 @@ def on_the_way(model: LinearModel) -> Mask:
     return np.asarray(model.C.any(axis=0) | (moved(model) & upstream(model, model.C)))
 
 
-def leaky_gain(model: LinearModel) -> Array:
-    """The steady gain with a tiny leak in every tank, which is finite even where nothing drains."""
-    leak = 1e-11 * speed(model) * np.eye(len(model.A))
-    gain: Array = model.C @ np.linalg.solve(leak - model.A, model.B)
+def leaky_gain(model: LinearModel, leak: float = _TINY_LEAK) -> Array:
+    """The steady gain with a leak of `leak` times the model's speed in every state, so finite where nothing drains."""
+    gain: Array = model.C @ np.linalg.solve(leak * speed(model) * np.eye(len(model.A)) - model.A, model.B)
     return np.where(model.C @ driven(model) > 0, gain, 0.0)
 
 
 def dc_gain(model: LinearModel) -> Array:
-    """-C A^-1 B. An entry is infinite where a constant input would make the output rise for ever."""
+    """-C A^-1 B. An entry is infinite where a constant input would make the output move for ever."""
     model = restricted(model, on_the_way(model))
     if not integrates(model):
         return np.where(model.C @ driven(model) > 0, model.C @ np.linalg.solve(-model.A, model.B), 0.0)
     gain = leaky_gain(model)
-    return np.where(np.abs(gain) * speed(model) > 1e7 * np.abs(model.B).max(axis=0), np.inf, gain)
+    depends_on_the_leak = np.abs(gain) > 5 * np.abs(leaky_gain(model, 10 * _TINY_LEAK))
+    return np.where(depends_on_the_leak, np.inf, gain)
 
 
 def integrates(model: LinearModel) -> bool:
-    """Whether some water can never leave."""
-    return bool(np.linalg.eigvals(model.A).real.max() > -_RANK * speed(model))
+    """Whether it has a pole at the origin, as where some water can never leave."""
+    return bool(np.abs(np.linalg.eigvals(model.A)).min() < _RANK * speed(model))
+
+
+def growth_rate(model: LinearModel) -> float:
+    """The real part of its most unstable pole, in 1/s; 0 if it has none."""
+    rate = float(np.linalg.eigvals(model.A).real.max())
+    return rate if rate > 1e-6 * speed(model) else 0.0
 
 
 def relative_gains(gain: Array) -> Array:
@@ -82,7 +95,7 @@ def steady_gains(A: Array, B: Array, C: Array, ranges: Array) -> tuple[Array, Ar
 
     Spare inputs share the work: their moves, as parts of their `ranges`, are as small as they can be.
     """
-    n, outputs = len(A), len(C)
+    outputs, n = C.shape
     balance = np.hstack([A, B * ranges])
     balance /= np.maximum(np.abs(balance).max(axis=1, keepdims=True), 1e-300)
     system = np.vstack([balance, np.hstack([C, np.zeros((outputs, len(ranges)))])])
@@ -105,12 +118,23 @@ def spare_moves(model: LinearModel, ranges: Array) -> Array:
     return moves[:, sizes > 1e-6]
 
 
-def zeros(model: LinearModel) -> Array:
-    """The finite zeros from the inputs to the outputs, by Emami-Naeini and Van Dooren's reduction."""
+def zeros(model: LinearModel) -> Complex:
+    """The finite zeros from the inputs to the outputs."""
     model = restricted(model, on_the_way(model))
-    rate = speed(model)
-    A, B, C = model.A / rate, _unit_columns(model.B), model.C
-    D = np.zeros((len(C), B.shape[1]))
+    return system_zeros(System(model.A, model.B, model.C, np.zeros((len(model.C), model.B.shape[1]))), speed(model))
+
+
+def system_zeros(system: System, rate: float) -> Complex:
+    """The finite zeros, by Emami-Naeini and Van Dooren's reduction. `rate` is about the size of the fastest pole.
+
+    Without Slycot, python-control finds only those of square systems, and turns some infinite ones into huge ones.
+    """
+    input_sizes = np.maximum(np.abs(system.B).max(axis=0), 1e-150)
+    output_sizes = np.maximum(np.abs(system.C).max(axis=1, keepdims=True), 1e-150)
+    A = system.A / rate
+    B = system.B / input_sizes
+    C = system.C / output_sizes
+    D = system.D * rate / input_sizes / output_sizes
     for _ in range(2):  # the system, then its dual
         A, B, C, D = _deflate(A, B, C, D)
         A, B, C, D = A.T, C.T, B.T, D.T

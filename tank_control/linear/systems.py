@@ -63,6 +63,15 @@ def tustin(system: StateSpace, period: float) -> System:
     return System(inverse @ (identity + half_step), B, system.C @ inverse, system.D + system.C @ B / 2)
 
 
+def inverse_tustin(system: StateSpace, period: float) -> System:
+    """The continuous system that `tustin` turns into this sampled one."""
+    identity = np.eye(len(system.A))
+    inverse = np.linalg.inv(identity + system.A)
+    B = inverse @ system.B
+    A = inverse @ (system.A - identity)
+    return System(2 / period * A, 2 / period * B, 2 * system.C @ inverse, system.D - system.C @ B)
+
+
 def selectors(*sizes: int) -> list[Array]:
     """For a vector with parts of these sizes, the matrix that picks each part out of it.
 

@@ -6,7 +6,8 @@ from tank_control.controllers.base import Controller
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.experiments.experiment import Experiment
-from tank_control.loop.stability import instability, loop_delay, reads_estimate, ringing, unjudged_delay
+from tank_control.loop.stability import judge, loop_delay
+from tank_control.controllers.parts.closing import reads_estimate
 
 _log = logging.getLogger(__name__)
 
@@ -28,19 +29,17 @@ def check_loop(experiment: Experiment, estimator: Estimator, controller: Control
     An unstable loop is allowed, since watching it fail is a lesson. Returns the warning about that, or "".
     """
     check_pair(experiment, estimator, controller)
-    delay = loop_delay(experiment)
-    unstable = instability(estimator, controller, delay)
-    warnings = [
-        unstable or ringing(estimator, controller, delay) or unjudged_delay(estimator, controller, delay),
-        _unused_estimator(experiment, estimator, controller),
-    ]
-    for warning in filter(None, warnings):
+    stability = judge(estimator, controller, loop_delay(experiment))
+    for warning in filter(None, (stability.warning, _unused_estimator(experiment, estimator, controller))):
         _log.warning("%s", warning)
-    return unstable
+    return stability.warning if stability.is_unstable else ""
 
 
 def _unused_estimator(experiment: Experiment, estimator: Estimator, controller: Controller) -> str:
-    if experiment.estimator.name == experiment.needs["type"] or reads_estimate(controller, estimator):
+    if experiment.estimator.name == experiment.needs["type"]:
+        return ""
+    law = controller.linear_with(estimator)
+    if law is None or reads_estimate(law, controller.rig):
         return ""
     return (
         f'The controller "{experiment.controller.name}" acts on the readings, so the estimator '

@@ -143,6 +143,14 @@ class Rig(ABC):
         """Its water and pumps, for calibrating them; None if it has neither."""
         return None
 
+    def default_weights(self, level_costs: Array, input_cost: float) -> tuple[Array, Array]:
+        """The diagonals of Q and R for a quadratic design that is given none.
+
+        This is Bryson's rule, for the design's costs of an error of each state's whole span and of a move across an
+        input's whole range. A kind of rig whose spans say little about the errors that matter has weights of its own.
+        """
+        return level_costs / self.span**2, input_cost / self.input_range**2
+
     def coordinates(self, state: Array, index: Any = ...) -> Array:
         """The levels at `index`, in the coordinates in which set points are projected and smoothed."""
         return state

@@ -94,13 +94,14 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_has_four_plots_and_shows_names_as_text(capsys, tmp_path):
+def test_the_report_has_its_plots_and_shows_names_as_text(capsys, tmp_path):
     name = "<b>$x^$ & co"
     rig = json.loads(json.dumps(varied("chalmers_double", {})).replace("tank1", name))
     printed = as_json(capsys, saved(tmp_path, {"rig": rig, "controller": "lqi"}), "--out", tmp_path / "out")
     page = Page(tmp_path / "out" / "report.html")
+    plots = "step bode nyquist sensitivity singular_values pole_zero root_locus reachable"
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert images == ["step.png", "bode.png", "pole_zero.png", "reachable.png"]
+    assert images == [f"{name}.png" for name in plots.split()]
     assert all(matplotlib.image.imread(tmp_path / "out" / image).std() > 0.02 for image in images)
     assert name in page.text and "b" not in dict(page.tags)
     assert json.loads((tmp_path / "out" / "design.json").read_text()) == printed

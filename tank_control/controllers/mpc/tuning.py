@@ -6,12 +6,10 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.controllers.parts.sealed import least_input_weights
-from tank_control.controllers.parts.zone_weights import zone_weights
 from tank_control.controllers.predictive.settings import PredictiveSettings
 from tank_control.errors import InputError
 from tank_control.linear.weights import as_matrix
 from tank_control.plants.rig import Rig
-from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Numbers, Weights, matrix_setting, setting
 
 MAX_HORIZON = 1000
@@ -101,7 +99,7 @@ def _with_horizon(settings: MpcSettings, rig: Rig, period: float) -> MpcSettings
 
 
 def _with_weights(settings: MpcSettings, rig: Rig, period: float) -> MpcSettings:
-    Q, R = zone_weights(rig) if isinstance(rig, ThermalRig) else _tank_weights(rig, period)
+    Q, R = _usual_weights(rig, period)
     settings = settings.derive(Q=_tidy(Q), R=_tidy(R))
     weights = as_matrix(settings.Q or 0.0, len(rig.states)).diagonal()
     if not weights.any():
@@ -121,12 +119,11 @@ def _with_iterations(settings: MpcSettings, period: float) -> MpcSettings:
     return settings.derive(max_iterations=most)
 
 
-def _tank_weights(rig: Rig, period: float) -> tuple[Array, Array]:
+def _usual_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     """Each loop closes some four times faster than its pump fills the tank: 1e4 and 0.1 on the Quanser rig."""
     importance = np.full(len(rig.states), 9.0)
     importance[rig.output_index] = 900.0
-    Q = importance / rig.span**2
-    R = 48.4 / rig.input_range**2
+    Q, R = rig.default_weights(importance, 48.4)
     return Q, np.maximum(R, least_input_weights(rig, rig.linearise(), Q, period))
 
 

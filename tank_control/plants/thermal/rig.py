@@ -118,6 +118,15 @@ class ThermalRig(Rig):
     def _diagram(self) -> Diagram:
         return diagram_of(self, self.file)
 
+    def default_weights(self, level_costs: Array, input_cost: float) -> tuple[Array, Array]:
+        """A controlled zone counts five times, or by the width of its band. A watt costs the same in every cooler."""
+        Q = 1 / self.span**2
+        by_band = 8 / (self.state_max - self.state_min) ** 2
+        Q[self.output_index] = np.maximum(5 * Q, by_band)[self.output_index]
+        is_cooler = np.array(self.input_kinds) == "cooler"
+        ranges = np.where(is_cooler, self.input_range[is_cooler].max(initial=0.0), self.input_range)
+        return Q, (2.5 / ranges) ** 2
+
     def guard(self, options: GuardOptions) -> Guard:
         p = self.parameters
         # A zone's own coolers are cut, but every heater that warms it: its sensor is often a zone of its own.
