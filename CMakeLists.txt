@@ -33,7 +33,7 @@ function(install_executable name module)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-foreach(node simulator hardware estimator controller reference recorder player)
+foreach(node simulator hardware estimator controller reference recorder player signals)
   install_executable(${node} tank_control.nodes.${node})
 endforeach()
 install_executable(dashboard tank_control.dashboard.server)

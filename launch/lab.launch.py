@@ -15,13 +15,16 @@ def start(given):
         speed=given["speed"] or None,
         record=given.path("record"),
         autostart=given.is_on("autostart"),
+        signals=given.is_on("signals"),
+        namespace=given.pushed_namespace,
+        parameter_file=given.path("params_file"),
     )
     if not specs:
         raise faults[0]
     markers = launching.scratch_folder()
     return [
         *(LogInfo(msg=f"Left out: {fault}") for fault in faults),
-        *(launching.revived(spec, markers) for spec in specs),
+        *(launching.respawning(spec, given, markers) for spec in specs),
         *launching.dashboard(given),
     ]
 
@@ -35,4 +38,5 @@ def generate_launch_description():
         record=("", "A folder to record one bag a rig in"),
         autostart=launching.AUTOSTART,
         dashboard=launching.DASHBOARD,
+        signals=launching.SIGNALS,
     )

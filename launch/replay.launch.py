@@ -14,11 +14,13 @@ def start(given):
         experiment=given["experiment"],
         source=given["source"],
         run=given.number("run"),
-        namespace=given["namespace"],
+        namespace=given.namespace,
         speed=given["speed"],
         record=given.path("record"),
+        signals=given.is_on("signals"),
+        parameter_file=given.path("params_file"),
     )
-    return launching.actions(specs)
+    return launching.rig_actions(specs, given)
 
 
 def generate_launch_description():
@@ -31,4 +33,6 @@ def generate_launch_description():
         namespace=("", "A namespace below /replay, for several replays at once"),
         speed=("1", "The multiple of real time, or max"),
         record=("", "A new folder to record the live nodes in"),
+        signals=launching.SIGNALS,
+        shutdown_on_exit=launching.SHUTDOWN_ON_EXIT,
     )

@@ -31,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--record", type=Path, metavar="DIR", help="record a bag in this new folder; one a rig in a lab"
     )
     parser.add_argument("--dashboard", action="store_true", help="serve the web page too")
+    parser.add_argument(
+        "--signals", action="store_true", help="publish each signal under its own name, for ROS's plots"
+    )
     rig = parser.add_argument_group("for an experiment")
     rig.add_argument("--plant", choices=("simulator", "hardware"), help="default: simulator")
     rig.add_argument("--nodes", metavar="A,B", help="only these of the plant, estimator, controller and reference")
@@ -49,9 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
     lab = is_lab(arguments.experiment)
     for flag in _FOR_A_RIG if lab else _FOR_A_LAB:
         if getattr(arguments, flag) is not None:
-            mend = 'Use --record, and then "tankctl export".' if flag == "out" else "Leave it out."
+            fix = 'Use --record, and then "tankctl export".' if flag == "out" else "Leave it out."
             kinds = ("an experiment", "a lab file") if lab else ("a lab file", "an experiment")
-            raise InputError(f"is for {kinds[0]}, but {arguments.experiment} is {kinds[1]}. {mend}", source=f"--{flag}")
+            raise InputError(f"is for {kinds[0]}, but {arguments.experiment} is {kinds[1]}. {fix}", source=f"--{flag}")
     if lab:
         return _run_lab(arguments)
     with reserve_run(arguments.out):
@@ -60,15 +63,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_rig(arguments: argparse.Namespace) -> int:
     from tank_control.deployment.plan import NodeSpec, plan_rig
+    from tank_control.experiments.deployment import PLANTS
     from tank_control.results.log import RunLog
 
     specs = plan_rig(
-        arguments.experiment, options.changes_of(arguments), plant=arguments.plant or "simulator",
+        arguments.experiment,
+        options.changes_of(arguments),
+        plant=arguments.plant or "simulator",
         nodes=None if arguments.nodes is None else arguments.nodes.replace(",", " ").split(),
-        namespace=arguments.namespace or "", speed=1.0 if arguments.speed is None else arguments.speed,
+        namespace=arguments.namespace or "",
+        speed=arguments.speed,
         record=arguments.record,
-    )  # fmt: skip
-    experiment, names = options.experiment_of(arguments), [spec.executable for spec in specs]
+        signals=arguments.signals,
+    )
+    experiment = options.experiment_of(arguments)
+    names = [spec.executable for spec in specs]
 
     from tank_control.deployment.composition import compose
     from tank_control.deployment.executor_thread import create_node
@@ -77,7 +86,8 @@ def _run_rig(arguments: argparse.Namespace) -> int:
 
     # With a plant elsewhere, there may be further runs, unless this one is to be written out.
     last = experiment.last_step
-    until = last if last is not None and arguments.out and {"simulator", "hardware"}.isdisjoint(names) else math.inf
+    ends_by_itself = arguments.out and set(PLANTS).isdisjoint(names)
+    until = last if last is not None and ends_by_itself else math.inf
     loggers: list[LoggerNode] = []
     publishers: dict[str, Any] = {}
 
@@ -130,8 +140,11 @@ def _run_lab(arguments: argparse.Namespace) -> int:
     if arguments.processes is not None and arguments.processes < 1:
         raise InputError(f"is {arguments.processes}, but must be at least 1.", source="--processes")
     read_speed(1.0 if arguments.speed is None else arguments.speed)
-    lab, changes = load_lab(arguments.experiment), options.changes_of(arguments)
-    specs, faults = plan_lab(lab, arguments.host, changes, speed=arguments.speed, record=arguments.record)
+    lab = load_lab(arguments.experiment)
+    changes = options.changes_of(arguments)
+    specs, faults = plan_lab(
+        lab, arguments.host, changes, speed=arguments.speed, record=arguments.record, signals=arguments.signals
+    )
     for fault in faults:
         report_error(fault)
     if specs:

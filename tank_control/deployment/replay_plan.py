@@ -24,12 +24,15 @@ def plan_replay(
     namespace: str = "",
     speed: float | str = 1.0,
     record: Path | None = None,
+    signals: bool = False,
+    parameter_file: Path | None = None,
 ) -> list[NodeSpec]:
     """The player and the computing nodes, in `namespace` below `REPLAY_NAMESPACE`. There is never a plant.
 
     With no `experiment`, the one that the recorded controller began with is written into the folder `scratch`.
     """
-    bag, pace = Bag(path), read_speed(speed)
+    bag = Bag(path)
+    pace = read_speed(speed)
     recorded = bag.one_run(source or None, run or None)
     if record is not None:
         refuse_used(record)
@@ -39,7 +42,15 @@ def plan_replay(
         experiment = str(scratch / "replay.yaml")
         Path(experiment).write_text(dump_yaml(own.document), encoding="utf-8")
     home = check_namespace(f"{REPLAY_NAMESPACE}/{namespace.strip('/')}".rstrip("/"))
-    nodes = plan_rig(experiment, changes, nodes=COMPUTING, namespace=home, record=record)
+    nodes = plan_rig(
+        experiment,
+        changes,
+        nodes=COMPUTING,
+        namespace=home,
+        record=record,
+        signals=signals,
+        parameter_file=parameter_file,
+    )
     player = {
         "bag": str(bag.path.absolute()),
         "source": recorded.namespace,

@@ -47,6 +47,48 @@ def test_what_cannot_run_is_refused_before_anything_starts(options, message):
         plan_rig("quanser_mpc", **options)
 
 
+PARAMETERS = """
+/**:
+  ros__parameters: {experiment: quanser_pi, speed: 5, simulation: {noise: 1 mm}}
+/**/controller:
+  ros__parameters: {controller: {type: mpc, horizon: 12}, qos_overrides: {/a/b1/command: {publisher: {depth: 3}}}}
+a:
+  "*/controller":
+    ros__parameters: {controller.horizon: 14}
+/b1/controller:
+  ros__parameters: {controller.horizon: 0}
+"""
+
+
+def test_a_parameter_file_gives_what_the_arguments_leave_open(tmp_path):
+    path = tmp_path / "parameters.yaml"
+    path.write_text(PARAMETERS)
+    plant, estimator, controller, _ = plan_rig(None, namespace="a/b1", parameter_file=path)
+    assert plant.parameters["speed"] == 5 and plant.parameters["experiment"].endswith("quanser_pi.yaml")
+    assert estimator.parameters["controller.horizon"] == controller.parameters["controller.horizon"] == 14
+    depth = "qos_overrides./a/b1/command.publisher.depth"
+    assert (controller.parameters[depth], depth in estimator.parameters) == (3, False)
+    plant = plan_rig("quanser_mpc", {"controller.type": "lqi"}, namespace="a/b1", speed=2, parameter_file=path)[0]
+    assert plant.parameters["speed"] == 2 and plant.parameters["experiment"].endswith("quanser_mpc.yaml")
+    assert "controller.horizon" not in plant.parameters and plant.parameters["simulation.noise"] == "1 mm"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PARAMETERS, "parameters.yaml: controller.horizon: is 0"),
+        ("controller: {horizon: 3}", 'is not under a node.s "ros__parameters"'),
+        ("ros__parameters: {period: 2}", "must stand under a node's name"),
+        ("{/**/simulator: {ros__parameters: {period: 2}}, /**/reference: {ros__parameters: {period: 3}}}", "differs"),
+    ],
+    ids=["value", "no mark", "no node", "two values"],
+)
+def test_a_mistake_in_a_parameter_file_is_blamed_on_it(tmp_path, text, message):
+    (tmp_path / "parameters.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        plan_rig(None, namespace="b1", parameter_file=tmp_path / "parameters.yaml")
+
+
 def test_each_host_gets_its_own_nodes_and_those_with_no_host():
     plans = {host: [spec.name for spec in plan_lab(load_lab(LAB), host)[0]] for host in ("pc2", "server")}
     desk = [f"/desk/{name}" for name in ("simulator", "estimator", "controller", "reference")]

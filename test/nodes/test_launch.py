@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 from support.probe import Probe
-from support.processes import wait_until
+from support.processes import fresh_namespace, wait_until
 from tank_control import simulate
 from tank_control.cli.main import main
 from tank_control.msg import Measurement
+from tank_control.recording.bags.bag import Bag
 
 pytestmark = [pytest.mark.ros2_cli, pytest.mark.timeout(600)]
 
@@ -77,9 +78,86 @@ def test_the_commands_of_the_manual_do_what_it_says(processes):
     for text in (
         "applied:",
         "Description: Time constant that each loop",
-        "Double value is: 20.0",
+        "Double values are: array('d', [20.0, 20.0])",
         "Setting parameter failed: controller.horizon: is 0",
         "success=True, message='stopped'",
         "success=True, message='resumed'",
     ):
         assert text in output
+
+
+def ros2(*words):
+    return subprocess.run(["ros2", *map(str, words)], capture_output=True, text=True, check=True, timeout=120)
+
+
+PARENT = """
+<launch>
+  <arg name="simulation" default="true"/>
+  <arg name="hardware" default="mock"/>
+  <set_parameter name="use_sim_time" value="true"/>
+  <push_ros_namespace namespace="{room}"/>
+  <group>
+    <push_ros_namespace namespace="short"/>
+    <include file="{rig}">
+      <arg name="speed" value="max"/>
+      <arg name="duration" value="20"/>
+      <arg name="record" value="{bag}"/>
+      <arg name="shutdown_on_exit" value="false"/>
+    </include>
+  </group>
+  <include file="{rig}">
+    <arg name="namespace" value="long"/>
+    <arg name="params_file" value="{parameters}"/>
+    <arg name="publish_clock" value="true"/>
+    <arg name="signals" value="true"/>
+    <arg name="log_level" value="warn"/>
+  </include>
+</launch>
+"""
+
+
+def test_two_included_rigs_nest_under_sim_time_and_one_outlives_the_other(processes, tmp_path):
+    room = fresh_namespace()
+    parameters = tmp_path / "parameters.yaml"
+    parameters.write_text("/**/long/*: {ros__parameters: {experiment: quanser_pi, duration: '', speed: 3}}")
+    parent = tmp_path / "parent.launch.xml"
+    parent.write_text(
+        PARENT.format(room=room, rig=LAUNCH / "rig.launch.py", bag=tmp_path / "bag", parameters=parameters)
+    )
+    launch = processes.start("ros2", "launch", parent)
+    wait_until(lambda: launch.output().count("process has finished cleanly") == 5, "the short rig to end", 300)
+    bag = Bag(tmp_path / "bag")
+    assert [run.namespace for run in bag.runs] == [f"{room}/short"] and len(list(bag.steps(bag.runs))) == 21
+    with Probe(f"{room}/long") as probe:
+        command = probe.next("command")
+        assert command.header.stamp.sec == int(command.time)
+        assert probe.until(lambda: probe.figures["controller"].get("type")) == "pi"
+        assert "data: 0." in ros2("topic", "echo", "--no-daemon", "--once", *SIGNAL.format(room).split()).stdout
+        assert probe.call("stop").success
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0
+    assert not re.search("Traceback|has died|Asked to stop", launch.output())  # the last is below the log level
+
+
+SIGNAL = "{}/long/signals/measured/tank1 std_msgs/msg/Float64"
+
+
+def test_show_args_names_the_settings_and_the_usual_arguments():
+    shown = ros2("launch", LAUNCH / "rig.launch.py", "--show-args").stdout
+    assert all(word in shown for word in ("controller.horizon:=20", "'params_file'", "'log_level'", "'use_sim_time'"))
+
+
+def test_a_dump_loads_into_another_controller_and_starts_a_launch(processes, probe, tmp_path):
+    name = f"{probe.namespace}/controller"
+    first = processes.node("controller", probe.namespace, experiment="quanser_mpc", **{"controller.horizon": 17})
+    wanted = probe.next("settings").resolved
+    dump = tmp_path / "dump.yaml"
+    dump.write_text(ros2("param", "dump", "--no-daemon", "--timeout", 60, name).stdout)
+    first.end()
+    second = processes.node("controller", probe.namespace, experiment="quanser_pi")
+    probe.next("settings")
+    assert "controller.horizon successful" in ros2("param", "load", "--no-daemon", "--timeout", 60, name, dump).stdout
+    assert probe.next("settings").resolved == wanted
+    second.end()
+    processes.start("ros2", "launch", LAUNCH / "rig.launch.py", f"namespace:={probe.namespace}", f"params_file:={dump}")
+    assert probe.next("settings", lambda message: message.node == "controller").resolved == wanted

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-NODES = ("simulator", "hardware", "estimator", "controller", "reference", "recorder", "player")
+NODES = ("simulator", "hardware", "estimator", "controller", "reference", "recorder", "player", "signals")
 # What the environment of these tests adds, and a new user's would lack.
 OURS = re.compile(
     r"_ROS_WHEELS_BOOTSTRAP_COMPLETE|LD_LIBRARY_PATH|PYTHONPATH|VIRTUAL_ENV|\w+_PREFIX_PATH|ROS_DISTRO|TANK_CONTROL_ROS"
