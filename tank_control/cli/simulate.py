@@ -1,6 +1,7 @@
 """`tankctl simulate`: the offline loop, once or for many random draws."""
 
 import argparse
+from contextlib import nullcontext
 
 from tank_control.cli import options
 from tank_control.errors import InputError
@@ -14,30 +15,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draws", type=int, metavar="N", help="run N random draws, numbered from simulation.seed on, and judge them"
     )
     parser.add_argument("--workers", type=int, metavar="N", help="processes for the draws (default: one a core)")
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="run the draws on this Dask scheduler, such as tcp://127.0.0.1:8786"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
+    sharing = [f"--{name}" for name in ("workers", "cluster") if getattr(arguments, name) is not None]
+    if len(sharing) > 1:
+        raise InputError("starts processes on this machine, but --cluster has its own. Leave one out.", key="--workers")
     if arguments.draws is not None:
         return _run_draws(arguments)
-    if arguments.workers is not None:
-        raise InputError("shares out draws, so it needs --draws too.", key="--workers")
+    if sharing:
+        raise InputError("shares out draws, so it needs --draws too.", key=sharing[0])
     return _run_once(arguments)
 
 
 def _run_draws(arguments: argparse.Namespace) -> int:
     from tank_control.files.writing import in_folder, reserve
+    from tank_control.simulation.cluster import cluster_at
     from tank_control.simulation.draw_results import DRAWS_FILES, DRAWS_PLOT
     from tank_control.simulation.monte_carlo import simulate_draws
 
     experiment = options.experiment_of(arguments)
     folder = arguments.out
+    cluster = nullcontext() if arguments.cluster is None else cluster_at(arguments.cluster)
     with reserve(in_folder(folder, DRAWS_FILES)):
-        with Progress(experiment.name, arguments.draws, "draws") as progress:
+        with cluster as client, Progress(experiment.name, arguments.draws, "draws") as progress:
             results = simulate_draws(
                 experiment,
                 arguments.draws,
                 workers=arguments.workers,
                 progress=lambda done: progress.update(round(done, 1)),
+                executor=client,
             )
         print(results)
         if folder is not None:
