@@ -24,6 +24,7 @@ _HOMES = {
     "plot": "analysis.run_plot",
     "design": "analysis.design",
     "compare": "analysis.comparison",
+    "check": "course.checking",
     "metrics": "analysis.metrics",
     "linear_system": "analysis.systems",
     "nonlinear_system": "analysis.systems",

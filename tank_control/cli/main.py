@@ -16,6 +16,8 @@ COMMANDS = {
     "design": "Analyse a rig; for an experiment, show gains, poles and margins too",
     "compare": "Put experiments, a sweep of a setting, and recorded runs into one table and one plot",
     "plot": "Draw runs as a figure for a report, or lay a recorded run over its simulation",
+    "check": "Judge a simulation, a recorded run or the worst of many plants by an experiment's specs",
+    "mark": "Run students' designs on an assignment, and write the marks and a report for each",
     "up": "Run an experiment, or this PC's part of a lab, as ROS nodes",
     "status": "Show every running rig in one table",
     "set": "Change settings or the set point of a running rig",

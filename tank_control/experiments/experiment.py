@@ -18,6 +18,7 @@ from tank_control.estimators import ESTIMATORS
 from tank_control.estimators.base import Estimator
 from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.experiments.simulation_settings import SimulationSettings
+from tank_control.experiments.specs import Spec, read_specs
 from tank_control.files.documents import FORMAT, check_format
 from tank_control.files.own_code import OwnCode
 from tank_control.plants.loading import load_rig
@@ -58,6 +59,7 @@ class ExperimentFile(Settings):
     safety: dict[str, Any] = setting({}, "The timeout and the overflow guard.")
     simulation: dict[str, Any] = setting({}, "How the simulated plant differs from the model.")
     hardware: dict[str, Any] = setting({}, "The port, the protocol and the calibration.")
+    specs: dict[str, Any] = setting({}, "Limits on figures and margins, for tankctl check and tankctl mark.")
 
 
 @dataclass(frozen=True)
@@ -218,6 +220,14 @@ class Experiment:
         with self.blame("hardware"):
             return HardwareSettings.parse(self.file.hardware, rig)
 
+    @cached_property
+    def specs(self) -> list[Spec]:
+        """The `specs` section."""
+        values = self.file.specs
+        rig = self.rig
+        with self.blame("specs"):
+            return read_specs(values, rig)
+
     def type_of(self, section: str) -> str:
         """The `type` of the estimator, controller or reference, as written or by default."""
         name = getattr(self.file, section).get("type")
@@ -283,6 +293,6 @@ class Experiment:
 
     def check(self) -> "Experiment":
         """Check the settings of every section, without designing anything."""
-        for section in ("safety", "hardware", "reference", "controller", "estimator"):
+        for section in ("safety", "hardware", "reference", "controller", "estimator", "specs"):
             getattr(self, section)
         return self

@@ -72,6 +72,12 @@ class Uncertainty(Settings):
     drift_time: float = setting(
         0.0, "Time constant with which that inflow drifts; 0 keeps it constant.", unit="s", ge=0
     )
+    group: str = setting("", "A name, such as a lab group's, that chooses other errors than the seed alone does.")
+
+    @property
+    def is_random(self) -> bool:
+        """Whether any error has a size."""
+        return any((self.areas, self.outlets, self.valves, self.sensor_scale, self.disturbance))
 
 
 class SimulationSettings(Settings):

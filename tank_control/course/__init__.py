@@ -1,0 +1,1 @@
+"""Running a course: specifications, marking, and the guided labs."""
