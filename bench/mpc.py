@@ -3,7 +3,8 @@
 The problem: Johansson's minimum-phase rig with all four levels known, period 1 s, horizon 30, inputs 0 to 10 V,
 levels 0 to 20 cm, Q = diag(1, 1, 0, 0) per cm^2, R = 0.01 I and the Riccati terminal cost. It runs for 300 steps on
 the nonlinear plant, through three set points. Every contender solves for the same 300 states, from its own last answer.
-Times are processor time on one thread, so that other work on the machine favours nobody.
+Times are processor time on one thread, so that other work on the machine favours nobody. The contenders take turns at
+running all the steps, and each step's time is its median over those passes.
 """
 
 import sys
@@ -27,10 +28,10 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # do-mpc warns of each optional part that is not installed
     import do_mpc
 
-HORIZON, STEPS, PASSES = 30, 300, 5
+HORIZON, STEPS, PASSES = 30, 300, 3
 SET_POINTS = {10: [0.17, 0.17], 100: [0.08, 0.09], 200: [0.20, 0.16]}
 AGREEMENT = {"do-mpc": 1e-3, "cvxpy with OSQP": 5e-2, "bare DAQP": 1e-6, "ours with OSQP": 1e-3}  # V
-FLOORS = {"our step": 60, "whole step": 25}  # times the speed of do-mpc, at the median
+FLOORS = {("our step", 99): 120, ("whole step", 50): 60}  # times the speed of do-mpc, at this percentile
 CM = 100.0
 
 
@@ -195,16 +196,18 @@ def compare():
     peers = {"do-mpc": (do_mpc_solver(s), cases), "cvxpy with OSQP": (cvxpy_solver(s), cases)}
     peers["bare DAQP"] = bare, [vectors(*case) for case in cases]
     times = {name: [] for name in (*AGREEMENT, "our step", "whole step", "whole step, offset-free")}
-    answers = {name: [] for name in peers}
-    for part in np.array_split(np.arange(STEPS), PASSES):  # in turns, so that all meet the same load
+    answers = {}
+    for _ in range(PASSES):
         for name, (solve, given) in peers.items():
-            spent, found = timed(solve, [given[at] for at in part])
-            times[name] += spent
-            answers[name] += [s.model.input + move for move in found]
-        times["our step"] += our_steps(trial, samples)[0]
-        times["whole step"] += whole_steps(trial)
-        times["whole step, offset-free"] += whole_steps(experiment(offset_free=True))
-    times["ours with OSQP"], answers["ours with OSQP"] = our_steps(experiment(solver="osqp"), samples)
+            spent, found = timed(solve, given)
+            times[name].append(spent)
+            answers[name] = s.model.input + np.array(found)
+        times["our step"].append(our_steps(trial, samples)[0])
+        times["whole step"].append(whole_steps(trial))
+        times["whole step, offset-free"].append(whole_steps(experiment(offset_free=True)))
+        spent, answers["ours with OSQP"] = our_steps(experiment(solver="osqp"), samples)
+        times["ours with OSQP"].append(spent)
+    times = {name: np.median(passes, axis=0) for name, passes in times.items()}
 
     saturated = ((ours < 1e-6) | (ours > 10 - 1e-6)).any(axis=1).sum()
     print(f"A pump is at a limit on {saturated} of {STEPS} steps.\n{'':34} {'median us':>10} {'p99 us':>10}")
@@ -213,9 +216,11 @@ def compare():
         gap = f", within {gaps[name]:.0e} V of ours" if name in gaps else ""
         ratios = np.percentile(times["do-mpc"], [50, 99]) / np.percentile(spent, [50, 99])
         show(name, spent, f"{ratios[0]:.1f} times do-mpc's speed ({ratios[1]:.1f} at p99){gap}")
-    speeds = {name: np.median(times["do-mpc"]) / np.median(times[name]) for name in FLOORS}
     faults = [f"The answers of {name} differ from ours." for name, gap in gaps.items() if not gap < AGREEMENT[name]]
-    return faults + [f"{name}: below {floor} times." for name, floor in FLOORS.items() if speeds[name] < floor]
+    for (name, percentile), floor in FLOORS.items():
+        if np.percentile(times["do-mpc"], percentile) < floor * np.percentile(times[name], percentile):
+            faults.append(f"{name}: below {floor} times do-mpc's speed at the {percentile}th percentile.")
+    return faults
 
 
 def grow():

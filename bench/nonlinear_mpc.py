@@ -1,12 +1,13 @@
-"""A nonlinear MPC step against do-mpc's, each in closed loop on the four-tank benchmark's BENCH scenario.
+"""A nonlinear MPC step against compiled fatrop and do-mpc, each in closed loop on the four-tank benchmark's BENCH.
 
-Both get the true levels every 5 s, the same weights, limits and Riccati terminal cost, and are timed in CPU time from
-the levels to the flows. Their closed-loop costs J are compared. do-mpc needs even intervals, so it has
-as many as ours, 16, of 5 s each.
+All get the true levels every 5 s, the same weights, limits and Riccati terminal cost, and are timed in processor time
+from the levels to the flows. Their closed-loop costs J are compared. The peers have as many intervals as ours, 16, of
+5 s each, and work out their target and terminal cost only when the set points change. fatrop needs gcc.
 """
 
 import os
 import sys
+import tempfile
 import time
 import warnings
 
@@ -27,7 +28,10 @@ warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
 PERIOD, STEPS, HOUR = 5.0, 2400, 3600.0
 BENCH = load_experiment("hdmpc_nonlinear_mpc_bench", {"period": PERIOD})
 RIG, PROFILE = BENCH.rig, BENCH.build("reference")
-AT_LEAST, GOAL = 10, 50
+INTERVALS = 16
+GROWTH_STEPS = 700
+FLOORS = {"fatrop": 2, "do-mpc": 10}  # times their speed, at the median
+MOST_GROWTH = {"ten times the intervals": 15, "ten times the tanks": 40}
 
 
 def ours(experiment):
@@ -43,16 +47,106 @@ def ours(experiment):
     return control
 
 
-def peer(horizon):
+def rates(h, q):
+    """The rig for the peers, with flows in m^3/h. The limits keep the levels away from zero."""
+    p = RIG.parameters
+    outflow = casadi.DM(p.outlet) * casadi.sqrt(2 * 9.81 * h)
+    inflow = casadi.DM(p.feeds * p.gain) @ q / HOUR + casadi.vertcat(outflow[2], outflow[3], 0, 0)
+    return (inflow - outflow) / p.area
+
+
+def aim(set_points):
+    """The steady levels and flows, and the terminal weight there."""
+    point = RIG.equilibrium(set_points)
+    linear = RIG.linearise(point).sampled(PERIOD)
+    weight = solve_discrete_are(linear.A, linear.B / HOUR, np.diag([1.0, 1, 0, 0]), 0.01 * np.eye(2))
+    return point.state, point.input * HOUR, weight
+
+
+def fatrop_problem():
+    """Multiple shooting with one Runge-Kutta step an interval, stage by stage as fatrop wants it, and its bounds."""
+    start, hs, qs = casadi.SX.sym("start", 4), casadi.SX.sym("hs", 4), casadi.SX.sym("qs", 2)
+    P = casadi.SX.sym("P", 4, 4)
+    h = casadi.SX.sym("h", 4)
+    unknowns, gaps, cost = [h], [], 0
+    low, high = [np.full(4, -np.inf)], [np.full(4, np.inf)]
+    for interval in range(INTERVALS):
+        q, following = casadi.SX.sym("q", 2), casadi.SX.sym("h", 4)
+        k1 = rates(h, q)
+        k2 = rates(h + PERIOD / 2 * k1, q)
+        k3 = rates(h + PERIOD / 2 * k2, q)
+        k4 = rates(h + PERIOD * k3, q)
+        gaps.append(following - h - PERIOD / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
+        if interval == 0:
+            gaps.append(h - start)
+        cost += casadi.sumsqr(h[:2] - hs[:2]) + 0.01 * casadi.sumsqr(q - qs)
+        unknowns += [q, following]
+        low += [np.zeros(2), RIG.state_min]
+        high += [RIG.input_max * HOUR, RIG.ceiling - 0.02]
+        h = following
+    problem = {
+        "x": casadi.vertcat(*unknowns),
+        "p": casadi.vertcat(start, hs, qs, casadi.vec(P)),
+        "f": cost + casadi.bilin(P, h - hs),
+        "g": casadi.vertcat(*gaps),
+    }
+    return problem, np.concatenate(low), np.concatenate(high)
+
+
+def fatrop():
+    """Compiled, warm-started, solved to 1e-6, and called through buffers."""
+    problem, low, high = fatrop_problem()
+    equations = problem["g"].numel()
+    options = {
+        "structure_detection": "auto",
+        "equality": [True] * equations,
+        "print_time": False,
+        "calc_lam_p": False,
+        "calc_f": False,
+        "calc_g": False,
+        "fatrop": {"print_level": 0, "tol": 1e-6, "mu_init": 1e-6},
+        "jit": True,
+        "jit_options": {"flags": ["-O3", "-march=native"]},
+        "jit_cleanup": False,
+    }
+    here = os.getcwd()
+    with tempfile.TemporaryDirectory() as folder:  # CasADi compiles in the working folder
+        os.chdir(folder)
+        try:
+            options["jit_options"]["cleanup"] = False
+            solver = casadi.nlpsol("mpc", "fatrop", problem, options)
+        finally:
+            os.chdir(here)
+    point = RIG.nearest_point
+    guess = np.concatenate([point.state, *[point.input * HOUR, point.state] * INTERVALS])
+    parameters, answer, zeros = np.zeros(problem["p"].numel()), np.zeros(len(guess)), np.zeros(equations)
+    buffer, run = solver.buffer()
+    for name, values in {"x0": guess, "p": parameters, "lbx": low, "ubx": high, "lbg": zeros, "ubg": zeros}.items():
+        buffer.set_arg(solver.index_in(name), memoryview(values))
+    buffer.set_res(solver.index_out("x"), memoryview(answer))
+    held = []
+
+    def control(step, levels, set_points, alive=(solver, buffer, low, high, zeros)):
+        if held != set_points.tolist():
+            held[:] = set_points.tolist()
+            parameters[4:] = np.concatenate([each.ravel() for each in aim(set_points)])
+        parameters[:4] = guess[:4] = levels
+        run()
+        guess[:] = answer
+        return answer[4:6] / HOUR
+
+    return control
+
+
+def do_mpc_peer():
     model = do_mpc.model.Model("continuous", "SX")
     h, q = model.set_variable("_x", "h", (4, 1)), model.set_variable("_u", "q", (2, 1))
     hs, qs = model.set_variable("_tvp", "hs", (4, 1)), model.set_variable("_tvp", "qs", (2, 1))
     P = model.set_variable("_tvp", "P", (4, 4))
-    outflow = casadi.DM(RIG.drain) * casadi.sqrt(h)  # the limits keep the levels away from zero
-    model.set_rhs("h", (casadi.DM(RIG.routing - np.eye(4)) @ outflow + casadi.DM(RIG.supply) @ q / HOUR) / 0.06)
+    model.set_rhs("h", rates(h, q))
     model.setup()
     mpc = do_mpc.controller.MPC(model)
-    mpc.set_param(n_horizon=horizon, t_step=PERIOD, store_full_solution=False)
+    mpc.set_param(n_horizon=INTERVALS, t_step=PERIOD, store_full_solution=False)
     mpc.settings.supress_ipopt_output()
     mpc.set_objective(
         lterm=casadi.sumsqr(h[:2] - hs[:2]) + 0.01 * casadi.sumsqr(q - qs), mterm=(h - hs).T @ P @ (h - hs)
@@ -66,10 +160,8 @@ def peer(horizon):
 
     def control(step, levels, set_points):
         if held != set_points.tolist():
-            held[:], point = set_points.tolist(), RIG.equilibrium(set_points)
-            linear = RIG.linearise(point).sampled(PERIOD)
-            aims["_tvp", :, "hs"], aims["_tvp", :, "qs"] = point.state, point.input * HOUR
-            weight = solve_discrete_are(linear.A, linear.B / HOUR, np.diag([1.0, 1, 0, 0]), 0.01 * np.eye(2))
+            held[:] = set_points.tolist()
+            aims["_tvp", :, "hs"], aims["_tvp", :, "qs"], weight = aim(set_points)
             aims["_tvp", :, "P"] = casadi.DM(weight)
         if step == 0:
             mpc.x0, mpc.u0 = levels, RIG.nearest_point.input * HOUR
@@ -96,16 +188,17 @@ def closed_loop(control, rig=RIG, steps=STEPS):
         levels = rig.advance(levels, np.clip(flows, 0, rig.input_max), PERIOD)
 
 
-def side_by_side(loops, turn=100):
+def side_by_side(loops, steps=STEPS, turn=100):
     """The loops take turns, so that a change in the machine's load meets all of them."""
     rows = {name: [] for name in loops}
-    for _ in range(STEPS // turn):
+    for _ in range(steps // turn):
         for name, loop in loops.items():
             rows[name] += [next(loop) for _ in range(turn)]
     return {name: np.array(steps) for name, steps in rows.items()}
 
 
-def ten_rigs():
+def ten_rigs(piped):
+    """Ten copies side by side. With `piped`, each is joined to the next, so that every level acts on every other."""
     one, many = RIG.as_dict(), {"tanks": {}, "pumps": {}, "controlled": {}}
     for copy in range(10):
         for name, tank in one["tanks"].items():
@@ -114,11 +207,13 @@ def ten_rigs():
         for name, pump in one["pumps"].items():
             many["pumps"][f"{name}_{copy}"] = pump | {"feeds": {f"{k}_{copy}": v for k, v in pump["feeds"].items()}}
         many["controlled"] |= {f"{name}_{copy}": level for name, level in one["controlled"].items()}
+    if piped:
+        many["pipes"] = [{"between": [f"tank2_{at}", f"tank1_{at + 1}"], "conductance": 1e-5} for at in range(9)]
     return load_experiment({"rig": load_rig(many).as_dict(), "period": PERIOD, "controller": "nonlinear_mpc"})
 
 
 def main():
-    controls = {"tank_control": ours(BENCH), "do-mpc": peer(16)}
+    controls = {"tank_control": ours(BENCH), "fatrop": fatrop(), "do-mpc": do_mpc_peer()}
     runs = side_by_side({name: closed_loop(control) for name, control in controls.items()})
     times = {name: np.percentile(rows[:, 0], [50, 99]) for name, rows in runs.items()}
     costs = {name: rows[:, 1].sum() for name, rows in runs.items()}
@@ -127,19 +222,28 @@ def main():
         ratios = times[name] / times["tank_control"]
         print(f"{name:22}{1e3 * median:10.3f}{1e3 * p99:10.3f}{costs[name]:10.3f}{ratios[0]:14.1f}{ratios[1]:11.1f}")
 
-    intervals = np.repeat(BENCH.build("controller").settings.intervals, 10)
-    larger = {
-        "ten times the intervals": load_experiment(BENCH, {"controller.intervals": intervals}),
-        "ten times the tanks": ten_rigs(),
-    }
-    for name, experiment in larger.items():
-        median = np.median([taken for taken, _ in closed_loop(ours(experiment), experiment.rig, 50)])
-        print(f"{name}: {1e3 * median:.2f} ms, {median / times['tank_control'][0]:.0f} times as long")
+    faults = [f"Our cost is above {name}'s." for name, cost in costs.items() if cost < costs["tank_control"]]
+    for name, floor in FLOORS.items():
+        if times[name][0] < floor * times["tank_control"][0]:
+            faults.append(f"Below {floor} times the speed of {name}.")
+    return "\n".join(faults + growth()) or 0
 
-    ratio = times["do-mpc"][0] / times["tank_control"][0]
-    as_good = costs["tank_control"] <= min(costs.values())
-    print(f"{ratio:.0f} times do-mpc (at least {AT_LEAST}, goal {GOAL}); cost no higher: {as_good}")
-    return 0 if ratio >= AT_LEAST and as_good else 1
+
+def growth():
+    """Each larger problem against the benchmark's own, over the same steps, which include a change of set points."""
+    intervals = np.repeat(BENCH.build("controller").settings.intervals, 10)
+    experiments = {
+        "the benchmark's": BENCH,
+        "ten times the intervals": load_experiment(BENCH, {"controller.intervals": intervals}),
+        "ten times the tanks": ten_rigs(piped=False),
+        "the same, joined by pipes": ten_rigs(piped=True),
+    }
+    loops = {name: closed_loop(ours(experiment), experiment.rig) for name, experiment in experiments.items()}
+    times = {name: np.percentile(rows[:, 0], [50, 99]) for name, rows in side_by_side(loops, GROWTH_STEPS).items()}
+    ratios = {name: time / times["the benchmark's"] for name, time in times.items()}
+    for name, (median, p99) in ratios.items():
+        print(f"{name}: {1e3 * times[name][0]:.2f} ms, {median:.1f} times as long ({p99:.0f} at p99)")
+    return [f"{name}: over {most} times as long." for name, most in MOST_GROWTH.items() if ratios[name][0] > most]
 
 
 if __name__ == "__main__":

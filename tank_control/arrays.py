@@ -37,6 +37,11 @@ def clip(values: Array, lowest: Array | float, highest: Array | float) -> Array:
     return np.minimum(np.maximum(values, lowest), highest)
 
 
+def all_within(values: Array, lowest: Array, highest: Array) -> bool:
+    """Whether every value lies between its bounds, which NaN does not. On short vectors, counting beats `all`."""
+    return bool(np.count_nonzero(values >= lowest) + np.count_nonzero(values <= highest) == 2 * values.size)
+
+
 def all_finite(values: Array) -> bool:
     """`np.isfinite(values).all()`, at half its cost on short vectors."""
     return bool(np.count_nonzero(np.isfinite(values)) == values.size)

@@ -1,7 +1,7 @@
 """Observers for a linear model, sampled and continuous. All is in deviations from an equilibrium."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -144,13 +144,14 @@ class SampledFilter(Filter):
 
 
 class Predictor(Filter):
-    """s+ = Ad s + Bd u + L (y - C s). A failed sensor corrects nothing."""
+    """s+ = Ad s + Bd u + L (y - C s). `gain_for` gives L, from a flag for each sensor that reads."""
 
-    def __init__(self, Ad: Array, Bd: Array, C: Array, gain: Array) -> None:
+    def __init__(self, Ad: Array, Bd: Array, C: Array, gain_for: Callable[[tuple[bool, ...]], Array]) -> None:
         self._A = Ad
         self._B = Bd
         self._C = C
-        self.gain = gain
+        self._gain_for = lru_cache(maxsize=64)(gain_for)
+        self.gain = gain_for((True,) * len(C))
         self.start(np.zeros(len(Ad)))
 
     def start(self, state: Array) -> None:
@@ -162,8 +163,10 @@ class Predictor(Filter):
         self._correction = 0.0  # a reading is used once, also when steps are lost
 
     def correct(self, readings: Array) -> Array:
-        innovation = np.where(np.isfinite(readings), readings - matvec(self._C, self._state), 0.0)
-        self._correction = matvec(self.gain, innovation)
+        good = np.isfinite(readings)
+        innovation = np.where(good, readings - matvec(self._C, self._state), 0.0)
+        for pattern, members in _patterns(good):
+            self._correction = np.where(members, matvec(self._gain_for(pattern), innovation), self._correction)
         return self._state
 
     def linear(self) -> LinearFilter:
@@ -224,21 +227,21 @@ class ContinuousFilter(Filter):
             now = np.where(good, readings, 0.0)
             before = np.where(good & np.isfinite(self._before), self._before, now)
             known = np.concatenate([self._state, self._inputs, before, now], axis=-1)
-            for pattern in self._patterns(good):
-                members = (good == pattern).all(axis=-1, keepdims=True)
+            for pattern, members in _patterns(good):
                 self._state = np.where(members, matvec(self._transition(pattern), known), self._state)
         self._inputs = None
         self._before = readings
         return self._state
-
-    def _patterns(self, good: Mask) -> set[tuple[bool, ...]]:
-        """The distinct sets of working sensors in a batch."""
-        if good.all():
-            return {self._all}
-        return {tuple(row) for row in good.reshape(-1, len(self._all)).tolist()}
 
     def linear(self) -> LinearFilter:
         """From (y, u) to s, with z the part of s that the latest reading has no share in."""
         n, m = self._B.shape
         F, G, before, now = np.split(self._transition(self._all), np.cumsum([n, m, len(self._all)]), axis=1)
         return LinearFilter(F, np.hstack([F @ now + before, G]), np.eye(n), np.hstack([now, 0 * G]))
+
+
+def _patterns(good: Mask) -> Iterator[tuple[tuple[bool, ...], Mask]]:
+    """Each distinct set of working sensors in a batch, with the members that have it."""
+    rows = good.reshape(-1, good.shape[-1])
+    for pattern in {tuple(row) for row in (rows[:1] if good.all() else rows).tolist()}:
+        yield pattern, np.asarray((good == pattern).all(axis=-1, keepdims=True))

@@ -1,9 +1,11 @@
 """DAQP, a dual active-set method. Its answers are exact."""
 
+from functools import cached_property
+
 import daqp
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, empty
 from tank_control.optimisation.program import Solver
 from tank_control.signals import Status
 
@@ -19,6 +21,16 @@ _FAILURES = {  # by exit flag
 
 class Daqp(Solver):
     """Soft bounds are DAQP's own, so they add no unknowns."""
+
+    multipliers: Array = empty()  # of the last answer: one a bound, positive where the upper one acts
+
+    @property
+    def at_bound(self) -> bool:
+        return bool(np.count_nonzero(self.multipliers) > self._equations)
+
+    @cached_property
+    def _equations(self) -> int:
+        return int(self.program.equal.sum())
 
     def _begin(self) -> None:
         self._model = None
@@ -43,4 +55,5 @@ class Daqp(Solver):
         if flag >= 0 and self._model is not None:
             z, _, flag, details = self._model.solve()
             self.iterations = details["iterations"]
+            self.multipliers = details["lam"]
         return Status.OK if flag > 0 else _FAILURES.get(flag, Status.FAILED), z

@@ -89,6 +89,11 @@ class Solver(ABC):
         self.iterations = 0  # of the last solve
         self._warm = False
 
+    @property
+    def at_bound(self) -> bool:
+        """Whether an inequality is known to act on the last answer."""
+        return False
+
     def reset(self) -> None:
         """Forget the last answer."""
         self._warm = False

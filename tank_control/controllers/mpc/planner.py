@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tank_control.arrays import Array, empty
+from tank_control.arrays import Array, all_within, empty
 from tank_control.controllers.mpc.formulation import Formulation, Rows
 from tank_control.controllers.mpc.problem import Problem
 from tank_control.controllers.mpc.tuning import MpcSettings
@@ -49,25 +49,28 @@ class Planner:
 
         # The iterative solvers are there to be watched, so they are never skipped.
         self._unlimited = _unlimited_rows(problem) if settings.solver == "daqp" else None
+        self._at_limit = False  # in the last plan; the next is then unlikely to be the unlimited one
 
-        levels = slice(problem.inputs, None)
+        low = problem.limits.low[problem.inputs :]
+        high = problem.limits.high[problem.inputs :]
         reserve = "margin" if np.any(settings.margin) else ""
-        self._limits = StateLimits(rig, problem.limits.low[levels], problem.limits.high[levels], _BROKEN, reserve)
+        self._limits = StateLimits(rig, low, high, problem.horizon, _BROKEN, reserve)
 
     def reset(self) -> None:
         """Forget the warm starts."""
         self.solver.reset()
+        self._at_limit = False
         if self._softened:
             self._softened.reset()
 
     def plan(self, parameters: Array) -> Plan:
         """The best plan. From `Status.NOT_CONVERGED` on, its path is empty."""
-        if rows := self._unlimited:
+        if (rows := self._unlimited) and not self._at_limit:
             values = rows.matrix.dot(parameters)
-            # On short vectors, counting is quicker than `all`. NaN does not count.
-            if np.count_nonzero((rows.low <= values) & (values <= rows.high)) == len(values):
+            if all_within(values, rows.low, rows.high):
                 return Plan(Status.OK, "", values[: self._path_size].reshape(self._shape))
         status, unknowns = self.solver.solve(parameters)
+        self._at_limit = status == Status.OK and self.solver.at_bound
         if status == Status.OK:
             return self._judged(self._outcome.dot(np.concatenate((unknowns, parameters))))
         if self._softened and (plan := self._soften(self._softened, parameters, status)):
@@ -88,7 +91,7 @@ class Planner:
     def _judged(self, outcome: Array) -> Plan:
         """The plan, with the limits that it breaks. `outcome` is the path, and then the terminal rows."""
         path = outcome[: self._path_size].reshape(self._shape)
-        faults = self._limits.broken(path[:, self._problem.inputs :])
+        faults = self._limits.broken(path)
         if len(outcome) > self._path_size and (missed := self._terminal_fault(outcome[self._path_size :])):
             faults = f"{faults}; {missed}" if faults else missed
         return Plan(Status.SOFTENED if faults else Status.OK, faults, path)

@@ -2,35 +2,36 @@
 
 import numpy as np
 
-from tank_control.arrays import Array
+from tank_control.arrays import Array, Mask, all_within
 from tank_control.plants.rig import Rig
 
 
 class StateLimits:
-    """Judges planned states against `low` and `high`.
+    """Judges plans of so many `steps` against the states' limits `low` and `high`.
 
     Those may lie inside the rig's own limits, by the setting that `reserve` names. An excess of less than `tolerance`
     times a state's span does not count.
     """
 
-    def __init__(self, rig: Rig, low: Array, high: Array, tolerance: float, reserve: str = "") -> None:
+    def __init__(self, rig: Rig, low: Array, high: Array, steps: int, tolerance: float, reserve: str = "") -> None:
         self._rig = rig
-        self._low = low - tolerance * rig.span
-        self._high = high + tolerance * rig.span
         self._reserve = reserve
+        # With a plan's own shape, a comparison is several times quicker than by broadcasting.
+        unlimited = np.full(len(rig.inputs), np.inf)
+        self._low = np.tile(np.concatenate([-unlimited, low - tolerance * rig.span]), (steps, 1))
+        self._high = np.tile(np.concatenate([unlimited, high + tolerance * rig.span]), (steps, 1))
 
-    def broken(self, states: Array) -> str:
-        """The limits that `states` break, in words, or "". It has one row for each step of the plan."""
-        above = states > self._high
-        below = states < self._low
-        if not np.count_nonzero(above | below):
+    def broken(self, path: Array) -> str:
+        """The limits that `path` breaks, in words, or "". It has one row a step: the inputs, and then the states."""
+        if all_within(path, self._low, self._high):
             return ""
         rig = self._rig
-        faults = self._describe(above, "above its max", np.minimum(rig.state_max, rig.ceiling))
-        faults += self._describe(below, "below its min", rig.state_min)
+        states = slice(len(rig.inputs), None)
+        faults = self._describe((path > self._high)[:, states], "above its max", np.minimum(rig.state_max, rig.ceiling))
+        faults += self._describe((path < self._low)[:, states], "below its min", rig.state_min)
         return "; ".join(faults)
 
-    def _describe(self, broken: np.ndarray, side: str, limits: Array) -> list[str]:
+    def _describe(self, broken: Mask, side: str, limits: Array) -> list[str]:
         rig = self._rig
         note = f" (with the {self._reserve})" if self._reserve else ""
         return [
