@@ -5,7 +5,7 @@ from the levels to the flows. Their closed-loop costs J are compared. The peers 
 5 s each, and work out their target and terminal cost only when the set points change. fatrop needs gcc.
 """
 
-import os
+import contextlib
 import sys
 import tempfile
 import time
@@ -109,14 +109,9 @@ def fatrop():
         "jit_options": {"flags": ["-O3", "-march=native"]},
         "jit_cleanup": False,
     }
-    here = os.getcwd()
-    with tempfile.TemporaryDirectory() as folder:  # CasADi compiles in the working folder
-        os.chdir(folder)
-        try:
-            options["jit_options"]["cleanup"] = False
-            solver = casadi.nlpsol("mpc", "fatrop", problem, options)
-        finally:
-            os.chdir(here)
+    options["jit_options"]["cleanup"] = False
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # CasADi compiles in the working folder
+        solver = casadi.nlpsol("mpc", "fatrop", problem, options)
     point = RIG.nearest_point
     guess = np.concatenate([point.state, *[point.input * HOUR, point.state] * INTERVALS])
     parameters, answer, zeros = np.zeros(problem["p"].numel()), np.zeros(len(guess)), np.zeros(equations)

@@ -62,7 +62,10 @@ def panel_svg(panel: Panel) -> str:
     for pixel, text in x.ticks():
         parts += [f'<path d="M{pixel:.1f} {_TOP}V{_BOTTOM}" stroke="#e8e8e8"/>', _text(pixel, _BOTTOM + 16, text)]
     for pixel, text in y.ticks():
-        parts += [f'<path d="M{_LEFT} {pixel:.1f}H{_RIGHT}" stroke="#e8e8e8"/>', _text(_LEFT - 6, pixel + 4, text, "end")]
+        parts += [
+            f'<path d="M{_LEFT} {pixel:.1f}H{_RIGHT}" stroke="#e8e8e8"/>',
+            _text(_LEFT - 6, pixel + 4, text, "end"),
+        ]
     parts.append(f'<path d="M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}" stroke="#333"/>')
     parts.append(_text((_LEFT + _RIGHT) / 2, _BOTTOM + 33, panel.x_label))
     parts.append(f'<g transform="rotate(-90)">{_text(-(_TOP + _BOTTOM) / 2, 14, panel.y_label)}</g>')
@@ -76,7 +79,8 @@ def panel_svg(panel: Panel) -> str:
         level = _TOP + row * _LEGEND_STEP
         parts += [_path(f"M{_RIGHT + 12} {level - 4}h24", entry), _text(_RIGHT + 42, level, entry.label, "start")]
     height = max(_BOTTOM + _BELOW, _TOP + (len(entries) + 1) * _LEGEND_STEP)
-    opening = f'<svg viewBox="0 0 {_WIDTH} {height}" fill="none" font-size="12" role="img" aria-label="{escape(panel.y_label)}">'
+    label = escape(panel.y_label)
+    opening = f'<svg viewBox="0 0 {_WIDTH} {height}" fill="none" font-size="12" role="img" aria-label="{label}">'
     return f"{opening}{''.join(parts)}</svg>"
 
 

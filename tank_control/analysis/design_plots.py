@@ -31,7 +31,7 @@ def _title(panel: Any, text: str) -> None:
 
 
 def step_plot(design: Design) -> Figure:
-    """Each controlled level after a step of each input. In closed loop, levels and inputs after one of each set point."""
+    """The controlled levels after a step of each input or, in closed loop, with the inputs after a set point's."""
     rig = design.rig
     outputs = rig.outputs[:MAX_SIGNALS]
     inputs = rig.inputs[:MAX_SIGNALS]
@@ -73,7 +73,9 @@ def step_plot(design: Design) -> Figure:
 
 
 def _steps_in_words(names: tuple[str, ...], sizes: Array, scales: list[tuple[float, str]]) -> list[str]:
-    return [f"{name} {scale * size:+.3g} {unit}" for name, size, (scale, unit) in zip(names, sizes, scales, strict=False)]
+    return [
+        f"{name} {scale * size:+.3g} {unit}" for name, size, (scale, unit) in zip(names, sizes, scales, strict=False)
+    ]
 
 
 def bode_plot(design: Design) -> Figure:

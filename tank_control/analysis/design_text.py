@@ -81,7 +81,9 @@ def _transfer(figures: dict[str, Any]) -> Section:
     if functions["dead_time"]:
         lines.append(f"Each is multiplied by exp(-{functions['dead_time']:g} s).")
     if functions["K"]:
-        how = "" if functions["K_form"] == "designed" else ", as Tustin's equivalent of the sampled law and its estimator"
+        how = (
+            "" if functions["K_form"] == "designed" else ", as Tustin's equivalent of the sampled law and its estimator"
+        )
         lines += [f"The feedback is du = -K(s) y{how}:"]
         lines += _entries("K", functions["K"], functions["K_from"], figures["inputs"])
     return heading, lines

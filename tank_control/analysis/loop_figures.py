@@ -28,7 +28,7 @@ def sensitivities(rig: Rig, loop: ClosedLoop, frequencies: Array) -> Sensitiviti
 
     Signals whose units differ are taken as shares of their ranges.
     """
-    read = [name for name, is_read in zip(rig.sensors, loop.Bn.any(axis=0), strict=True) if is_read]
+    read = [name for name, column in zip(rig.sensors, loop.Bn.T, strict=True) if column.any()]
     if sorted(read) == sorted(rig.outputs):
         at = "outputs"
         T = -loop.response(loop.Bn[:, [rig.sensors.index(name) for name in rig.outputs]], loop.C, frequencies)
@@ -42,7 +42,11 @@ def sensitivities(rig: Rig, loop: ClosedLoop, frequencies: Array) -> Sensitiviti
     if len(units) > 1:
         T = T * sizes / sizes[:, None]
     S = np.eye(T.shape[1]) - T
-    return Sensitivities(at, np.linalg.svd(S, compute_uv=False), np.linalg.svd(T, compute_uv=False))
+    return Sensitivities(at, _singular_values(S), _singular_values(T))
+
+
+def _singular_values(response: np.ndarray) -> Array:
+    return np.linalg.svd(response, compute_uv=False).astype(float)
 
 
 def bandwidth(loop: ClosedLoop, output: int) -> float | None:

@@ -4,10 +4,8 @@ import argparse
 import json
 import logging
 import sys
-from typing import Any
 
 from tank_control.cli import options, runs
-from tank_control.errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -41,7 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
     submissions = read_submissions(arguments.submissions, assignment, arguments.run_code)
     limits = Limits(arguments.time_limit, arguments.memory_limit)
     marks = mark(assignment, submissions, arguments.out, limits, workers, arguments.groups)
-    rows = [[each.submission, "pass" if each.passed else "FAIL", each.problem or ", ".join(each.failed)] for each in marks]
+    rows = [
+        [each.submission, "pass" if each.passed else "FAIL", each.problem or ", ".join(each.failed)] for each in marks
+    ]
     print(*aligned(rows, left=(0, 1, 2)), sep="\n")
     key = ", answer_key.csv" if arguments.groups else ""
     passed = sum(each.passed for each in marks)

@@ -16,17 +16,15 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.controllers.base import Controller, ControllerSettings, Decision, LinearLaw
 from tank_control.controllers.parts.closing import close_loop
+from tank_control.controllers.parts.emc_tuning import unstable
 from tank_control.controllers.parts.law_inputs import law_inputs
 from tank_control.controllers.parts.requirements import require_independent_outputs
-from tank_control.estimators.delay_line import delay_steps
-from tank_control.controllers.parts.emc_tuning import unstable
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
-from tank_control.estimators.emc import COMBINED, Emc, combined_gains, level_gains
-from tank_control.linear.closed_loop import ClosedLoop
+from tank_control.estimators.delay_line import delay_steps
+from tank_control.estimators.emc import COMBINED, Emc, combined_gains
 from tank_control.linear.delays import delay_line
-from tank_control.linear.model import LinearModel
-from tank_control.linear.systems import System, selectors
+from tank_control.linear.systems import selectors
 from tank_control.plants.combined import CombinedLevels
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import pace

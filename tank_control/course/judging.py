@@ -9,13 +9,14 @@ import numpy as np
 
 from tank_control.analysis.margins import Margins, margins
 from tank_control.analysis.metrics import metrics
+from tank_control.controllers.parts.closing import close_loop
 from tank_control.course.verdict import Finding, Verdict
 from tank_control.errors import InputError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.specs import MARGINS, Spec
 from tank_control.linear.closed_loop import ClosedLoop
 from tank_control.linear.model import LinearModel
-from tank_control.loop.stability import close_loop, loop_delay
+from tank_control.loop.stability import loop_delay
 from tank_control.results.limits import limit_text
 from tank_control.results.result import Result
 from tank_control.simulation.offline import OfflineLoop

@@ -47,7 +47,9 @@ Work = Callable[[int], Any]
 """Does the job of a number, and answers with what JSON can hold."""
 
 
-def run_limited(work: Work, numbers: list[int], alone: Collection[int], limits: Limits, workers: int) -> Iterator[Outcome]:
+def run_limited(
+    work: Work, numbers: list[int], alone: Collection[int], limits: Limits, workers: int
+) -> Iterator[Outcome]:
     """The outcome of each job, as it ends. Those that must run `alone` get a process that does nothing else."""
     waiting = deque(sorted(numbers, key=lambda number: number in alone))
     busy: list[_Worker] = []

@@ -94,7 +94,9 @@ def mark(
     if own_plants:
         _check_groups(assignment, submissions)
     reports = [folder / name for name in _report_names(submissions)]
-    outputs: dict[Path, Kind] = {folder / "marks.csv": text_kind("a table by tankctl mark", "submission,passed,problem")}
+    outputs: dict[Path, Kind] = {
+        folder / "marks.csv": text_kind("a table by tankctl mark", "submission,passed,problem")
+    }
     if own_plants:
         outputs[folder / "answer_key.csv"] = text_kind("an answer key", "submission,group")
     outputs |= dict.fromkeys(reports, marked_kind(REPORT))

@@ -19,7 +19,8 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 920px; margin: 2em auto;
   padding: 0 1em; overflow-wrap: break-word }
 h1 { margin-bottom: 0 } h2 { font-size: 1.1em; margin-top: 1.6em }
-table { border-collapse: collapse } th, td { text-align: left; padding: .25em 1.4em .25em 0; border-bottom: 1px solid #ddd }
+table { border-collapse: collapse }
+th, td { text-align: left; padding: .25em 1.4em .25em 0; border-bottom: 1px solid #ddd }
 .pass { color: #00664a } .fail { color: #b00020; font-weight: 600 } .quiet { color: #555 }
 pre { background: #f4f4f4; padding: .8em; white-space: pre-wrap } svg { width: 100%; break-inside: avoid }
 """
@@ -47,7 +48,9 @@ def report_page(
         body += [_element("h2", "The design"), _element("pre", dump_yaml(design)[:_LONGEST_TEXT])]
     if submission.ignored:
         ignored = ", ".join(submission.ignored)[:_LONGEST_TEXT]
-        body.append(_element("p", f"Not taken from the submission, since the assignment sets the rest: {ignored}.", "quiet"))
+        body.append(
+            _element("p", f"Not taken from the submission, since the assignment sets the rest: {ignored}.", "quiet")
+        )
     head = [
         '<meta charset="utf-8">',
         f'<meta name="generator" content="{mark_of(REPORT)}">',
@@ -56,7 +59,9 @@ def report_page(
         _element("title", submission.name),
         f"<style>{_STYLE}</style>",
     ]
-    return "\n".join(['<!DOCTYPE html>\n<html lang="en">\n<head>', *head, "</head>\n<body>", *body, "</body>\n</html>\n"])
+    return "\n".join(
+        ['<!DOCTYPE html>\n<html lang="en">\n<head>', *head, "</head>\n<body>", *body, "</body>\n</html>\n"]
+    )
 
 
 def _element(tag: str, text: str, style: str = "") -> str:

@@ -39,7 +39,13 @@ class Finding:
         limits = [("at least", spec.lowest), ("at most", spec.highest)]
         wanted = " and ".join(f"{words} {_shown(limit, spec)}" for words, limit in limits if math.isfinite(limit))
         notes = [self.note, "" if self.draw is None else f"draw {self.draw}"]
-        return [spec.name, self._value_text(), wanted, "pass" if self.passed else "FAIL", "; ".join(filter(None, notes))]
+        return [
+            spec.name,
+            self._value_text(),
+            wanted,
+            "pass" if self.passed else "FAIL",
+            "; ".join(filter(None, notes)),
+        ]
 
     def _value_text(self) -> str:
         if self.value is None:

@@ -61,7 +61,7 @@ class Spec:
 
 def read_specs(section: dict[str, Any], rig: Rig) -> list[Spec]:
     """The checked specs of an experiment, in the order of its file."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for name, limits in section.items():
         if name == "peak_input" and isinstance(limits, dict) and not limits.keys() <= {"min", "max"}:
             entries |= {f"{name}.{key}": value for key, value in limits.items()}

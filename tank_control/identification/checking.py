@@ -120,7 +120,7 @@ def _simulate(rig: Rig, start: Array, stretch: Stretch) -> Array:
     levels[0] = start
     for event, duration in enumerate(np.diff(events).tolist()):
         levels[event + 1] = rig.advance(levels[event], stretch.inputs[acting[event]], duration)
-    return levels[np.searchsorted(events, time)]
+    return np.take(levels, np.searchsorted(events, time), axis=0)
 
 
 def _poor_if_drowned(rig: Rig, scores: list[Score]) -> tuple[Score, ...]:

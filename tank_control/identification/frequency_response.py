@@ -157,10 +157,11 @@ def _excited_bins(signal: Array) -> Array:
     band_power = uniform_filter1d(power * np.arange(len(power)), 3)
     highest = 0.8 * len(power)
     grid = np.geomspace(2, highest, max(round(_POINTS_A_DECADE * np.log10(highest / 2)), 1) + 1)
-    grid = np.unique(grid.round().astype(int))
-    strong = band_power[grid] > _EXCITED * band_power.max()
-    strong |= power[grid] > 0.25 * power.max()
-    return grid[strong].astype(float)
+    bins = np.unique(grid.round().astype(np.intp))
+    strong = band_power[bins] > _EXCITED * band_power.max()
+    strong |= power[bins] > 0.25 * power.max()
+    excited: Array = bins[strong].astype(float)
+    return excited
 
 
 def _local_fit(levels: Spectrum, inputs: list[Spectrum], centre: float) -> tuple[complex, float]:

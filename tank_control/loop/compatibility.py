@@ -3,11 +3,11 @@
 import logging
 
 from tank_control.controllers.base import Controller
+from tank_control.controllers.parts.closing import reads_estimate
 from tank_control.errors import InputError
 from tank_control.estimators.base import Estimator
 from tank_control.experiments.experiment import Experiment
 from tank_control.loop.stability import judge, loop_delay
-from tank_control.controllers.parts.closing import reads_estimate
 
 _log = logging.getLogger(__name__)
 

@@ -2,17 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tank_control.controllers.base import Controller
-from tank_control.controllers.parts.law_inputs import disturbance_count
 from tank_control.controllers.parts.closing import close_loop
 from tank_control.estimators.base import Estimator
 from tank_control.experiments.experiment import Experiment
-from tank_control.linear.closed_loop import ClosedLoop, with_estimator
+from tank_control.linear.closed_loop import ClosedLoop
 from tank_control.linear.delays import sampled_with_delay
-from tank_control.linear.model import LinearModel
-from tank_control.linear.systems import StateSpace, System, static_gain
 
 _SMALL_ERROR = 1.25  # a factor on the inputs' gain that another level or an imperfect model easily brings
 _HARMLESS_PERIODS = 2

@@ -14,9 +14,8 @@ from tank_control.arrays import Array, matvec
 from tank_control.errors import InputError
 from tank_control.linear.model import Equilibrium, LinearModel
 from tank_control.plants.derivatives import Derivatives
-from tank_control.plants.fittable import Fittable, Key
-
 from tank_control.plants.diagram import Diagram
+from tank_control.plants.fittable import Fittable, Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.layout import RigFile

@@ -74,6 +74,11 @@ class InputLayout:
     """Reads a profile's settings with one value for each input, in that input's unit."""
 
     rig: Rig
+    lag_states: tuple[str, ...] = ()
+
+    def unit_of(self, state: str, unit: str = "level") -> str:
+        """The unit that a word stands for in the input that takes a state's place."""
+        return self.unit(unit, self.rig.inputs.index(state))
 
     def names(self, axis: Axis) -> tuple[str, ...]:
         """The names along one kind of vector, with the inputs in place of the outputs."""

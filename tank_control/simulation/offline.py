@@ -21,15 +21,18 @@ class OfflineLoop:
     """The simulator and the three stages. Iterate over it for one sample a step.
 
     With `draws`, every array has a leading axis with one entry a draw. That needs `batched` parts.
+    With `design`, the controller and the estimator are that experiment's, and share no object with the plant.
     `instability` is the warning of a loop that is known to be unstable, and is otherwise empty.
     """
 
-    def __init__(self, experiment: Experiment, draws: Sequence[int] | None = None) -> None:
-        self.experiment = experiment.check()
-        self.controller = ControllerStage(experiment)
-        self.estimator = EstimatorStage(experiment)
+    def __init__(
+        self, experiment: Experiment, draws: Sequence[int] | None = None, *, design: Experiment | None = None
+    ) -> None:
+        self.experiment = (design or experiment).check()
+        self.controller = ControllerStage(self.experiment)
+        self.estimator = EstimatorStage(self.experiment)
         self.reference = ReferenceStage(experiment)
-        self.instability = check_loop(experiment, self.estimator.part, self.controller.part)
+        self.instability = check_loop(self.experiment, self.estimator.part, self.controller.part)
         self.simulator = Simulator(experiment, draws=draws)
 
     def resolved(self) -> dict[str, Any]:

@@ -108,7 +108,7 @@ def test_the_trucks_cost_from_its_start_is_the_courses():
 @pytest.mark.parametrize("name", ["hdmpc_emc_a_case_a", "hdmpc_emc_b_nmp"])
 def test_emcs_linear_loop_foretells_a_small_step(name):
     point = design(name).rig.set_point
-    changes = {"duration": 200, "simulation": {"delay": {"input": 2}}, "reference": {"value": point + [1e-6, 0]}}
+    changes = {"duration": 200, "simulation": {"delay": {"input": 2}}, "reference": {"value": np.add(point, [1e-6, 0])}}
     expected = design(name, changes).loop.step_response(200)[1][:, :, 0]
     np.testing.assert_allclose((simulate(name, changes).true[:, :2] - point) / 1e-6, expected, atol=2e-3)
 

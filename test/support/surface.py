@@ -103,9 +103,13 @@ def _settings():
 
 def _file_keys():
     from tank_control.experiments import experiment, hardware_settings, lab, simulation_settings
-    from tank_control.plants import tank_file, thermal_file
+    from tank_control.plants.equations import file as equation_file
+    from tank_control.plants.tanks import file as tank_file
+    from tank_control.plants.tanks import shapes
+    from tank_control.plants.thermal import file as thermal_file
 
-    for module in (experiment, hardware_settings, lab, simulation_settings, tank_file, thermal_file):
+    rig_files = (tank_file, shapes, thermal_file, equation_file)
+    for module in (experiment, hardware_settings, lab, simulation_settings, *rig_files):
         for name, model in inspect.getmembers(module, inspect.isclass):
             if issubclass(model, Settings) and model.__module__ == module.__name__:
                 yield from (f"key {name}.{row.key}" for row in rows_of(model))

@@ -54,7 +54,8 @@ class Planner:
         low = problem.limits.low[problem.inputs :]
         high = problem.limits.high[problem.inputs :]
         reserve = "margin" if np.any(settings.margin) else ""
-        self._limits = StateLimits(rig, low, high, problem.horizon, _BROKEN, reserve)
+        shape = (problem.horizon, len(rig.inputs) + len(rig.states))
+        self._limits = StateLimits(rig, low, high, shape, _BROKEN, reserve)
 
     def reset(self) -> None:
         """Forget the warm starts."""

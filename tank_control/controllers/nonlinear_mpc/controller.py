@@ -41,7 +41,8 @@ class NonlinearMpc(Controller):
         self._times = np.append(0.0, self._problem.ends)
         self._throughout = np.zeros(len(self._times), dtype=np.intp)
         reserve = "headroom" if (self._problem.highest < rig.state_max).any() else ""
-        self._limits = StateLimits(rig, self._problem.lowest, self._problem.highest, _BROKEN, reserve)
+        shape = (len(self._problem.ends), len(rig.states))
+        self._limits = StateLimits(rig, self._problem.lowest, self._problem.highest, shape, _BROKEN, reserve)
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:

@@ -7,26 +7,29 @@ from tank_control.plants.rig import Rig
 
 
 class StateLimits:
-    """Judges plans of so many `steps` against the states' limits `low` and `high`.
+    """Judges plans against the states' limits `low` and `high`. A plan has one row a step, which ends with the states.
 
     Those may lie inside the rig's own limits, by the setting that `reserve` names. An excess of less than `tolerance`
     times a state's span does not count.
     """
 
-    def __init__(self, rig: Rig, low: Array, high: Array, steps: int, tolerance: float, reserve: str = "") -> None:
+    def __init__(
+        self, rig: Rig, low: Array, high: Array, shape: tuple[int, int], tolerance: float, reserve: str = ""
+    ) -> None:
         self._rig = rig
         self._reserve = reserve
         # With a plan's own shape, a comparison is several times quicker than by broadcasting.
-        unlimited = np.full(len(rig.inputs), np.inf)
+        steps, columns = shape
+        unlimited = np.full(columns - len(rig.states), np.inf)
         self._low = np.tile(np.concatenate([-unlimited, low - tolerance * rig.span]), (steps, 1))
         self._high = np.tile(np.concatenate([unlimited, high + tolerance * rig.span]), (steps, 1))
 
     def broken(self, path: Array) -> str:
-        """The limits that `path` breaks, in words, or "". It has one row a step: the inputs, and then the states."""
+        """The limits that `path` breaks, in words, or ""."""
         if all_within(path, self._low, self._high):
             return ""
         rig = self._rig
-        states = slice(len(rig.inputs), None)
+        states = slice(-len(rig.states), None)
         faults = self._describe((path > self._high)[:, states], "above its max", np.minimum(rig.state_max, rig.ceiling))
         faults += self._describe((path < self._low)[:, states], "below its min", rig.state_min)
         return "; ".join(faults)

@@ -49,8 +49,9 @@ def fit_pump(rig: Rig, water: Hydraulics, pump: int, record: Record) -> PumpFit:
     moved = np.where(moved > _CLEAR * noise, moved, 0.0)
     if not moved.any():
         raise RunError(
-            f"No measured level rose when {name} ran. Check its supply, that it is primed, hardware.pumps.{name}.channel, "
-            "and that the sensors work. If no sensor is near it, too little water may have got to one."
+            f"No measured level rose when {name} ran. Check its supply, that it is primed, "
+            f"hardware.pumps.{name}.channel, and that the sensors work. "
+            "If no sensor is near it, too little water may have got to one."
         )
 
     own = problem.solve()

@@ -94,8 +94,8 @@ class Simulator:
         with SYMBOLIC_LOCK:
             self._buffer, self._run_block = self._function.buffer()
         for at, argument in enumerate((self._start, self._drive, self._parameters)):
-            self._buffer.set_arg(at, memoryview(argument))
-        self._buffer.set_res(0, memoryview(self._states))
+            self._buffer.set_arg(at, argument.data)
+        self._buffer.set_res(0, self._states.data)
         self._jacobians: Interpreted | None = None
 
     def run(self, values: Array, start: Array, inputs: Array, durations: Array) -> Run:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from tank_control.arrays import Array, matvec
-from tank_control.plants.fittable import Key
-
 from tank_control.plants.diagram import Diagram
+from tank_control.plants.fittable import Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.model import formulas

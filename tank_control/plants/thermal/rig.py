@@ -6,13 +6,8 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.linear.graphs import reaches
-from tank_control.plants.fittable import Key
-from tank_control.plants.guards.base import Guard, GuardOptions
-from tank_control.plants.model.formulas import Entry
-from tank_control.plants.network import laplacian, share_matrix
-from tank_control.plants.rig import Rig, Words
-
 from tank_control.plants.diagram import Diagram
+from tank_control.plants.fittable import Key
 from tank_control.plants.guards.base import Guard, GuardOptions
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
