@@ -5,11 +5,12 @@ from the levels to the flows. Their closed-loop costs J are compared. The peers 
 5 s each, and work out their target and terminal cost only when the set points change. fatrop needs gcc.
 """
 
-import contextlib
+import os
 import sys
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -110,8 +111,11 @@ def fatrop():
         "jit_cleanup": False,
     }
     options["jit_options"]["cleanup"] = False
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # CasADi compiles in the working folder
+    here = Path.cwd()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)  # CasADi compiles in the working folder
         solver = casadi.nlpsol("mpc", "fatrop", problem, options)
+        os.chdir(here)
     point = RIG.nearest_point
     guess = np.concatenate([point.state, *[point.input * HOUR, point.state] * INTERVALS])
     parameters, answer, zeros = np.zeros(problem["p"].numel()), np.zeros(len(guess)), np.zeros(equations)

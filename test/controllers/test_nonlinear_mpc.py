@@ -1,15 +1,26 @@
 from dataclasses import replace
 
+import casadi
 import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_are
+from scipy.linalg import block_diag, solve_discrete_are
 from scipy.optimize import minimize
 
 from support.four_tank import hdmpc
 from support.random_rigs import off_model, random_rig
-from tank_control import Estimate, InputError, Reference, Status, load_experiment, load_rig, simulate
-from tank_control.controllers.nonlinear_mpc.soft_qp import SoftQp
+from tank_control import (
+    Estimate,
+    InputError,
+    Reference,
+    Status,
+    casadi_rates,
+    design,
+    load_experiment,
+    load_rig,
+    simulate,
+)
 from tank_control.files.locations import shipped
+from tank_control.optimisation.banded_qp import NOTHING, BandedQp, Limits
 from tank_control.simulation.offline import OfflineLoop
 
 
@@ -60,26 +71,107 @@ def test_the_plan_is_the_optimum_that_a_general_solver_finds_on_the_simulators_m
 @pytest.mark.parametrize("seed", range(5))
 def test_adding_only_the_broken_limits_gives_the_answer_of_the_whole_problem(seed):
     rng = np.random.default_rng(seed)
-    root, g, response = rng.standard_normal((6, 6)), rng.standard_normal(6), rng.standard_normal((15, 7))
-    H = root @ root.T + np.eye(6)
+    root, g, E, e = (rng.standard_normal(shape) for shape in ((8, 8), 8, (2, 8), 2))
+    H, g, e = root @ root.T + np.eye(8), 20 * g, 0.1 * e
+    # Four hard bounds on either side, four soft ones, and hard limits on differences that depend on the first.
+    plus = np.array([*range(8), *[NOTHING] * 8, 1, 2, 3])
+    minus = np.array([*[NOTHING] * 8, *range(8), 0, 1, 2])
+    compliance = np.array([0, 0, 0, 0, *[1 / 30] * 4] * 2 + [0] * 3)
+    bounds = np.array([0.5] * 16 + [1.0, 0.2, 0.2])
 
-    def cost(u):
-        levels = response @ np.append(u, 1)
-        return u @ H @ u / 2 + g @ u + 30 * ((levels - np.clip(levels, -1, 1)) ** 2).sum() / 2
+    def excess(z):
+        return np.append(z, 0)[plus] - np.append(z, 0)[minus] - bounds
 
-    inputs, _, broken = SoftQp(6, -np.ones(15), np.ones(15), 30.0).solve(H, g, response, rng.random(15) < 0.2)
-    assert broken.any() and cost(inputs) <= minimize(cost, np.zeros(6), bounds=[(0, 1)] * 6, tol=1e-13).fun + 1e-9
+    def cost(z):
+        return z @ H @ z / 2 + g @ z + 15 * (np.maximum(excess(z), 0)[compliance > 0] ** 2).sum()
+
+    limits = [
+        {"type": "eq", "fun": lambda z: E @ z - e},
+        {"type": "ineq", "fun": lambda z: -excess(z)[compliance == 0]},
+    ]
+    expected = minimize(cost, np.zeros(8), constraints=limits, tol=1e-13).x
+    rows, columns = np.indices((10, 10)).reshape(2, -1)
+    qp = BandedQp(10, rows, columns, Limits(plus, minus, compliance))
+    matrix = qp.new_matrix()
+    matrix.flat[qp.places(rows, columns)] = np.block([[H, E.T], [E, np.zeros((2, 2))]]).ravel()
+    status, z, binding = qp.solve(matrix, np.concatenate([-g, e, [0]]), bounds, rng.random(19) < 0.2)
+    assert status == Status.OK and binding[compliance > 0].any() and binding[compliance == 0].any()
+    np.testing.assert_allclose(z[:8], expected, atol=1e-5)
+
+
+Q = np.array([[1, 0.4], [0.4, 2]])
+R = 1e-5 * np.array([[1, -0.3], [-0.3, 2]])
+S = 1e-4 * np.array([[2, 0.5], [0.5, 1]])
+OPTIONS = {
+    "full weights": {},
+    "rate": {"max_rate": [0.3, 0.5]},
+    "moves": {"move_weight": S},
+    "zone": {"zone": [0.002, 0.0]},
+    "all": {"max_rate": [0.3, 0.5], "move_weight": S, "zone": [0.002, 0.001]},
+}
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_rates_moves_and_zones_give_the_plan_that_ipopt_finds_on_the_simulators_model(option):
+    options, steps = OPTIONS[option], 25
+    mpc = controller("quanser_quadruple", intervals=[1] * steps, output_weight=Q, input_weight=R, **options)
+    rig, goal = mpc.rig, mpc.rig.operating_point
+    start = goal.state + np.array([0.008, -0.006, 0, 0])
+    rates, moves = casadi_rates(rig), options.get("move_weight", 0 * S)
+    model = rig.linearise().sampled(1.0)
+    steady = np.linalg.inv(np.block([[model.B, model.A - np.eye(4)], [np.zeros((2, 2)), model.C]]))[:, 4:]
+    state_weight = model.C.T @ Q @ model.C
+    A = np.block([[np.zeros((2, 6))], [np.zeros((4, 2)), model.A]])
+    B, cross = np.vstack([np.eye(2), model.B]), np.vstack([-moves, np.zeros((4, 2))])
+    P = solve_discrete_are(A, B, block_diag(moves, state_weight), R + moves, s=cross)
+
+    problem = casadi.Opti()
+    u, slide = problem.variable(2, steps), problem.variable(2, steps)
+    x, before, cost = start, goal.input, 0
+    for k in range(steps):
+        for _ in range(4):
+            x = x + rates(x + rates(x, u[:, k]) / 8, u[:, k]) / 4
+        aim = np.append(goal.input, goal.state) + steady @ (slide[:, k] * np.array(options.get("zone", [0, 0])))
+        error = casadi.vertcat(u[:, k], x) - aim
+        cost += casadi.bilin(R, error[:2]) + casadi.bilin(moves, u[:, k] - before)
+        cost += casadi.bilin(state_weight, error[2:]) * (1 if k < steps - 1 else 0.5)
+        most = np.array(options.get("max_rate", [99, 99]))
+        problem.subject_to([problem.bounded(-most, u[:, k] - before, most), problem.bounded(-1, slide[:, k], 1)])
+        before = u[:, k]
+    problem.set_initial(u, np.tile(goal.input, (steps, 1)).T)
+    problem.minimize(1e5 * (cost + casadi.bilin(P, error)))
+    problem.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "tol": 1e-10})
+    expected = problem.solve().value(u)[:, 0] - goal.input
+    assert first_step(mpc, start, rig.set_point)[0].input - goal.input == pytest.approx(expected, rel=0.02)
+
+
+def test_it_predicts_across_the_rigs_delay_so_that_the_run_is_only_later():
+    changes = {"duration": 60, "estimator": "passthrough", "controller.input_weight": 2e-5, "rig.sensors": ["tank1"]}
+    document = {"rig": "quanser_single", "controller": "nonlinear_mpc", "reference": {"value": 0.18}}
+    changes["controller.intervals"] = [1] * 10
+    prompt, late = (simulate(document, changes | {"rig.delay": delay}).true[:, 0] for delay in (0, 6))
+    np.testing.assert_allclose(late[6:], prompt[:-6], atol=2e-4)
+
+
+def test_its_linear_form_foretells_a_small_step():
+    changes = {"duration": 40, "reference": {"value": [0.1 + 1e-6, 0.14]}, "simulation": {"delay": {"input": 1}}}
+    changes["estimator"] = "kalman"  # the extended filter's gain is not yet steady at the start
+    expected = design("quanser_nonlinear_mpc", changes).loop.step_response(40)[1][:, :, 0]
+    run = simulate("quanser_nonlinear_mpc", changes)
+    np.testing.assert_allclose((run.true[:, :2] - [0.1, 0.14]) / 1e-6, expected, atol=1e-3)
 
 
 def offset(document, true_rig):
     """The last error of the measured outputs, as a share of the span, after a step and under model error."""
     rig = load_rig(document)
-    period, steady = rig.time_scale / 15, rig.steady_state(rig.operating_point.input * 1.03)
+    period, held = rig.time_scale / 15, rig.operating_point.input
+    steady = rig.steady_state(held + 0.03 * (held - rig.safe_input))
     result = simulate({
         "rig": document, "period": period, "duration": 250 * period, "controller": "nonlinear_mpc",
         "reference": {"value": steady[rig.output_index]}, "simulation": true_rig,
     })  # fmt: skip
-    assert result.summary["solver_steps"]["ok"] == len(result.time)
+    steps = result.summary["solver_steps"]
+    assert steps["ok"] + steps["softened"] == len(result.time)
     return np.abs(result.error[-10:] / rig.span[rig.output_index])[:, np.isin(rig.outputs, rig.sensors)].max()
 
 

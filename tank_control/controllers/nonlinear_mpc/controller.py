@@ -4,45 +4,61 @@ The estimated inflow D moves the steady state (hs, qs) that is aimed at, and is 
 intervals dt_1 .. dt_N, where node n ends interval n and dt_N+1 = 0, each solve minimises
 
     sum of (dt_n + dt_n+1) / (2 dt_1) |y_n - ys|^2_Q + dt_n / dt_1 |q_n - qs|^2_R + limit_weight |slack_n|^2
-    + (h_N - hs)' P (h_N - hs)
+    + |q_n - q_n-1|^2_S + (h_N - hs)' P (h_N - hs)
 
 within the inputs' limits and the levels' soft ones. P solves the Riccati equation near hs.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tank_control.arrays import Array, all_finite
-from tank_control.controllers.base import Controller, Decision
-from tank_control.controllers.nonlinear_mpc.planner import Outlook, Planner
+from tank_control.controllers.base import Controller, Decision, LinearLaw
+from tank_control.controllers.nonlinear_mpc.aims import Outlook
+from tank_control.controllers.nonlinear_mpc.gain import first_move_gain
+from tank_control.controllers.nonlinear_mpc.planner import Planner
 from tank_control.controllers.nonlinear_mpc.problem import Problem
 from tank_control.controllers.nonlinear_mpc.settings import NonlinearMpcSettings
+from tank_control.controllers.predictive.history import InputHistory
+from tank_control.controllers.predictive.linear_law import linear_law
+from tank_control.controllers.predictive.preview import coming_set_points
 from tank_control.controllers.predictive.state_limits import StateLimits
+from tank_control.controllers.predictive.target import target_map
 from tank_control.estimators.drift import DRIFT, forecast
+from tank_control.linear.steady import steady_states
 from tank_control.plants.rig import Rig
 from tank_control.signals import DisturbanceKind, Estimate, Reference, Status
 
-_ITERATION_LIMIT = -4  # DAQP's exit flag
 _BROKEN = 1e-3  # of a span: a squared penalty lets a plan that rests on a limit pass it by a little
+_PROBLEMS = {Status.NOT_CONVERGED: "the QP took too many iterations", Status.FAILED: "the QP has no finite answer"}
 
 
 class NonlinearMpc(Controller):
-    """Offset-free MPC on the rig's own nonlinear model, with soft level limits and a preview of set points."""
+    """Offset-free MPC on the rig's own nonlinear model, with soft level limits and a preview of set points.
+
+    The plan starts from the state that is predicted for the end of the rig's delay.
+    """
 
     Settings = NonlinearMpcSettings
     batched = True  # each draw has a planner of its own
     accepts = frozenset({DisturbanceKind.NONE, DisturbanceKind.INFLOW})
+    remedy = "Raise input_weight, or give the delay as the rig's `delay`, so that nonlinear_mpc predicts across it."
 
     def __init__(self, rig: Rig, settings: NonlinearMpcSettings, period: float) -> None:
         super().__init__(rig, settings.for_rig(rig, period), period)
-        self._problem = Problem(rig, self.settings)
-        self._every = max(1, int(self._problem.first_interval / period + 1e-6))
-        self._times = np.append(0.0, self._problem.ends)
+        self._problem = problem = Problem(rig, self.settings, period)
+        self._history = InputHistory(rig, period)
+        self.eases_in = self.settings.max_rate is None  # otherwise each plan itself moves on from the applied input
+        # An input whose rate is limited must be free to move in every period.
+        self._every = 1 if self.settings.max_rate else max(1, int(problem.intervals[0] / period + 1e-6))
+        self._times = period * self._history.delay_steps + np.append(0.0, np.cumsum(problem.intervals))
         self._throughout = np.zeros(len(self._times), dtype=np.intp)
-        reserve = "headroom" if (self._problem.highest < rig.state_max).any() else ""
-        shape = (len(self._problem.ends), len(rig.states))
-        self._limits = StateLimits(rig, self._problem.lowest, self._problem.highest, shape, _BROKEN, reserve)
+        self._no_inflow = np.zeros((1, len(rig.states)))
+        reserve = "headroom" if (problem.highest < rig.state_max).any() else ""
+        shape = (len(problem.intervals), len(rig.states))
+        self._limits = StateLimits(rig, problem.lowest, problem.highest, shape, _BROKEN, reserve)
 
     @classmethod
     def needs(cls, rig: Rig, settings: Any) -> dict[str, Any]:
@@ -50,51 +66,74 @@ class NonlinearMpc(Controller):
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
         self._planners = {draw: Planner(self._problem) for draw in np.ndindex(estimate.state.shape[:-1])}
-        self._held: tuple[int, Array] | None = None  # the step of the last solve, and its input
+        self._solved_step: int | None = None
+        self._history.reset()
 
     def step(self, estimate: Estimate, reference: Reference) -> Decision:
-        if self._held is None or estimate.step - self._held[0] >= self._every:
-            inputs = np.empty(estimate.applied.shape)
-            for draw, planner in self._planners.items():
-                outlook = self._outlook(estimate, reference, draw)
-                if not (all_finite(outlook.set_points) and all_finite(outlook.inflow)):
-                    return Decision(
-                        estimate.applied, Status.FAILED, "the preview or the predicted inflow is not finite"
-                    )
-                answer = planner.solve(estimate.state[draw], outlook)
-                if isinstance(answer, int):
-                    status = Status.NOT_CONVERGED if answer == _ITERATION_LIMIT else Status.FAILED
-                    return Decision(estimate.applied, status, f"the QP was not solved (DAQP's exit flag is {answer})")
-                inputs[draw] = answer
-            self._held = estimate.step, inputs
-        solved, inputs = self._held
+        pending = self._history.pending(estimate) if self._history.delay_steps else ()
+        if self._solved_step is None or estimate.step - self._solved_step >= self._every:
+            if failure := self._solve(estimate, reference, pending):
+                self._history.commanded = None
+                return failure
+            self._solved_step = estimate.step
+        inputs = self._history.commanded
+        assert inputs is not None
         if estimate.state.ndim > 1:
             return Decision(inputs)
-        times, path = self._times, self._planners[()].path
+        times = self._times
+        path = self._planners[()].path
         broken = self._limits.broken(path[1:]) if self.settings.limit_weight and not self.first_release else ""
-        if estimate.step > solved:
-            times, path = times[1:] - (estimate.step - solved) * self.period, path[1:]
+        if estimate.step > self._solved_step:
+            times = times[1:] - (estimate.step - self._solved_step) * self.period
+            path = path[1:]
         return Decision(inputs, Status.SOFTENED if broken else Status.OK, broken, times, path)
 
+    def _solve(self, estimate: Estimate, reference: Reference, pending: Sequence[Array]) -> Decision | None:
+        """Plan anew for each draw, and make the first inputs the command. Returns a decision only if that fails."""
+        previous = self._history.previous(estimate) if self._problem.moves_matter else None
+        inputs = np.empty(estimate.applied.shape)
+        for draw, planner in self._planners.items():
+            outlook = self._outlook(estimate, reference, draw)
+            if not (all_finite(outlook.set_points) and all_finite(outlook.inflow)):
+                return Decision(estimate.applied, Status.FAILED, "the preview or the predicted inflow is not finite")
+            state = estimate.state[draw]
+            for on_its_way in pending:
+                state = self.rig.advance(state, on_its_way[draw], self.period, outlook.inflow[0])
+            status = planner.solve(state, outlook, None if previous is None else previous[draw])
+            if status != Status.OK:
+                return Decision(estimate.applied, status, _PROBLEMS[status])
+            inputs[draw] = planner.inputs
+        self._history.commanded = inputs
+        return None
+
     def _outlook(self, estimate: Estimate, reference: Reference, draw: tuple[int, ...]) -> Outlook:
-        n = len(self.rig.states)
-        inflow = np.zeros((1, n))
+        inflow = self._no_inflow
         if estimate.disturbance_kind == DisturbanceKind.INFLOW:
             inflow = estimate.disturbance[draw][None]
             if estimate.extra_kind == DRIFT:
-                inflow = inflow + forecast(estimate.extra[draw], n, self._problem.middles)
-        now = (reference.value[draw] if reference.value.ndim > 1 else reference.value)[None]
+                middles = self._times[1:] - self._problem.intervals / 2
+                inflow = inflow + forecast(estimate.extra[draw], len(self.rig.states), middles)
+        now = reference.value[draw] if reference.value.ndim > 1 else reference.value
         if not self.settings.preview or not reference.preview_times.size:
-            return Outlook(inflow, now, self._throughout)
-        times = estimate.time + self._times + 1e-6 * self.period
-        used, holding = np.unique(reference.preview_times.searchsorted(times), return_inverse=True)
-        set_points = np.concatenate([now, reference.preview.reshape(-1, now.shape[1])])
-        return Outlook(inflow, set_points[used], holding)
+            return Outlook(inflow, now[None], self._throughout)
+        table, rows = coming_set_points(reference, now, estimate.time + self._times, self.period)
+        used, holding = np.unique(rows, return_inverse=True)
+        return Outlook(inflow, table[used], holding)
+
+    def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
+        if self._every > 1:  # a law that waits between solves changes with time
+            return None
+        rig = self.rig
+        no_zone = self.settings.model_copy(update={"zone": 0.0})
+        problem = Problem(rig, no_zone, self.period) if np.any(self.settings.zone) else self._problem
+        model = rig.linearise(rig.nearest_point)
+        target = target_map(model, steady_states(model, problem.cost.units), kind)
+        return linear_law(model.sampled(self.period), target, first_move_gain(problem), self._history.delay_steps)
 
     def report(self) -> dict[str, Any]:
         problem = self._problem
         return {
-            "horizon": float(problem.ends[-1]),
+            "horizon": float(problem.intervals.sum()),
             "time_between_solves": self._every * self.period,
-            "P": problem.unscaled_terminal_weight(self.rig.nearest_point.state),
+            "P": problem.cost.terminal_weight(self.rig.nearest_point.state),
         }

@@ -1,74 +1,69 @@
 """One plant's plan, and its improvement by Gauss-Newton steps."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tank_control.arrays import Array, Indices, all_finite, clip
+from tank_control.arrays import Array, Mask
+from tank_control.controllers.nonlinear_mpc.aims import Outlook
 from tank_control.controllers.nonlinear_mpc.problem import Problem
+from tank_control.signals import Status
 
-_NEAR = 0.03  # of a span: a plan that moves less than this is not linearised again
+_NEAR = 0.03  # of a span or a range: a plan that moves less than this is not linearised again
 _FIRST_ITERATIONS = 10
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What lies ahead."""
-
-    inflow: Array  # one row for the whole horizon, or one for the middle of each interval
-    set_points: Array  # the distinct ones, in order of time
-    holding: Indices  # which of them holds now, and at each interval's end
+_AT_BOUND = 1e-8  # of an input's range
 
 
 class Planner:
-    """Keeps the last plan, which is where the next solve linearises."""
+    """Keeps the last plan, about which the next solve linearises.
+
+    After a solve that went well, `inputs` are the plan's first, and `path` has the states at its start and at each
+    interval's end.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._means: Array | None = None
-        self._near = np.tile(_NEAR * problem.rig.span, (len(problem.ends), 1))
-        self._broken = np.zeros(len(problem.ends) * len(problem.rig.states), dtype=bool)
-        self.path: Array = np.zeros(0)  # the levels at the start and at each interval's end
+        rig = problem.rig
+        self._points: Array | None = None  # a row an interval: its scaled inputs, and its scaled mean states
+        self._binding: Mask = np.zeros(0, dtype=bool)
+        # Where B is constant, the inputs about which the model is linearised make no difference.
+        self._watched = slice(len(rig.inputs) if rig.input_affine else 0, None)
+        self.inputs: Array = np.zeros(0)
+        self.path: Array = np.zeros(0)
 
-    def solve(self, state: Array, outlook: Outlook) -> Array | int:
-        """The first input of the new plan, or else the solver's exit flag."""
-        problem, rig = self._problem, self._problem.rig
-        outputs, inputs, last = self._aims(outlook)
-        P, n = problem.terminal_weight(last), len(state)
-        means, self._means, iterations = self._means, None, problem.iterations
-        if means is None:
-            means, iterations = np.tile(state, (len(problem.ends), 1)), max(iterations, _FIRST_ITERATIONS)
+    def solve(self, state: Array, outlook: Outlook, previous: Array | None) -> Status:
+        """Plan from `state`. `previous` is the last input, where moves matter."""
+        problem = self._problem
+        rig = problem.rig
+        inputs = len(rig.inputs)
+        start = state / rig.span
+        matrix, right, bounds = problem.without_model(outlook, None if previous is None else self._scaled(previous))
+        points = self._points
+        self._points = None  # a solve that fails leaves nothing behind
+        iterations = problem.settings.iterations
+        if points is None:
+            points = np.tile(
+                np.concatenate([self._scaled(rig.nearest_point.input), start]), (len(problem.intervals), 1)
+            )
+            iterations = max(iterations, _FIRST_ITERATIONS)
+            self._binding = np.zeros(len(bounds), dtype=bool)
         for _ in range(iterations):
-            response, theta = problem.prediction.about(state, means, outlook.inflow)
-            # With the aims taken off the last column, one product gives both the Hessian and the gradient.
-            errors, final = response.take(problem.output_rows, 0), response[-n:].copy()
-            errors[:, -1] -= outputs
-            errors *= problem.output_roots
-            final[:, -1] -= last
-            cost = errors.T.dot(errors) + final.T.dot(P.dot(final))
-            H, g = cost[:-1, :-1] + problem.input_hessian, cost[-1, :-1] - problem.input_weights * inputs
-            answer = problem.qp.solve(np.ascontiguousarray(H), g, response, self._broken)
-            if isinstance(answer, int):
-                return answer
-            plan, levels, self._broken = answer
-            self.path = path = np.concatenate([state, levels]).reshape(-1, n)
-            before, means = means, path[:-1] + theta * (path[1:] - path[:-1])
-            if np.count_nonzero(np.abs(means - before) < self._near) == means.size:
+            linearised = problem.prediction.about(points, outlook.inflow)
+            whole = problem.with_model(matrix, right, linearised, start)
+            status, solution, self._binding = problem.qp.solve(whole, right, bounds, self._binding)
+            if status != Status.OK:
+                return status
+            stages = problem.stages_of(solution)
+            path = np.concatenate([start[None], stages[:, inputs:]])
+            theta = linearised[:, -len(start) :]
+            before = points
+            points = np.concatenate([stages[:, :inputs], path[:-1] + theta * (path[1:] - path[:-1])], axis=1)
+            if not np.count_nonzero(np.abs(points - before)[:, self._watched] >= _NEAR):
                 break
-            if not all_finite(means):  # the solver reports success on a problem that holds NaN
-                return 0
-        self._means = means
-        return rig.effective_min + problem.reach * plan[: len(problem.reach)]
+        self._points = points
+        self.path = path * rig.span
+        first = [round(share) if min(share, 1 - share) < _AT_BOUND else share for share in stages[0, :inputs].tolist()]
+        self.inputs = rig.effective_min + rig.input_range * np.array(first)
+        return Status.OK
 
-    def _aims(self, outlook: Outlook) -> tuple[Array, Array, Array]:
-        """The outputs at the intervals' ends and the scaled inputs within them, both flat, and the last levels."""
-        problem, rig = self._problem, self._problem.rig
-        lasting = outlook.inflow[-1]
-        targets = np.array([problem.targets.nearest(set_points, lasting) for set_points in outlook.set_points])
-        n = len(lasting)
-        levels, inputs, holding = targets[:, :n], targets[:, n:], outlook.holding[:-1]
-        if len(outlook.inflow) > 1:
-            inputs = inputs[holding] + (outlook.inflow - lasting) @ problem.targets.input_by_inflow.T
-            inputs, holding = clip(inputs, rig.effective_min, rig.input_max), np.arange(len(holding))
-        outputs = levels.take(outlook.holding[1:], 0).take(problem.output_rows)
-        return outputs, ((inputs - rig.effective_min) / problem.reach).take(holding, 0).ravel(), levels[-1]
+    def _scaled(self, inputs: Array) -> Array:
+        rig = self._problem.rig
+        return (inputs - rig.effective_min) / rig.input_range

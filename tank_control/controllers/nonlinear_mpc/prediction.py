@@ -1,59 +1,92 @@
-"""The levels over the horizon as an affine function of the inputs, about a guess of the path.
+"""The equations that tie a plan's states to its inputs, linearised about a guess of the path.
 
-Over an interval dt, the levels change by what flows at their mean m:
+Over an interval dt, the states change by what flows at their mean m:
 
-    x+ - x = dt f(m, u),      m = x + theta (x+ - x),      theta = 1 / (1 - exp(-z)) - 1 / z
+    x+ - x = dt f(m, u),      m = x + theta (x+ - x),      theta = 1 / (1 - exp(z)) + 1 / z
 
-where z is dt over the level's own time constant. That mean is exact for a linear tank. It tends to the
-midpoint rule for short intervals and to the backward Euler rule for long ones, so no interval is too long
-for a tank that is nearly empty. With f linearised at the last plan's means, the whole horizon is one banded
-linear system.
+where z is dt times the state's own entry of A. That mean is exact for a linear tank. It tends to the midpoint rule for
+short intervals and to the backward Euler rule for long ones, so no interval is too long for a tank that is nearly
+empty. With f linearised, each interval gives
+
+    ahead x+  +  behind x  +  driving u  =  constant
+
+for states in shares of their spans, and inputs in shares of their ranges above `rig.effective_min`.
 """
 
-import numpy as np
-from scipy.linalg.lapack import dgbsv
+from dataclasses import dataclass
 
-from tank_control.arrays import Array, clip
+import casadi
+import numpy as np
+
+from tank_control.arrays import Array, Mask
+from tank_control.plants.model import formulas
+from tank_control.plants.model.laws import Laws
+from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, scalars, where, within
 from tank_control.plants.rig import Rig
 
 _INSIDE = 1e-3  # of a span: the model has corners at a tank's bottom and top, so it is linearised this far inside
+_LEAST_Z = 1e-4  # theta's formula is 0 / 0 at z = 0
+
+
+def _pattern(laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector, inflow: Vector) -> Vector:
+    """1 for each entry of [A, B] that can be other than zero."""
+    _, A, B, _, _ = formulas.tangent(laws, p, state, inputs, inflow)
+    return [float(not entry.is_zero()) for entry in scalars(casadi.horzcat(A, B))]
+
+
+@dataclass(frozen=True, eq=False)
+class _Interval:
+    """The formula of one interval: the used entries of `ahead`, `behind` and `driving`, then `constant` and theta."""
+
+    rig: Rig
+    used_A: Mask
+    used_B: Mask
+
+    def __call__(self, laws: Laws, p: ParameterSymbols, point: Vector, inflow: Vector, duration: Vector) -> Vector:
+        rig = self.rig
+        (dt,) = duration
+        size = len(rig.inputs)
+        span = casadi.DM(rig.span)
+        input_range = casadi.DM(rig.input_range)
+        least_input = casadi.DM(rig.effective_min)
+        lowest = (rig.floor + _INSIDE * rig.span).tolist()
+        highest = (rig.ceiling - _INSIDE * rig.span).tolist()
+        inputs = scalars(least_input + input_range * column(point[:size]))
+        means = [within(*each) for each in zip(scalars(span * column(point[size:])), lowest, highest, strict=True)]
+
+        rates, A, B, means, inputs = formulas.tangent(laws, p, means, inputs, inflow)
+        constant = dt * (rates - A @ column(means) - B @ (column(inputs) - least_input)) / span
+        A = dt * casadi.diag(1 / span) @ A @ casadi.diag(span)
+        B = dt * casadi.diag(1 / span) @ B @ casadi.diag(input_range)
+        z = column([where(casadi.fabs(each) < _LEAST_Z, -_LEAST_Z, each) for each in scalars(casadi.diag(A))])
+        theta = 1 / z - 1 / casadi.expm1(z)
+        ahead = casadi.SX.eye(len(means)) - A @ casadi.diag(theta)
+        return [
+            *_entries(ahead, self.used_A),
+            *_entries(-A - ahead, self.used_A),
+            *_entries(-B, self.used_B),
+            *scalars(constant),
+            *scalars(theta),
+        ]
+
+
+def _entries(matrix: casadi.SX, used: Mask) -> Vector:
+    return [matrix[row, col] for row, col in np.argwhere(used).tolist()]
 
 
 class Prediction:
-    """Inputs are scaled: 0 is `rig.effective_min`, and 1 is `rig.input_max`."""
+    """`used_A` and `used_B` are the entries that the matrices can have."""
 
     def __init__(self, rig: Rig, intervals: Array) -> None:
-        count, n, m = len(intervals), len(rig.states), len(rig.inputs)
-        # Each constant has the whole shape of what it meets: on arrays this small, broadcasting doubles the cost.
-        self._rig, self._dt = rig, np.full((count, n), intervals[:, None])
-        self._block_dt, self._identity = np.full((count, n, n), self._dt[..., None]), np.full((count, n, n), np.eye(n))
-        self._lowest = np.full((count, n), rig.floor + _INSIDE * rig.span)
-        self._highest = np.full((count, n), rig.ceiling - _INSIDE * rig.span)
-        self._slowest = np.full((count, n), -1e-4)
-        B = rig.jacobians(rig.nearest_point.state)[1] * rig.input_range
-        self._forcing = np.zeros((count * n, count * m + 1), order="F")
-        self._forcing[:, :-1] = np.kron(np.diag(intervals), B)
-        # LAPACK's band storage, transposed: entry (i, j) is at [j, lower + upper + i - j].
-        self._lower, self._upper = 2 * n - 1, n - 1
-        self._shape = count * n, 2 * self._lower + self._upper + 1
-        block, i, j = np.indices((count, n, n))
-        self._diagonal = (block * n + j) * self._shape[1] + self._lower + self._upper + i - j
-        self._below = self._diagonal[:-1] + n
+        states = len(rig.states)
+        point = rig.nearest_point
+        used = rig.model.evaluate(_pattern, point.state, point.input, np.zeros(states)).reshape(states, -1) > 0
+        self.used_A = used[:, :states] | np.eye(states, dtype=bool)
+        self.used_B = used[:, states:]
+        self._model = rig.model
+        self._formula = _Interval(rig, self.used_A, self.used_B)
+        self._intervals = intervals[:, None]
 
-    def about(self, state: Array, means: Array, inflow: Array) -> tuple[Array, Array]:
-        """[G, free], such that the levels at the intervals' ends are G u + free, flat; and each interval's theta."""
-        rig, dt = self._rig, self._dt
-        means = clip(means, self._lowest, self._highest)
-        A, constant = rig.tangent(means)
-        A, constant = A * self._block_dt, dt * (constant + inflow / rig.capacity)
-        z = np.minimum(A.diagonal(0, 1, 2), self._slowest)  # with its sign
-        theta = np.reciprocal(z) - np.reciprocal(np.expm1(z))
-        ahead = self._identity - A * theta[:, None, :]  # ahead x+ = behind x + constant + dt B u
-        behind = A + ahead
-        constant[0] += behind[0].dot(state)
-        band = np.zeros(self._shape)
-        entries = band.ravel()
-        entries[self._diagonal], entries[self._below] = ahead, -behind[1:]
-        self._forcing[:, -1] = constant.ravel()
-        response: Array = dgbsv(self._lower, self._upper, band.T, self._forcing, overwrite_ab=True)[2]
-        return response, theta
+    def about(self, points: Array, inflow: Array) -> Array:
+        """One row of `_Interval` for each row of `points`, which holds an interval's scaled inputs and mean states."""
+        return self._model.evaluate(self._formula, points, inflow, self._intervals)

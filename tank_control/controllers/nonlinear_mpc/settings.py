@@ -3,38 +3,45 @@
 import numpy as np
 from pydantic import model_validator
 
-from tank_control.controllers.base import ControllerSettings
 from tank_control.controllers.parts.sealed import least_input_weights
+from tank_control.controllers.predictive.settings import PredictiveSettings
 from tank_control.errors import InputError
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import BENCHMARK_TIME, design_time, input_weights
-from tank_control.settings import Numbers, setting
+from tank_control.settings import Numbers, Weights, matrix_setting, setting
 
 INTERVALS = np.array([5, 5, 10, 10, 20, 20, 30, 40, 50, 60, 75, 75, 100, 100, 100, 100.0])  # s, on the HD-MPC rig
 MOST_INTERVALS = 1000
-MOST_ENTRIES = 20_000_000  # of the prediction matrix: 160 MB
+MOST_ENTRIES = 20_000_000  # of the plan's responses to its limits: 160 MB
 
 
-class NonlinearMpcSettings(ControllerSettings):
-    preview: bool = setting(False, "Act ahead of the set points that are to come.")
+class NonlinearMpcSettings(PredictiveSettings):
     intervals: list[float] | None = setting(
         None,
         "The horizon's intervals. It solves once every first interval, in whole periods. "
         "Default: 16 growing ones, five time constants in all.",
-        unit="s", ge=1e-6, le=1e9,
-    )  # fmt: skip
-    output_weight: Numbers = setting(1.0, "On each squared level error.", per="output", ge=1e-9, le=1e9)
-    input_weight: Numbers | None = setting(
+        unit="s",
+        ge=1e-6,
+        le=1e9,
+    )
+    output_weight: Weights = matrix_setting(1.0, "On each squared level error.", unit="", per="output", ge=1e-9, le=1e9)
+    input_weight: Weights | None = matrix_setting(
         None,
         "On each input's squared distance from its steady value. "
         "Default: from the input's strength, and more where water has no way out.",
-        per="input", ge=1e-24, le=1e24,
-    )  # fmt: skip
+        unit="",
+        per="input",
+        ge=1e-24,
+        le=1e24,
+    )
     limit_weight: float = setting(1000.0, "On each squared step beyond a level limit; 0 ignores them.", ge=0, le=1e9)
     headroom: Numbers | None = setting(
-        None, "Levels stay this far below a tank's top, whatever its max. Default: about 1.5 % of the height.",
-        unit="difference", per="state", ge=0,
-    )  # fmt: skip
+        None,
+        "Levels stay this far below a tank's top, whatever its max. Default: about 1.5 % of the height.",
+        unit="difference",
+        per="state",
+        ge=0,
+    )
     iterations: int = setting(
         4, "The most times that a solve linearises; one suffices near the last plan.", ge=1, le=100
     )

@@ -36,20 +36,24 @@ def flows(laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector) -> Vec
     return laws.flows(p, state, inputs)
 
 
+def tangent(
+    laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector, inflow: Vector
+) -> tuple[casadi.SX, casadi.SX, casadi.SX, Vector, Vector]:
+    """The rates, A and B, and the state and the inputs at which they are taken: those of `Laws.inside`."""
+    x = symbols("x", len(state))
+    u = symbols("u", len(inputs))
+    rates = column(divide(laws.smooth_balance(p, x, u, inflow), laws.capacity(p, x)))
+    general = [rates, casadi.jacobian(rates, column(x)), casadi.jacobian(rates, column(u))]
+    state, inputs = laws.inside(p, state, inputs)
+    rates, A, B = casadi.substitute(general, [column(x + u)], [column(state + inputs)])
+    return rates, A, B, state, inputs
+
+
 def derivatives(laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector, inflow: Vector) -> Vector:
-    """The fields of `Derivatives`, in order. They are taken at `Laws.inside`, which is among them."""
-    capacities = laws.capacity(p, state)
-    rates = column(divide(laws.smooth_balance(p, state, inputs, inflow), capacities))
-    results = [
-        *scalars(rates),
-        *scalars(casadi.jacobian(rates, column(state))),
-        *scalars(casadi.jacobian(rates, column(inputs))),
-        *(1 / each for each in capacities),
-        *state,
-        *inputs,
-    ]
-    inner_state, inner_inputs = laws.inside(p, state, inputs)
-    return scalars(casadi.substitute(column(results), column(state + inputs), column(inner_state + inner_inputs)))
+    """The fields of `Derivatives`, in order."""
+    rates, A, B, state, inputs = tangent(laws, p, state, inputs, inflow)
+    by_inflow = [1 / each for each in laws.capacity(p, state)]
+    return [*scalars(rates), *scalars(A), *scalars(B), *by_inflow, *state, *inputs]
 
 
 def continued_balance(laws: Laws, p: ParameterSymbols, coordinates: Vector, inputs: Vector) -> Vector:
