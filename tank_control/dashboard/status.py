@@ -40,6 +40,7 @@ class Status:
     state: str = "missing"
     stopped: bool = False  # a stop holds, whether or not the hardware has confirmed it
     stop_confirmed: bool = False
+    awaits_resume: bool = False  # for a stop, or for a sensor that was found to lie
     stop_mark: tuple[str | None, ...] = ()  # differs after every new stop
     simulated: bool = False
     meaning: str = _STATES["missing"][2]
@@ -103,6 +104,7 @@ def status_of(report: RigReport, feed: Feed | None) -> Status:
     return Status(
         state=state,
         stopped=stopped,
+        awaits_resume=stopped or "awaits_resume" in values,
         stop_confirmed=state == "stopped" and _vouches_for_stop(plant),
         stop_mark=(values.get("sender"), values.get("stopped_since"), values.get("stops")),
         simulated=plant is not None and plant.kind == "simulator",

@@ -105,7 +105,7 @@ class Visitor:
 
     async def _resume(self, namespaces: Sequence[str], ticket: float, outcome: StatusLine) -> None:
         self.room.look_again()
-        stopped = [namespace for namespace in namespaces if self.room.status(namespace).stopped]
+        stopped = [namespace for namespace in namespaces if self.room.status(namespace).awaits_resume]
         if not stopped:
             outcome.say("There is no stop to undo.", "warn", self._until_change(namespaces, _for_a_while()))
             return
@@ -127,7 +127,7 @@ class Visitor:
 
         def situation() -> list[tuple[Any, ...]]:
             statuses = [self.room.status(namespace) for namespace in namespaces]
-            return [(status.stopped, status.runs, status.lacking) for status in statuses]
+            return [(status.stopped, status.awaits_resume, status.runs, status.lacking) for status in statuses]
 
         before = situation()
         return lambda: situation() == before and also()

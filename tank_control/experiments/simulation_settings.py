@@ -2,56 +2,12 @@
 
 from typing import Any, Literal
 
-from pydantic import ValidationInfo, field_validator, model_validator
-
 from tank_control.errors import InputError
+from tank_control.experiments.fault_settings import Disturbance, Fault, SensorFailure
 from tank_control.experiments.metrics_settings import MetricsSettings
-from tank_control.plants.layout import check_known
 from tank_control.plants.loading import load_rig
 from tank_control.plants.rig import Rig
-from tank_control.settings import Axis, Numbers, Settings, setting
-
-
-def _known(name: str, axis: Axis, info: ValidationInfo) -> str:
-    if info.context is not None:
-        check_known([name], info.context.names(axis), "")
-    return name
-
-
-class Spell(Settings):
-    """An interval of plant time."""
-
-    at: float = setting(0.0, "When it starts.", unit="s", ge=0)
-    until: float | None = setting(None, "When it ends. Default: never.", unit="s", gt=0)
-
-    @model_validator(mode="after")
-    def _ends_later(self) -> "Spell":
-        if self.until is not None and self.until <= self.at:
-            raise InputError(f"is {self.until:g} s, not after its start at {self.at:g} s. Raise it.", key="until")
-        return self
-
-
-class Disturbance(Spell):
-    """An extra inflow. Those into one tank add up, and a flow of 0 ends the ones before it."""
-
-    into: str = setting(..., "The tank or zone.")
-    flow: float = setting(..., "Negative for a leak; heat for a zone.", unit="flow", ge=-1e12, le=1e12)
-
-    @field_validator("into")
-    @classmethod
-    def _exists(cls, name: str, info: ValidationInfo) -> str:
-        return _known(name, "state", info)
-
-
-class SensorFailure(Spell):
-    """A sensor that reads NaN for a while."""
-
-    sensor: str = setting(..., "The tank or zone that it measures.")
-
-    @field_validator("sensor")
-    @classmethod
-    def _exists(cls, name: str, info: ValidationInfo) -> str:
-        return _known(name, "sensor", info)
+from tank_control.settings import Numbers, Settings, setting
 
 
 class Delay(Settings):
@@ -72,7 +28,9 @@ class Uncertainty(Settings):
     drift_time: float = setting(
         0.0, "Time constant with which that inflow drifts; 0 keeps it constant.", unit="s", ge=0
     )
-    group: str = setting("", "A name, such as a lab group's, that chooses other errors than the seed alone does.")
+    group: str | None = setting(
+        None, "A name, such as a lab group's, that chooses other errors than the seed alone does."
+    )
 
     @property
     def is_random(self) -> bool:
@@ -87,6 +45,9 @@ class SimulationSettings(Settings):
     initial: Numbers | None = setting(None, "The levels at time 0.", unit="level", per="state")
     disturbances: list[Disturbance] = setting([], "A list of {at, into, flow}, with an optional until.")
     sensor_failures: list[SensorFailure] = setting([], "A list of {at, sensor}, with an optional until.")
+    faults: list[Fault] = setting(
+        [], "A list of {at, sensor, type, value} or {at, parameter, factor}; until is optional."
+    )
     noise: Numbers = setting(0.0, "Standard deviation of each reading.", unit="difference", per="sensor", ge=0, le=1e6)
     bits: int = setting(0, "Resolution of the sensors and pumps; 0 for exact ones.", ge=0, le=32)
     rounding: Literal["nearest", "down"] = setting("nearest", "How the converters round.")

@@ -71,7 +71,7 @@ class HardwarePlant:
         self.link = self.wiring.link
         self._safe = self.wiring.pumps.safe
         resolution = self.wiring.sensors.resolution
-        self.supervisor = Supervisor(rig, self._with_run_on(safety), period, run, self._safe, resolution)
+        self.supervisor = Supervisor(rig, safety, period, run, self._safe, resolution, run_on=self.wiring.run_on)
         self.overruns = 0
         """Steps that could not be sampled in time."""
         self.failed_sensors: list[str] = []
@@ -93,11 +93,7 @@ class HardwarePlant:
 
     def configure(self, safety: SafetySettings) -> None:
         """Take new safety settings, also while running."""
-        self.supervisor.configure(self._with_run_on(safety))
-
-    def _with_run_on(self, safety: SafetySettings) -> SafetySettings:
-        """The guard must leave room for a cut that never arrives, so that the pumps run on until the watchdog."""
-        return safety.model_copy(update={"delay": (safety.delay or 0.0) + self.wiring.run_on})
+        self.supervisor.configure(safety)
 
     def open(self) -> None:
         """Connect, with the pumps off."""
@@ -119,7 +115,8 @@ class HardwarePlant:
         self._active = False
 
     def rearm(self) -> None:
-        """Forget the switches that stopped the plant and have closed again."""
+        """Forget the failed sensors, and the switches that stopped the plant and have closed again."""
+        self.supervisor.rearm()
         self.stopped_by = [name for name in self.stopped_by if name in self.link.open_switches]
 
     @property

@@ -1,6 +1,7 @@
 """What the simulator and hardware nodes share: the plant's topics, its stop, and its diagnostics."""
 
 import json
+import math
 import time
 from abc import ABC, abstractmethod
 from datetime import datetime
@@ -342,6 +343,13 @@ class PlantNode(LoopNode, ABC):
             if self.stop_record.problem:
                 health.values["stop_not_stored"] = self.stop_record.problem
                 health.add(ERROR, self._describe_unstored_stop())
+        for name, cause in supervisor.failed_sensors.items():
+            until = self.way_to_resume()
+            health.add(ERROR, f"the sensor of {name} has failed: {cause}. Its pumps stay off until {until}")
+        if supervisor.failed_sensors:
+            health.values["awaits_resume"] = "true"
+        if failed := self._failed_sensors():
+            health.values["failed_sensors"] = ", ".join(failed)
         if self.tripped_switches:
             health.values["tripped_switches"] = ", ".join(self.tripped_switches)
         if supervisor.rival is not None:
@@ -353,6 +361,13 @@ class PlantNode(LoopNode, ABC):
             health.level = ERROR
             health.message = f"{_TWO_PLANTS}; this one: {health.message}"
         return health
+
+    def _failed_sensors(self) -> list[str]:
+        """Those that were found to lie, and those that gave no reading in the last sample."""
+        sensors = self.experiment.rig.sensors
+        readings = [0.0] * len(sensors) if self.measurement is None else self.measurement.values.tolist()
+        lying = self.supervisor.failed_sensors
+        return [name for name, reading in zip(sensors, readings, strict=True) if name in lying or math.isnan(reading)]
 
     def _figures(self) -> dict[str, Any]:
         supervisor = self.supervisor

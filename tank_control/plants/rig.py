@@ -16,7 +16,8 @@ from tank_control.linear.model import Equilibrium, LinearModel
 from tank_control.plants.derivatives import Derivatives
 from tank_control.plants.diagram import Diagram
 from tank_control.plants.fittable import Fittable, Key
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.base import Guard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.layout import RigFile
 from tank_control.plants.model import formulas
@@ -65,6 +66,8 @@ class Rig(ABC):
     """
 
     words: ClassVar[Words]
+    is_linear: ClassVar[bool] = False  # every rig of this kind is
+    usual_disturbance: ClassVar[str] = "inflow"  # or "output": where an observer should put what the model misses
     laws: Laws
     parameters: Any  # a frozen dataclass of arrays
     model: Model  # the laws with these parameters

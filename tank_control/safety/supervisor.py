@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, all_finite, clip
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.base import Guard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.rig import Rig
 from tank_control.settings import Settings, setting
 from tank_control.signals import Command, SafetyState
@@ -24,7 +25,8 @@ class SafetySettings(Settings):
         unit="s",
         gt=0,
     )
-    overflow_guard: bool = setting(True, "Cut the pumps that could overflow a measured tank.")
+    overflow_guard: bool = setting(True, "Cut the pumps that could overflow a tank.")
+    sensor_check: bool = setting(True, "Let the guard test a sensor that seems to lie, and name one that has failed.")
     delay: float | None = setting(
         None, "Sensor and pump delay that the guard allows for. Default: the simulated delays.", unit="s", ge=0
     )
@@ -35,6 +37,9 @@ class Supervisor:
 
     The plant calls `observe` with each sample, `offer` with each command, and `output` whenever it drives
     the pumps. `initial` holds until the first command or the timeout. `settings` has no open value.
+
+    `run_on` is the time for which a device keeps its inputs if a cut never reaches it. With `first_release`, the guard
+    acts as it did in release 1.0, which believed every reading and left a tank with no sensor alone.
     """
 
     def __init__(
@@ -45,11 +50,16 @@ class Supervisor:
         run: int,
         initial: Array,
         resolution: Array | float = 0.0,
+        *,
+        run_on: float = 0.0,
+        first_release: bool = False,
     ) -> None:
         self._rig = rig
         self._period = period
         self._run = run
-        self._resolution = resolution
+        self._first_release = first_release
+        self._guard_options = GuardOptions(period, math.inf, resolution=resolution, run_on=run_on)
+        self._guard_options.unmeasured = not first_release
         self._request = initial  # the input of the last command that was taken
         self._taken_at = 0.0
         self._taken_step = -1
@@ -63,6 +73,7 @@ class Supervisor:
         self.rival: str | None = None  # a second one, heard within the timeout
         self._rival_at = 0.0
         self.stopped = False
+        self.failed_sensors: dict[str, str] = {}  # the cause, for each that the guard has found to lie
         self.refused = 0
         self.refusal = ""  # why the last refused command was
         self.state = SafetyState.RUNNING  # of the last output
@@ -76,14 +87,16 @@ class Supervisor:
         self._lapsed = self._timed_out(max(self._driven_until, self._step * self._period))
         self.settings = settings
         self.timeout = settings.timeout
+        self._guard_options.timeout = settings.timeout
+        self._guard_options.delay = settings.delay
+        self._guard_options.sensor_check = settings.sensor_check and not self._first_release
         if not settings.overflow_guard:
             self.guard = None
+            self.failed_sensors = {}
             return
         if self.guard:
-            self.guard.options.timeout = settings.timeout
-            self.guard.options.delay = settings.delay
             return
-        self.guard = self._rig.guard(GuardOptions(self._period, settings.timeout, settings.delay, self._resolution))
+        self.guard = self._rig.guard(self._guard_options)
         for warning in self.guard.warnings():
             _log.warning("%s", warning)
         if self._sample:  # turned on while running: it must know the levels before the next output
@@ -98,6 +111,23 @@ class Supervisor:
             self.rival = None
         if self.guard:
             self.guard.observe(values, applied, elapsed)
+            self._note_failures(self.guard.failed_sensors)
+
+    def _note_failures(self, failed: dict[str, str]) -> None:
+        for name in failed.keys() - self.failed_sensors.keys():
+            _log.error(
+                "At %g s the sensor of %s has failed: %s. Its pumps or heaters stay off until the plant is resumed.",
+                self._step * self._period,
+                name,
+                failed[name],
+            )
+        self.failed_sensors = failed
+
+    def rearm(self) -> None:
+        """Believe the failed sensors again, as after a resume."""
+        if self.guard:
+            self.guard.rearm()
+        self.failed_sensors = {}
 
     @property
     def expires_at(self) -> float:

@@ -9,8 +9,11 @@ class Converter:
     """Gives `zero` plus a whole number of `step`s. Both have the shape of the values."""
 
     def __init__(self, zero: Array, step: Array, bits: int, rounding: str) -> None:
-        self._zero, self._step, self._shifted = zero, step, bool(zero.any())
-        self._first, self._last = np.zeros_like(step), np.full_like(step, 2.0**bits - 1)
+        self._zero = zero
+        self._step = step
+        self._shifted = bool(zero.any())
+        self._first = np.zeros_like(step)
+        self._last = np.full_like(step, 2.0**bits - 1)
         self._rounding = 0.5 if rounding == "nearest" else 1e-9
 
     def __call__(self, values: Array) -> Array:

@@ -2,11 +2,13 @@
 
 import math
 from bisect import bisect_right
+from dataclasses import dataclass
 
 import numpy as np
 
 from tank_control.arrays import Array, Mask
-from tank_control.experiments.simulation_settings import SimulationSettings, Spell
+from tank_control.experiments.fault_settings import Spell
+from tank_control.experiments.simulation_settings import SimulationSettings
 from tank_control.plants.rig import Rig
 
 
@@ -16,25 +18,41 @@ def in_steps(time: float, period: float) -> float:
     return float(round(steps)) if abs(steps - round(steps)) < 1e-6 else steps
 
 
+def steps_of(spell: Spell, period: float) -> tuple[float, float]:
+    """Its start and its end, in steps."""
+    return in_steps(spell.at, period), math.inf if spell.until is None else in_steps(spell.until, period)
+
+
+@dataclass
+class _Flow:
+    start: float
+    end: float
+    state: int
+    size: float
+
+
 class Schedule:
-    """The listed disturbances and sensor failures."""
+    """The listed disturbances and sensor failures, and the moments at which anything that is listed changes."""
 
     def __init__(self, settings: SimulationSettings, rig: Rig, period: float) -> None:
-        def span(spell: Spell) -> tuple[float, float]:
-            return in_steps(spell.at, period), math.inf if spell.until is None else in_steps(spell.until, period)
-
-        self._failures = [(*span(spell), rig.sensors.index(spell.sensor)) for spell in settings.sensor_failures]
+        self._failures = [
+            (*steps_of(each, period), rig.sensors.index(each.sensor)) for each in settings.sensor_failures
+        ]
         self._sensors = len(rig.sensors)
-        flows: list[tuple[float, float, int, float]] = []
+        flows: list[_Flow] = []
         for disturbance in sorted(settings.disturbances, key=lambda spell: spell.at):
-            (start, end), tank = span(disturbance), rig.states.index(disturbance.into)
-            if disturbance.flow == 0:
-                flows = [(at, min(until, start) if into == tank else until, into, q) for at, until, into, q in flows]
-            flows.append((start, end, tank, disturbance.flow))
-        self._changes = sorted({time for start, end, _, _ in flows for time in (start, end)})
+            new = _Flow(*steps_of(disturbance, period), rig.states.index(disturbance.into), disturbance.flow)
+            for earlier in flows:
+                if new.size == 0 and earlier.state == new.state:
+                    earlier.end = min(earlier.end, new.start)
+            flows.append(new)
+        changes = {time for flow in flows for time in (flow.start, flow.end)}
+        changes |= {time for fault in settings.faults if fault.parameter for time in steps_of(fault, period)}
+        self._changes = sorted(changes)
         self._inflows = np.zeros((len(self._changes) + 1, len(rig.states)))
-        for start, end, tank, flow in flows:
-            self._inflows[bisect_right(self._changes, start) : bisect_right(self._changes, end), tank] += flow
+        for flow in flows:
+            spans = slice(bisect_right(self._changes, flow.start), bisect_right(self._changes, flow.end))
+            self._inflows[spans, flow.state] += flow.size
 
     def inflow(self, position: float) -> Array:
         """The disturbance that acts from `position` on."""
@@ -42,7 +60,7 @@ class Schedule:
         return inflow
 
     def changes_within(self, step: int) -> list[float]:
-        """The positions strictly between `step` and the next at which the disturbance changes."""
+        """The positions strictly between `step` and the next at which the disturbance or the rig changes."""
         changes = self._changes[bisect_right(self._changes, step) : bisect_right(self._changes, step + 1)]
         return [position for position in changes if position < step + 1]
 

@@ -13,7 +13,7 @@ from tank_control.signals import Command, Measurement, SafetyState, TrueState
 from tank_control.simulation.switches import FloatStop, FloatSwitches
 from tank_control.simulation.true_plant import TruePlant
 
-LIVE_SETTINGS = ("disturbances", "sensor_failures", "noise")
+LIVE_SETTINGS = ("disturbances", "sensor_failures", "faults", "noise")
 
 _log = logging.getLogger(__name__)
 
@@ -27,10 +27,18 @@ class Simulator:
     def __init__(
         self, experiment: Experiment, run: int = 0, sender: str = "", draws: Sequence[int] | None = None
     ) -> None:
-        self.experiment, self.run, self.sender = experiment, run, sender
+        self.experiment = experiment
+        self.run = run
+        self.sender = sender
         self.plant = plant = TruePlant(experiment, draws)
         self.supervisor = Supervisor(
-            experiment.rig, experiment.simulated_safety, plant.period, run, plant.initial_input, plant.resolution
+            experiment.rig,
+            experiment.simulated_safety,
+            plant.period,
+            run,
+            plant.initial_input,
+            plant.resolution,
+            first_release=experiment.first_release,
         )
         self._float_stop = _float_stop_of(experiment, plant)
         self.tripped_switches: list[str] = []
@@ -44,7 +52,8 @@ class Simulator:
         return self._float_stop.switches.opened(self.plant.state) if self._float_stop else []
 
     def rearm(self) -> None:
-        """Forget the switches that stopped the plant and have closed again."""
+        """Forget the failed sensors, and the switches that stopped the plant and have closed again."""
+        self.supervisor.rearm()
         if self._float_stop:
             self._float_stop.rearm(self.plant.state)
             self.tripped_switches = self._float_stop.tripped
@@ -62,11 +71,9 @@ class Simulator:
 
     def retune(self, experiment: Experiment) -> None:
         """Take new `safety` settings and `LIVE_SETTINGS`. If it is refused, nothing changes."""
-        old, new, safety = (
-            self.experiment.simulation.as_dict(),
-            experiment.simulation.as_dict(),
-            experiment.simulated_safety,
-        )
+        old = self.experiment.simulation.as_dict()
+        new = experiment.simulation.as_dict()
+        safety = experiment.simulated_safety
         for key in old.keys() - LIVE_SETTINGS:
             if old[key] != new[key]:
                 raise InputError("cannot change while the plant runs. Start it again.", key=f"simulation.{key}")
@@ -80,12 +87,19 @@ class Simulator:
         self.measurement = self._sample(applied, self.measurement.limited)
 
     def _sample(self, applied: Array, limited: Mask) -> Measurement:
-        step, values = self.plant.step, self.plant.read()
+        step = self.plant.step
+        values = self.plant.read()
         self.supervisor.observe(step, values, applied)
         return Measurement(
-            run=self.run, step=step, time=step * self.plant.period, sender=self.sender,
-            values=values, applied=applied, safety=self.supervisor.state, limited=limited,
-        )  # fmt: skip
+            run=self.run,
+            step=step,
+            time=step * self.plant.period,
+            sender=self.sender,
+            values=values,
+            applied=applied,
+            safety=self.supervisor.state,
+            limited=limited,
+        )
 
     def offer(self, command: Command) -> str:
         """Take a command, or return why not."""
@@ -100,7 +114,8 @@ class Simulator:
             sent = self._float_stop.mean_sent(sent, truth.step)
             limited = limited | self._float_stop.holds(self.plant.step)
             self._stop_for_switches()
-        truth.run, truth.sender = self.run, self.sender
+        truth.run = self.run
+        truth.sender = self.sender
         self.measurement = self._sample(sent, limited)
         return truth
 

@@ -16,13 +16,15 @@ from tank_control.plants.rig import Rig
 from tank_control.signals import TrueState
 from tank_control.simulation.converter import Converter
 from tank_control.simulation.draws import Draws
+from tank_control.simulation.faults import ParameterFaults, SensorFaults
 from tank_control.simulation.schedule import Schedule, in_steps
 from tank_control.simulation.switches import FloatStop
 
 
 def true_rig_of(experiment: Experiment) -> Rig:
     """`simulation.true_rig` with its parts in the model's order, or else the model."""
-    model, document = experiment.rig, experiment.simulation.true_rig
+    model = experiment.rig
+    document = experiment.simulation.true_rig
     if document is None:
         return model
     with experiment.blame("simulation.true_rig"):
@@ -63,6 +65,7 @@ class TruePlant:
         self.rig = rig.perturbed(self.draws.areas, self.draws.outlets, self.draws.valves) if is_random else rig
         self._random_inflows = self.draws.inflows() if spread.disturbance else None
         self._scale = self.draws.sensor_scale[..., self._model.sensor_index] if spread.sensor_scale else None
+        self._sensor_faults = SensorFaults(self._model, self.period)
         self.configure(experiment)
 
         self.resolution: Array | float = 0.0
@@ -102,7 +105,11 @@ class TruePlant:
         self._pumps = converter(np.where(downward, model.input_max, model.input_min), np.where(downward, -step, step))
 
     def configure(self, experiment: Experiment) -> None:
-        """Take the settings that can change while it runs: disturbances, sensor failures and noise."""
+        """Take the settings that can change while it runs: disturbances, sensor failures, faults and noise."""
+        with experiment.blame("simulation"):
+            parameter_faults = ParameterFaults(experiment.simulation.faults, self.rig, self.period)
+            self._sensor_faults.configure(experiment.simulation.faults)
+        self._parameter_faults = parameter_faults
         self._schedule = Schedule(experiment.simulation, self._model, self.period)
         self._noise = np.array(experiment.simulation.noise) if np.any(experiment.simulation.noise) else None
 
@@ -133,6 +140,7 @@ class TruePlant:
             values = self._scale * values
         if self._noise is not None:
             values = values + self._noise * next(self.draws.noise)
+        values = self._sensor_faults.apply(values, self.step)
         if self._sensors:
             values = self._sensors(values)
         failed = self._schedule.failed(self.step)
@@ -159,7 +167,8 @@ class TruePlant:
                 inflow = inflow + random_inflow if np.count_nonzero(inflow) else random_inflow
             if start == step:
                 truth = TrueState(step=step, time=step * self.period, state=self.state, input=acting, inflow=inflow)
-            self.state = rig.advance(self.state, acting, (end - start) * self.period, inflow)
+            duration = (end - start) * self.period
+            self.state = self._parameter_faults.rig_at(start).advance(self.state, acting, duration, inflow)
             if stop:
                 stop.look(self.state, end)
             if end == sample_at:

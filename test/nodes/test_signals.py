@@ -28,7 +28,7 @@ def test_each_number_of_the_loop_comes_under_its_own_name(probe):
 def test_a_sample_of_another_size_is_passed_over(probe):
     heard = []
     probe.node.create_subscription(Float64, "signals/measured/tank1", heard.append, 10)
-    probe.host("signals", experiment="quanser_single")
+    probe.host("signals", experiment="quanser_single_pi")
 
     def answered():
         probe.publish("measurement", Measurement(values=[0.3, 0.4]))

@@ -145,14 +145,26 @@ def test_a_float_switch_is_a_stop_that_names_it_and_cannot_be_resumed_while_it_i
     changes = {
         "hardware.switches.brim.tank": "tank1",
         "hardware.switches.brim.level": 0.2,
-        "simulation.disturbances": "[{at: 5, into: tank1, flow: 45 mL/s}]",
+        "simulation.disturbances": [{"at": 5, "into": "tank1", "flow": "45 mL/s"}],
     }
     nodes = probe.host_loop("quanser_pi", period=1, reference=None, duration=None, **changes)
     assert probe.says("simulator", "stopped by the switch brim")
     assert probe.figures["simulator"]["tripped_switches"] == "brim"
     assert "the switch brim is open" in probe.call("resume").message
-    assert probe.set("simulator", {"simulation.disturbances": "[]"}).successful
+    assert probe.set("simulator", {"simulation.disturbances": []}).successful
     probe.until(lambda: not nodes["simulator"].open_switches)
     assert not any(in_state(probe, Measurement.STOPPED).applied)
+    assert probe.call("resume").success
+    assert any(in_state(probe, Measurement.RUNNING).applied)
+
+
+def test_a_sensor_that_sticks_while_it_runs_is_named_until_resume(probe):
+    probe.host_loop("quanser_pi", period=1, reference=None, duration=None, speed="max")
+    unplugged = "[{sensor: tank1, type: stuck, value: 0}]"
+    assert probe.set("simulator", {"simulation.faults": unplugged}).successful
+    assert probe.says("simulator", "the sensor of tank1 has failed")
+    assert probe.figures["simulator"]["failed_sensors"] == "tank1"
+    assert probe.set("simulator", {"simulation.faults": "[]"}).successful
+    assert not any(in_state(probe, Measurement.GUARDED).applied)
     assert probe.call("resume").success
     assert any(in_state(probe, Measurement.RUNNING).applied)

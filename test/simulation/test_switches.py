@@ -10,16 +10,19 @@ from tank_control.signals import Command, SafetyState
 from tank_control.simulation.offline import OfflineLoop
 from tank_control.simulation.simulator import Simulator
 
+TANK = {"area": "10 cm^2", "outlet": "0.1 cm^2", "height": "30 cm"}
+RIG = {
+    "tanks": {"tank": TANK},
+    "pumps": {"pump": {"gain": 2e-6, "max": 20, "feeds": "tank"}},
+    "controlled": {"tank": "10 cm"},
+}
 FILLING = {
-    "rig": {
-        "tanks": {"tank": {"area": "10 cm^2", "outlet": "0.1 cm^2", "height": "30 cm"}},
-        "pumps": {"pump": {"gain": 2e-6, "max": 20, "feeds": "tank"}},
-        "controlled": {"tank": "10 cm"},
-    },
+    "rig": RIG,
     "period": 2,
     "duration": 20,
+    "safety": {"overflow_guard": False},
     "controller": {"type": "open_loop", "signal": {"type": "constant", "value": 5}},
-    "simulation": {"initial": "20 cm", "true_rig": {"tanks": {"tank": {"outlet": 0}}}},
+    "simulation": {"initial": "20 cm", "true_rig": RIG | {"tanks": {"tank": TANK | {"outlet": 0}}}},
     "hardware": {"switches": {"brim": {"tank": "tank", "level": "24.45 cm"}, "button": {}}},
 }
 
@@ -30,12 +33,12 @@ def filling(changes=None):
 
 @pytest.mark.parametrize("delay", [0, 0.5, 3])
 def test_a_float_stops_the_pump_between_samples_and_only_the_water_on_its_way_still_comes(delay, caplog):
-    experiment = filling({"simulation.delay.input": delay, "safety.overflow_guard": False})
+    experiment = filling({"simulation.delay.input": delay})
     loop = OfflineLoop(experiment)
     samples = list(loop)
     first_input = experiment.rig.operating_point.input[0]  # it acts until the first command arrives
-    assert samples[-1].truth.state[0] == pytest.approx(0.2445 + 0.01 * delay + 0.0005, abs=0.00051)
-    assert samples[0].truth.input[0] == pytest.approx(first_input if delay else 5)
+    assert samples[-1].true.state[0] == pytest.approx(0.2445 + 0.01 * delay + 0.0005, abs=0.00051)
+    assert samples[0].true.input[0] == pytest.approx(first_input if delay else 5)
     assert samples[-1].measurement.safety == SafetyState.STOPPED
     assert caplog.text.count("the switch brim has opened") == 1
 
@@ -67,7 +70,7 @@ def test_it_holds_after_the_water_has_fallen_until_it_is_rearmed():
 def test_each_draw_of_a_batch_is_stopped_by_its_own_switch_as_it_is_alone():
     changes = {"duration": 60, "reference": None, "simulation.uncertainty.sensor_scale": 0.2}
     experiment = load_experiment("quanser_pi", changes | {"hardware.switches.brim": {"tank": "tank2", "level": 0.145}})
-    batch = np.array([sample.truth.state for sample in OfflineLoop(experiment, range(4))])
+    batch = np.array([sample.true.state for sample in OfflineLoop(experiment, range(4))])
     stopped = batch[-1, :, 1] < 0.01
     assert stopped.any() and not stopped.all()
     for draw in range(4):

@@ -102,14 +102,14 @@ def _settings():
 
 
 def _file_keys():
-    from tank_control.experiments import experiment, hardware_settings, lab, simulation_settings
+    from tank_control.experiments import experiment, fault_settings, hardware_settings, lab, simulation_settings
     from tank_control.plants.equations import file as equation_file
     from tank_control.plants.tanks import file as tank_file
     from tank_control.plants.tanks import shapes
     from tank_control.plants.thermal import file as thermal_file
 
     rig_files = (tank_file, shapes, thermal_file, equation_file)
-    for module in (experiment, hardware_settings, lab, simulation_settings, *rig_files):
+    for module in (experiment, fault_settings, hardware_settings, lab, simulation_settings, *rig_files):
         for name, model in inspect.getmembers(module, inspect.isclass):
             if issubclass(model, Settings) and model.__module__ == module.__name__:
                 yield from (f"key {name}.{row.key}" for row in rows_of(model))
@@ -138,10 +138,19 @@ def _narrower_choices(present):
             yield line
 
 
+def _fewer_keywords(present):
+    """The pinned signatures that have since gained optional keyword arguments at their end."""
+    for line in PINNED.read_text().splitlines():
+        start = re.escape(line.removesuffix(")"))
+        extended = re.compile(rf"{start}{'' if '*' in line else r'(, [*])?'}(, \w+=\.\.\.)+\)")
+        if line.startswith("python ") and any(extended.fullmatch(each) for each in present):
+            yield line
+
+
 def surface():
     parts = (_python, _attributes, _returned, _flags, _settings, _file_keys, _ros)
     present = {line for lines in parts for line in lines()}
-    return present | set(_narrower_choices(present))
+    return present | set(_narrower_choices(present)) | set(_fewer_keywords(present))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from tank_control.plants.equations.fittable import EquationFittable
 from tank_control.plants.equations.laws import EquationLaws, EquationParameters
 from tank_control.plants.equations.parser import replace_names
 from tank_control.plants.fittable import Key
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.base import Guard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.rig import Rig, Words
 

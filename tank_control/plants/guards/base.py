@@ -1,20 +1,9 @@
 """The part of a guard that is the same for every kind of rig."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tank_control.arrays import Array, Indices, Mask, all_finite
-
-
-@dataclass
-class GuardOptions:
-    """How a guard is set up. `timeout` and `delay` may be changed while it runs."""
-
-    period: float  # s
-    timeout: float  # s for which a sensor may give no reading
-    delay: float = 0.0  # s, of the sensors and the inputs together
-    resolution: Array | float = 0.0  # the step of each sensor's converter
+from tank_control.plants.guards.options import GuardOptions
 
 
 class Guard:
@@ -57,6 +46,14 @@ class Guard:
     def _overridden(self, inputs: Array) -> tuple[Array, Mask]:
         cut = self.tripped @ self._reach
         return np.where(cut, self._safe_input, inputs), cut
+
+    @property
+    def failed_sensors(self) -> dict[str, str]:
+        """The sensors that were found to lie, each with the cause. Their inputs stay overridden until `rearm`."""
+        return {}
+
+    def rearm(self) -> None:
+        """Believe the failed sensors again."""
 
     def warnings(self) -> list[str]:
         """What this guard cannot protect, in sentences."""

@@ -2,7 +2,8 @@
 
 It asks of each request: if the inputs ran so until the next chance to stop them, and were then overridden, how high
 would each tank get once all the water above it has come down? A copy of the model supplies the levels that no sensor
-gives, and the inflow that the model does not explain.
+gives, and the inflow that the model does not explain. A second copy, with stronger pumps and narrower outlets, gives
+the margin that a tank with no sensor needs.
 """
 
 import math
@@ -10,7 +11,9 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, Mask, as_index, clip, matvec
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.checked import CheckedGuard
+from tank_control.plants.guards.options import GuardOptions
+from tank_control.plants.guards.shadow import first_levels
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing
@@ -21,6 +24,7 @@ _HIGHEST_TRIP = 0.99
 _HYSTERESIS = 0.05
 
 _MODEL_ERROR = 0.25  # the real rig may rise by this share more than its model
+_UNSEEN_ERROR = 0.1  # by which the pumps and outlets of a tank with no sensor may differ from the model
 _UNEXPLAINED_FACTOR = 2.0  # the unexplained inflow is learnt with a lag, and a blocked outlet's grows with the level
 _MOST_SURPRISE = 0.25  # of the trip level
 _SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
@@ -30,20 +34,21 @@ _COAST_STEPS = 60
 _BARRIER_PASSES = 6
 
 
-class OverflowGuard(Guard):
+class OverflowGuard(CheckedGuard):
     """Cuts every pump, and shuts every valve, whose water can reach a tank that is about to overflow.
 
     It also opens that tank's drain valves.
     """
 
     def __init__(self, rig: Rig, plumbing: Plumbing, options: GuardOptions) -> None:
-        super().__init__(options, rig.sensor_index, plumbing.fills, rig.input_min)
-        self._rig = rig
+        super().__init__(rig, options, plumbing.fills, rig.input_min)
         self._plumbing = plumbing
         self._measured = as_index(rig.sensor_index)
         self._upstream = plumbing.upstream.astype(float)
         self._most_inflow = self._upstream @ plumbing.most_inflow
 
+        self._worst_rig = _with_more_water(rig)
+        self._unseen = self._exposed_without_sensor() & options.unmeasured
         self._trip = self._trip_levels()
         self._release = self._trip - _HYSTERESIS * rig.span
         self._guarded = np.isfinite(self._trip)
@@ -58,7 +63,10 @@ class OverflowGuard(Guard):
         self._flooded = self._floods_under(self._escape)
 
         self._levels = rig.nearest_point.state
-        self._applied = rig.safe_input
+        self._worst_levels = self._levels if self._unseen.any() else None
+        self._margin: Array | float = 0.0  # by which a tank with no sensor may be higher than its model
+        # The margin never takes the operating point away.
+        self._most_margin = np.where(self._unseen, np.maximum(self._release - self._levels, 0.0), 0.0)
         self._unexplained: Array = np.zeros(len(rig.states))  # the usual rise beyond the model's, in m/s
         self._surprise: Array = np.zeros(len(rig.states))  # the largest recent one, in one step
         self._smoothing = options.period / max(3 * options.period, 0.1 * rig.time_scale)
@@ -71,11 +79,23 @@ class OverflowGuard(Guard):
         """Infinite for a state that is not guarded."""
         rig = self._rig
         index = rig.sensor_index
-        height = rig.ceiling[index]
-        usual = clip((rig.state_max[index] + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
-        trip = np.full(len(rig.states), np.inf)
-        trip[index] = np.minimum(usual, height - 1.5 * self.options.resolution)  # a converter reads a full tank low
+        height = rig.ceiling
+        usual = clip((rig.state_max + height) / 2, _TRIP * height, _HIGHEST_TRIP * height)
+        trip = np.where(self._unseen, usual, np.inf)
+        readable = height[index] - 1.5 * self.options.resolution  # a converter reads a full tank low
+        trip[index] = np.minimum(usual[index], readable)
         return trip
+
+    def _exposed_without_sensor(self) -> Mask:
+        """The tanks with no sensor that some inputs might overflow."""
+        rig = self._rig
+        exposed = np.isfinite(rig.ceiling) & (self._reach.any(axis=1) | self._plumbing.supplied)
+        exposed[rig.sensor_index] = False
+        if exposed.any() and not self._plumbing.is_valve.any() and rig.input_affine:
+            fullest = self._worst_rig.steady_state(rig.input_max)
+            if fullest is not None:
+                exposed &= fullest > _TRIP * rig.ceiling
+        return exposed
 
     def _volumes(self, levels: Array) -> Array:
         return self._rig.model.evaluate(TankLaws.volumes, levels)
@@ -95,8 +115,11 @@ class OverflowGuard(Guard):
         levels = self._levels
         if levels.ndim != values.ndim:
             levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
+        duration = min(elapsed, 100 * self.options.period)
         if elapsed:
-            levels = rig.advance(levels, applied, min(elapsed, 100 * self.options.period), coarse=_COARSE)
+            levels = rig.advance(levels, applied, duration, coarse=_COARSE)
+        elif self._worst_levels is not None:
+            levels = self._worst_levels = first_levels(rig, values)
         gap = np.zeros_like(levels)
         gap[..., self._measured] = values - levels[..., self._measured]
         if self._silent_for is not None:
@@ -105,17 +128,21 @@ class OverflowGuard(Guard):
             self._unexplained = (1 - self._smoothing) * self._unexplained + self._smoothing / elapsed * gap
             self._surprise = clip(gap, self._fading * self._surprise, self._most_surprise)
         self._levels = clip(levels + gap, 0.0, rig.ceiling)
-        self._applied = applied
         self._judged = None
+        if self._worst_levels is not None and elapsed:
+            worst = self._worst_rig.advance(self._worst_levels, applied, duration, coarse=_COARSE)
+            worst[..., self._measured] = self._levels[..., self._measured]
+            self._worst_levels = worst
+            self._margin = clip(worst - self._levels, 0.0, self._most_margin)
 
     def _extra_inflow(self, area: Array) -> Array:
         """What to expect beyond the model, in m^3/s."""
         return _UNEXPLAINED_FACTOR * area * np.maximum(self._unexplained, 0.0)
 
-    def _doubtful(self) -> Mask:
+    def _doubtful(self, levels: Array) -> Mask:
         """The tanks that could pass their trip level with every pump at full power, and no water draining away."""
-        volumes = self._volumes(self._levels)
-        time = self.options.period + self.options.delay
+        volumes = self._volumes(levels)
+        time = self.options.period + self.options.reaction_time
         gain = matvec(self._upstream, volumes + time * self._extra_inflow(self._widest)) - volumes
         worst = volumes + (1 + _MODEL_ERROR) * (gain + time * self._most_inflow) + self._surprise * self._widest
         doubtful: Mask = worst >= self._trip_volume
@@ -126,28 +153,49 @@ class OverflowGuard(Guard):
             return self.tripped
         self._judged = inputs
         self._answer = None
-        doubtful = self._doubtful()
+        levels = self._levels + self._margin
+        doubtful = self._doubtful(levels)
         if self._silent_for is None and not np.count_nonzero(doubtful | self.tripped):
             return doubtful
-        danger = self._blind | (self._levels > np.where(self.tripped, self._release, self._trip))
-        return danger | self._would_overflow(inputs, doubtful & ~danger)
+        danger = self._blind | (levels > np.where(self.tripped, self._release, self._trip))
+        return danger | self._would_overflow(self._levels, inputs, doubtful & ~danger)
+
+    @property
+    def _filling_time(self) -> float:
+        tanks = np.isfinite(self._rig.ceiling)
+        fastest = (self._most_inflow / (self._mean_area * self._rig.span))[tanks].max(initial=0.0)
+        return float(1 / max(fastest, 1 / self._rig.time_scale))
+
+    def _endangered(self, levels: Array, inputs: Array) -> Mask:
+        danger = levels > self._trip
+        levels = np.minimum(levels, self._rig.ceiling)
+        danger |= self._would_overflow(levels, inputs, self._doubtful(levels + self._margin) & ~danger)
+        return danger @ self._plumbing.upstream
+
+    def _relieved(self, inputs: Array, states: Mask, levels: Array) -> tuple[Array, Mask]:
+        cut = states @ self._reach
+        allowed = np.where(cut, self._safe_input, inputs)
+        if not self._plumbing.is_valve.any():
+            return allowed, cut
+        opened = self._valves_to_open(inputs, states, levels)
+        return np.where(opened, self._rig.input_max, allowed), cut | opened
 
     def _overridden(self, inputs: Array) -> tuple[Array, Mask]:
         if self._answer is None:
             allowed, cut = super()._overridden(inputs)
             allowed = self._throttled(inputs, allowed, cut)
             if self._plumbing.is_valve.any():
-                opened = self._valves_to_open(inputs)
+                opened = self._valves_to_open(inputs, self.tripped, self._levels)
                 allowed = np.where(opened, self._rig.input_max, allowed)
                 cut = cut | opened
             self._answer = (allowed, cut)
         return self._answer
 
-    def _valves_to_open(self, inputs: Array) -> Mask:
-        """Those that relieve a tank in danger, into the reservoir or, if a constant inflow leaves no choice, a tank."""
+    def _valves_to_open(self, inputs: Array, tanks: Mask, levels: Array) -> Mask:
+        """Those that relieve `tanks`, into the reservoir or, if a constant inflow leaves no choice, into a tank."""
         plumbing = self._plumbing
-        effect = self._rig.derivatives(self._levels, inputs).B
-        above_danger = self.tripped @ plumbing.upstream
+        effect = self._rig.derivatives(levels, inputs).B
+        above_danger = tanks @ plumbing.upstream
         relieves = ((effect < 0) & above_danger[..., None]).any(axis=-2)
         harms = ((effect > 0) & above_danger[..., None]).any(axis=-2)
         return relieves & (plumbing.to_reservoir | (plumbing.passes_supply & ~harms))
@@ -158,7 +206,7 @@ class OverflowGuard(Guard):
         One long period at full power can overflow a small tank from empty. Were such a request always cut,
         the level would never rise, and so the request would never fall.
         """
-        fastest_rise = (self.options.period + self.options.delay) * self._most_inflow / self._mean_area
+        fastest_rise = (self.options.period + self.options.reaction_time) * self._most_inflow / self._mean_area
         sudden = fastest_rise > _SUDDEN * self._trip
         high = self.tripped & (self._blind | ~sudden | (self._levels > self._release))
         throttled = cut & ~(high @ self._reach)
@@ -166,25 +214,24 @@ class OverflowGuard(Guard):
         for _ in range(_BISECTIONS if throttled.any() else 0):
             halfway = (np.maximum(allowed, self._rig.effective_min) + too_much) / 2
             trial = np.where(throttled, np.minimum(inputs, halfway), allowed)
-            unsafe = self._would_overflow(trial, self.tripped & ~high) @ self._reach
+            unsafe = self._would_overflow(self._levels, trial, self.tripped & ~high) @ self._reach
             allowed = np.where(unsafe, allowed, trial)
             too_much = np.where(unsafe, trial, too_much)
         return allowed
 
-    def _would_overflow(self, inputs: Array, doubtful: Mask) -> Mask:
-        """Settle the `doubtful` tanks by running the model ahead, and then on as the guard would leave it."""
+    def _would_overflow(self, levels: Array, inputs: Array, doubtful: Mask) -> Mask:
+        """Settle the `doubtful` tanks by running the model from `levels`, and then on as the guard would leave it."""
         rig = self._rig
         overflows = np.zeros(doubtful.shape, dtype=bool)
         if not np.count_nonzero(doubtful):
             return overflows
-        levels = self._levels
-        limit = levels + (self._trip - self._surprise - levels) / (1 + _MODEL_ERROR)
+        limit = levels + (self._trip - self._surprise - self._margin - levels) / (1 + _MODEL_ERROR)
         extra = self._extra_inflow(rig.capacity_at(levels))
-        if self.options.delay:  # what was sent before is still acting, or not yet seen
+        if self.options.reaction_time:  # what was sent before is still acting, or not yet seen
             worst = np.where(
                 self._plumbing.to_reservoir, np.minimum(inputs, self._applied), np.maximum(inputs, self._applied)
             )
-            levels = rig.advance(levels, worst, self.options.delay, extra, coarse=_COARSE)
+            levels = rig.advance(levels, worst, self.options.reaction_time, extra, coarse=_COARSE)
         levels = rig.advance(levels, inputs, self.options.period, extra, coarse=_COARSE)
         # It stands for a blocked drain. With no drain, noise alone would fill the tank.
         extra = extra * self._plumbing.drains
@@ -225,12 +272,22 @@ class OverflowGuard(Guard):
         rig = self._rig
         warnings = []
         fullest = rig.steady_state(np.where(self._plumbing.to_reservoir, rig.input_min, rig.input_max))
-        exposed = self._reach.any(axis=1) if fullest is None else fullest > rig.ceiling
-        if names := self._names(exposed & ~self._guarded & np.isfinite(rig.ceiling)):
-            warnings.append(f"No sensor on {names}: the guard cannot protect it, and full input could overflow it.")
+        if names := self._names(self._unseen & (fullest is None or fullest > rig.ceiling)):
+            warnings.append(
+                f"No sensor on {names}: the guard goes by the model alone, so a plugged outlet could overflow it."
+            )
         if names := self._names(self._floods_under(rig.safe_input)):
             warnings.append(f"With every input at its safe value, the constant inflow overflows {names}.")
         return warnings
 
     def _names(self, chosen: Mask) -> str:
         return ", ".join(name for name, is_chosen in zip(self._rig.states, chosen, strict=True) if is_chosen)
+
+
+def _with_more_water(rig: Rig) -> Rig:
+    """The rig in which every supply is stronger, and every way out narrower, by `_UNSEEN_ERROR`."""
+    p = rig.parameters
+    more = 1 + _UNSEEN_ERROR
+    less = 1 - _UNSEEN_ERROR
+    ways_out = {name: less * getattr(p, name) for name in ("outlet", "conductance", "orifice", "valve_orifice")}
+    return rig.with_parameters(gain=more * p.gain, inflow=more * p.inflow, **ways_out)

@@ -8,7 +8,8 @@ import numpy as np
 from tank_control.arrays import Array, matvec
 from tank_control.plants.diagram import Diagram
 from tank_control.plants.fittable import Key
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.base import Guard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.hydraulics import Hydraulics
 from tank_control.plants.model import formulas
 from tank_control.plants.model.formulas import Entry
@@ -33,6 +34,7 @@ class TankRig(Rig):
     """
 
     words = Words("tank", "level")
+    usual_disturbance = "output"
     file: TankFile
     laws: TankLaws
     parameters: TankParameters

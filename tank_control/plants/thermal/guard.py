@@ -3,19 +3,19 @@
 import numpy as np
 
 from tank_control.arrays import Array, Mask
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.checked import CheckedGuard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.rig import Rig
 
 _HYSTERESIS = 1.0  # K
 
 
-class CutoutGuard(Guard):
+class CutoutGuard(CheckedGuard):
     """Cuts a zone's coolers or heaters at its cutout, and gives them back one kelvin inside it."""
 
     def __init__(self, rig: Rig, cutouts: tuple[Array, Array], reach: tuple[Mask, Mask], options: GuardOptions) -> None:
         """`cutouts` are each zone's lowest and highest temperature, and `reach` the inputs that cool and heat it."""
-        super().__init__(options, rig.sensor_index, reach[0] | reach[1], rig.safe_input)
-        self._rig = rig
+        super().__init__(rig, options, reach[0] | reach[1], rig.safe_input)
         self._lowest, self._highest = cutouts
         self._cools, self._heats = reach
         self._last: Array = np.full(len(rig.states), np.nan)
@@ -35,6 +35,21 @@ class CutoutGuard(Guard):
 
     def _overridden(self, inputs: Array) -> tuple[Array, Mask]:
         cut = (self._cold @ self._cools) | (self._hot @ self._heats)
+        return np.where(cut, self._safe_input, inputs), cut
+
+    @property
+    def _filling_time(self) -> float | None:
+        rig = self._rig
+        if not (self._heats.any() and np.isfinite(self._highest).any()):
+            return None
+        heating = rig.rates(rig.span_start, np.where(self._heats.any(axis=0), rig.input_max, rig.safe_input))
+        return float(1 / max((heating / rig.span).max(), 1 / rig.time_scale))
+
+    def _endangered(self, levels: Array, inputs: Array) -> Mask:
+        return (levels >= self._highest) & self._heats.any(axis=1)
+
+    def _relieved(self, inputs: Array, states: Mask, levels: Array) -> tuple[Array, Mask]:
+        cut = states @ self._heats
         return np.where(cut, self._safe_input, inputs), cut
 
     def warnings(self) -> list[str]:

@@ -8,7 +8,8 @@ from tank_control.arrays import Array
 from tank_control.linear.graphs import reaches
 from tank_control.plants.diagram import Diagram
 from tank_control.plants.fittable import Key
-from tank_control.plants.guards.base import Guard, GuardOptions
+from tank_control.plants.guards.base import Guard
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.model.formulas import Entry
 from tank_control.plants.network import laplacian, share_matrix
 from tank_control.plants.rig import Rig, Words
@@ -26,6 +27,7 @@ class ThermalRig(Rig):
     """The model of zones. Temperatures are in degrees Celsius and heat flows in W."""
 
     words = Words("zone", "temperature")
+    is_linear = True
     file: ThermalFile
     laws: ThermalLaws
     parameters: ThermalParameters

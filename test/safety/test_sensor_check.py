@@ -1,0 +1,123 @@
+"""Sensors that lie: on the simulator's own faults, and on water that is written apart from the model."""
+
+import numpy as np
+import pytest
+
+from support.lying_sensors import LIES, trial
+from tank_control import load_experiment, simulate
+from tank_control.signals import SafetyState
+from tank_control.simulation.offline import OfflineLoop
+
+FAULTS = {  # each with the set point of tank1 that would flood the bench
+    "saturated": ({"type": "saturation", "value": "22 cm"}, 0.24),
+    "stuck": ({"type": "stuck", "at": 10}, 0.12),
+    "unplugged": ({"type": "stuck", "value": "-1.8 cm", "at": 10}, 0.12),
+    "floating": ({"type": "floating", "at": 10}, 0.18),
+    "loose": ({"type": "loose", "at": 10}, 0.2),
+}
+
+
+def quanser(name, controller, changes=None):
+    fault, set_point = FAULTS[name]
+    document = {
+        "rig": "quanser_quadruple",
+        "duration": 240,
+        "controller": controller,
+        "reference": {"type": "steps", "steps": [{"at": 20, "value": [set_point, 0.14]}]},
+        "simulation": {"noise": "0.5 mm", "faults": [{"sensor": "tank1", **fault}]},
+    }
+    return load_experiment(document, changes)
+
+
+@pytest.mark.parametrize("controller", ["pi", "mpc"])
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_lying_sensor_is_named_and_its_pumps_stay_off(name, controller, caplog):
+    result = simulate(quanser(name, controller))
+    assert result.true.max() < 0.29
+    assert caplog.text.count("the sensor of tank1 has failed") == 1 and "sensor of tank2" not in caplog.text
+    assert not result.input[-50:].any()
+
+
+@pytest.mark.parametrize("name", ["saturated", "stuck", "unplugged", "floating"])
+def test_without_the_check_the_same_fault_floods_the_bench(name):
+    assert simulate(quanser(name, "mpc", {"safety.sensor_check": False})).true[:, 0].max() == 0.3
+
+
+def test_a_mended_sensor_stays_failed_until_it_is_rearmed_and_one_that_still_lies_is_found_again():
+    loop = OfflineLoop(
+        quanser("stuck", "pi", {"simulation.faults": [{"sensor": "tank1", "type": "stuck", "until": 300}]})
+    )
+    supervisor = loop.simulator.supervisor
+
+    def run(steps):
+        samples = [loop.step() for _ in range(steps)]
+        assert max(sample.true.state.max() for sample in samples) < 0.29
+        return samples[-1]
+
+    for _ in range(2):
+        assert run(150).measurement.safety == SafetyState.GUARDED and list(supervisor.failed_sensors) == ["tank1"]
+        loop.simulator.rearm()
+    last = run(200)
+    assert last.measurement.safety == SafetyState.RUNNING and not supervisor.failed_sensors
+    assert last.true.state[0] == pytest.approx(0.12, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("rig", "sensor", "controller", "highest"),
+    [
+        ("conical_tank", "tank", "pi", None),
+        ("surge_tank", "tank", "pi", None),
+        ("dts200", "tank1", "lqi", None),
+        ("tclab", "sensor1", "pi", 75),
+    ],
+)
+def test_it_guards_shapes_valves_orifices_and_heaters(rig, sensor, controller, highest):
+    model = load_experiment({"rig": rig}).rig
+    index = model.states.index(sensor)
+    # With a valve, a reading that is too low shuts the drain.
+    fault = {"sensor": sensor, "type": "stuck", "value": model.operating_point.state[index] - 0.1 * model.span[index]}
+    document = {"rig": rig, "period": "0.04 tau", "duration": "12 tau", "controller": controller}
+    loop = OfflineLoop(load_experiment(document | {"simulation": {"faults": [fault]}}))
+    assert loop.run().true[:, index].max() < (highest or model.ceiling[index])
+    assert list(loop.simulator.supervisor.failed_sensors) == [sensor]
+
+
+@pytest.mark.parametrize(
+    "simulation",
+    [
+        {"disturbances": [{"at": 30, "into": "tank1", "flow": "-12 mL/s"}]},
+        {"faults": [{"at": 30, "parameter": "pumps.pump1.gain", "factor": 0.7}]},
+        {"delay": {"sensor": 1.5}, "faults": [{"parameter": "tanks.tank1.outlet", "factor": 1.3}]},
+    ],
+    ids=["a leak of 40 %", "a weak pump", "a wide outlet behind a delay"],
+)
+def test_a_sound_sensor_on_a_rig_far_from_its_model_is_believed_after_a_test(simulation, caplog):
+    document = {"rig": "quanser_single", "duration": 400, "controller": {"type": "pi", "lambda": 10}}
+    result = simulate(document | {"reference": {"value": 0.2}, "simulation": simulation | {"noise": "0.5 mm"}})
+    assert "has failed" not in caplog.text
+    assert np.abs(result.true[-200:, 0] - 0.2).max() < 0.003
+
+
+def test_a_draw_in_a_batch_is_guarded_as_it_is_alone():
+    experiment = quanser("stuck", "pi", {"simulation.uncertainty.outlets": 0.1, "duration": 150})
+    batch = np.array([sample.true.state for sample in OfflineLoop(experiment, range(4))])
+    for draw in range(4):
+        assert np.array_equal(batch[:, draw], simulate(experiment, {"simulation.seed": draw}).true)
+
+
+@pytest.mark.parametrize("factor", [1.0, 0.9])
+def test_a_tank_with_no_sensor_is_guarded_with_a_margin_for_a_narrow_outlet_and_a_strong_pump(factor):
+    faults = [
+        {"parameter": "tanks.tank1.outlet", "factor": factor},
+        {"parameter": "pumps.pump1.gain", "factor": 2 - factor},
+    ]
+    document = {"rig": "quanser_coupled", "duration": 120, "controller": {"type": "manual", "input": 22}}
+    changes = {"rig.sensors": ["tank2"], "rig.tanks.tank2.height": 1, "simulation.faults": faults}
+    assert 0.18 < simulate(document, changes).true[:, 0].max() < 0.3
+    assert simulate(document, changes | {"safety.overflow_guard": False}).true[:, 0].max() == 0.3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_on_water_written_apart_a_lie_spills_nothing_and_a_sound_sensor_is_not_blamed(seed):
+    assert trial(seed, LIES[seed % len(LIES)]).spilt == 0
+    assert not trial(seed, leak=True).failed
