@@ -10,9 +10,9 @@ import tank_control
 from tank_control.cli.main import COMMANDS, parser_of
 from tank_control.experiments.catalogue import Row, catalogue, purpose_of, rows_of
 from tank_control.experiments.experiment import ExperimentFile
+from tank_control.experiments.fault_settings import Disturbance, Fault, SensorFailure
 from tank_control.experiments.hardware_settings import PumpChannel, SensorChannel, SwitchChannel, WatchdogRegister
 from tank_control.experiments.lab import LabFile, LabRig
-from tank_control.experiments.simulation_settings import Disturbance, SensorFailure
 from tank_control.files.documents import read_document
 from tank_control.files.locations import shipped
 from tank_control.plants.equations.file import EquationFile, Input, State
@@ -96,6 +96,7 @@ def pages() -> dict[str, str]:
     entries = {
         "An entry of `simulation.disturbances`": Disturbance,
         "An entry of `simulation.sensor_failures`": SensorFailure,
+        "An entry of `simulation.faults`": Fault,
         "`hardware.sensors.NAME`": SensorChannel,
         "`hardware.pumps.NAME`": PumpChannel,
         "`hardware.switches.NAME`": SwitchChannel,

@@ -28,6 +28,7 @@ _HOMES = {
     "metrics": "analysis.metrics",
     "linear_system": "analysis.systems",
     "nonlinear_system": "analysis.systems",
+    "casadi_rates": "analysis.casadi_export",
     "read_log": "identification",
     "LogOptions": "identification",
     "fit_rig": "identification",

@@ -8,7 +8,7 @@ import numpy as np
 from tank_control.analysis.run_levels import without_gaps
 from tank_control.arrays import Array, Mask
 from tank_control.errors import InputError
-from tank_control.experiments.simulation_settings import Spell
+from tank_control.experiments.fault_settings import Spell
 from tank_control.results.limits import SLACK
 from tank_control.results.result import Result
 from tank_control.simulation.steps import Step, find_steps, load_rows, planned_steps, profile_changes
@@ -63,6 +63,7 @@ def marks_of(result: Result) -> list[tuple[str, float]]:
         spells: dict[str, Sequence[Spell]] = {
             "load": simulation.disturbances,
             "sensor failure": simulation.sensor_failures,
+            "fault": simulation.faults,
         }
         for name, listed in spells.items():
             marks += [(f"{name} starts", spell.at) for spell in listed]

@@ -66,7 +66,7 @@ class CascadePI(Controller):
 
         lambdas = self._lambdas(1.0)
         if settings.inner_lambda is None and settings.outer_lambda is None:
-            lambdas, _ = RobustnessCheck(model, period).first_passing(map(self._lambdas, SLOWER), self._law)
+            lambdas, _ = RobustnessCheck(model, period, rig.delay).first_passing(map(self._lambdas, SLOWER), self._law)
         self.settings = settings.derive(inner_lambda=lambdas.inner, outer_lambda=lambdas.outer)
         self._inner_gains = self._inner_lag.gains(lambdas.inner)
         self._outer_gains = self._outer_lag.gains(lambdas.outer)

@@ -54,7 +54,7 @@ class DynamicDecoupler(Controller):
         self._steady = np.asarray(
             np.linalg.solve(-model.A, model.B), dtype=float
         )  # the model's state for a constant input
-        check = RobustnessCheck(whole, period)
+        check = RobustnessCheck(whole, period, rig.delay)
         if settings.lambda_ is None:
             usual = np.array([lag.usual_lambda(period) for lag in strongest_lags(rig, whole)])
             lambdas, verdict = check.first_passing((usual * factor for factor in SLOWER), self._law)

@@ -47,7 +47,7 @@ class LQI(QuadraticDesign):
         if settings.rho is None or settings.eta is None:
             time = self._integral_time()
             gentler = ((USUAL_RHO / factor**2, USUAL_RHO / factor**3 / time**2) for factor in SLOWER)
-            check = RobustnessCheck(self.model, period)
+            check = RobustnessCheck(self.model, period, rig.delay)
             (rho, eta), _ = check.first_passing(gentler, lambda weights: self.law(self._solve(*weights)))
             self.settings = self.settings.derive(rho=rho, eta=eta)
         self.use(self._solve(self.settings.rho, self.settings.eta))

@@ -84,7 +84,7 @@ class LQR(QuadraticDesign):
         super().__init__(rig, settings, period)
         if settings.rho is None and settings.Q is None:
             gentler = (USUAL_RHO / factor**2 for factor in SLOWER)
-            check = RobustnessCheck(self.model, period)
+            check = RobustnessCheck(self.model, period, rig.delay)
             rho, _ = check.first_passing(gentler, lambda rho: self.law(self._solve(rho)[0]))
             self.settings = settings.derive(rho=rho)
         gains, self.P = self._solve(self.settings.rho)

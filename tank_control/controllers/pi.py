@@ -79,7 +79,7 @@ class PI(MatrixPI):
         if settings.kp is not None:
             return self._usual(candidates[0])
         self._pairing.require_stable(candidates[0])
-        check = RobustnessCheck(self.model, self.period)
+        check = RobustnessCheck(self.model, self.period, self.rig.delay)
         if settings.lambda_ is not None:
             return check.first_passing(map(self._usual, candidates), self._law)[0]
 
@@ -97,6 +97,8 @@ class PI(MatrixPI):
             return best
         if settings.integral_time is not None:
             return self._usual(candidates[0])
+        if len(self.rig.outputs) == 1:
+            raise refuse("no tuning by the lambda rule is stable. Give kp and integral_time, or use lqi or mpc.")
         raise refuse("the loops disturb each other too much for any pairing to be stable. Use lqi or mpc.")
 
     def _usual(self, inputs: tuple[int, ...]) -> _Tuning:

@@ -40,7 +40,7 @@ class StaticDecoupler(MatrixPI):
         super().__init__(rig, settings, period, "static_decoupler")
         self._lags = strongest_lags(rig, self.model)
         self._leaks = self._integrating()
-        check = RobustnessCheck(self.model, period)
+        check = RobustnessCheck(self.model, period, rig.delay)
         if settings.lambda_ is None:
             slower = (self._usual_lambdas() * factor for factor in SLOWER)
             lambdas, verdict = check.first_passing(slower, lambda values: self.feedback(*self._gains(values)))

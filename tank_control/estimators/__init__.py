@@ -8,6 +8,7 @@ _TYPES = {
     "extended_kalman": "extended_kalman:ExtendedKalman",
     "emc": "emc:Emc",
     "kalman": "kalman:Kalman",
+    "luenberger": "luenberger:Luenberger",
     "disturbance_observer": "disturbance_observer:DisturbanceObserver",
 }
 ESTIMATORS = Registry(Estimator, __name__, _TYPES)  # type: ignore[type-abstract]

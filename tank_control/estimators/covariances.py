@@ -1,6 +1,6 @@
 """A filter's noise, given as standard deviations or as a covariance matrix."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import model_validator
@@ -8,7 +8,10 @@ from pydantic import model_validator
 from tank_control.arrays import Array
 from tank_control.errors import InputError
 from tank_control.linear.weights import as_matrix
+from tank_control.plants.rig import Rig
 from tank_control.settings import Numbers, Settings, Weights, matrix_setting
+
+_S = TypeVar("_S", bound="CovarianceSettings")
 
 
 class CovarianceSettings(Settings):
@@ -33,9 +36,17 @@ class CovarianceSettings(Settings):
                 raise InputError(f"gives the same noise as {std}. Keep one of the two.", key=matrix)
         return self
 
-    def with_default_noise(self, w_std: Any, v_std: Any) -> Any:
+    def with_default_noise(self: _S, w_std: Any, v_std: Any) -> _S:
         """These settings with the standard deviations that neither they nor a covariance give."""
         return self.derive(w_std=w_std if self.W is None else None, v_std=v_std if self.V is None else None)
+
+
+def for_each_state(rig: Rig, std: Array | float) -> Array | float:
+    """A standard deviation that suits the measured states, for all states. Unlike ones get it in shares of spans."""
+    if len(set(rig.state_units)) == 1:
+        return float(np.mean(std))
+    scaled: Array = np.mean(std / rig.span[rig.sensor_index]) * rig.span
+    return scaled
 
 
 def covariance(matrix: Weights | None, std: Numbers | None, size: int) -> Array:

@@ -12,7 +12,6 @@ from tank_control.estimators.curvature import Curvature
 from tank_control.estimators.kalman import Kalman, KalmanSettings
 from tank_control.estimators.linear_filters import LinearFilter, NoisyModel
 from tank_control.linear.structure import integrates
-from tank_control.plants.thermal.rig import ThermalRig
 from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind
 
@@ -58,9 +57,7 @@ class DisturbanceObserver(Kalman):
         model = self._model
         plain = super()._noisy()
         sensors, states = model.Cs.shape
-        self.settings = self.settings.derive(
-            disturbance="inflow" if integrates(model) or isinstance(rig, ThermalRig) else "output"
-        )
+        self.settings = self.settings.derive(disturbance="inflow" if integrates(model) else rig.usual_disturbance)
         self.kind = DisturbanceKind[self.settings.disturbance.upper()]
         into_states = np.zeros((states, sensors))
         onto_readings = np.zeros((sensors, sensors))

@@ -21,12 +21,13 @@ from scipy.linalg import block_diag
 from tank_control.arrays import Array, clip, matvec
 from tank_control.errors import InputError
 from tank_control.estimators.base import Belief, Estimator
+from tank_control.estimators.covariances import CovarianceSettings, covariance, for_each_state
 from tank_control.estimators.drift import DRIFT, sampled_drift
-from tank_control.estimators.linear_filters import LinearFilter
+from tank_control.estimators.linear_filters import LinearFilter, independent_of_failed
 from tank_control.plants.derivatives import Derivatives
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import design_time
-from tank_control.settings import Numbers, Settings, setting
+from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind
 
 LONGEST_DELAY = 1000  # periods
@@ -36,7 +37,7 @@ _FIRST_INFLOW_STD = 0.05  # of the flow that fills a span in one time constant
 _MOST_RICCATI_STEPS = 20_000
 
 
-class ExtendedKalmanSettings(Settings):
+class ExtendedKalmanSettings(CovarianceSettings):
     v_std: Numbers | None = setting(
         None,
         "Standard deviation of a reading. Default: 0.5 mm, or 0.05 K.",
@@ -97,13 +98,11 @@ def _transposed(matrices: Array) -> Array:
 
 def _with_defaults(settings: ExtendedKalmanSettings, rig: Rig, period: float) -> ExtendedKalmanSettings:
     time = design_time(rig)
-    settings = settings.derive(v_std=rig.sensor_noise, drift_time=time)
-    noise = np.full(len(rig.sensors), settings.v_std)
+    settings = settings.with_default_noise(w_std=None, v_std=rig.sensor_noise).derive(drift_time=time)
+    noise = np.sqrt(covariance(settings.V, settings.v_std, len(rig.sensors)).diagonal())
     speed = min(5 * period / time, 0.3)  # the share of an error that is corrected in one period
-    w_std = speed * noise.mean()
-    if len(set(rig.state_units)) > 1:
-        w_std = speed * (noise / rig.span[rig.sensor_index]).mean() * rig.span
-    return settings.derive(w_std=w_std, inflow_std=speed**2 * noise * rig.capacity[rig.sensor_index] / period)
+    settings = settings.with_default_noise(w_std=speed * for_each_state(rig, noise), v_std=None)
+    return settings.derive(inflow_std=speed**2 * noise * rig.capacity[rig.sensor_index] / period)
 
 
 class ExtendedKalman(Estimator):
@@ -137,10 +136,10 @@ class ExtendedKalman(Estimator):
         drift_F, drift_Q, drift_P = sampled_drift(drift_std, settings.drift_time, self.period)
         self._F = block_diag(np.eye(parts.drift.start), drift_F, np.eye(len(error_std)))
 
-        level_steps = np.full(len(rig.states), settings.w_std)
+        level_noise = covariance(settings.W, settings.w_std, len(rig.states))
         inflow_steps = np.full(len(rig.sensors), settings.inflow_std)
-        self._Q = np.diag(np.concatenate([level_steps**2, inflow_steps**2, drift_Q, 0 * error_std]))
-        self._R = np.diag(np.full(len(rig.sensors), settings.v_std) ** 2)
+        self._Q = block_diag(level_noise, np.diag(np.concatenate([inflow_steps**2, drift_Q, 0 * error_std])))
+        self._R = covariance(settings.V, settings.v_std, len(rig.sensors))
 
         first_levels = _FIRST_LEVEL_STD * rig.span
         first_inflows = (_FIRST_INFLOW_STD * rig.span * rig.capacity / design_time(rig))[rig.sensor_index]
@@ -199,7 +198,7 @@ class ExtendedKalman(Estimator):
         """The gain and the corrected covariance, where `good` is 1 for each sensor that reads."""
         index = self.rig.sensor_index
         CP = np.ascontiguousarray(P[..., index, :] * good[..., None])
-        S = CP[..., index] * good[..., None, :] + self._R
+        S = CP[..., index] * good[..., None, :] + independent_of_failed(self._R, good)
         gain = _transposed(np.linalg.inv(S) @ CP)
         P = P - gain @ CP
         return gain, (P + np.swapaxes(P, -1, -2)) / 2

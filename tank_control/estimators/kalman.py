@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tank_control.estimators.covariances import CovarianceSettings, covariance
+from tank_control.estimators.covariances import CovarianceSettings, covariance, for_each_state
 from tank_control.estimators.linear_estimator import LinearEstimator
 from tank_control.estimators.linear_filters import ContinuousFilter, NoisyModel, SampledFilter
 from tank_control.plants.rig import Rig
@@ -47,7 +47,8 @@ class Kalman(LinearEstimator):
     def __init__(self, rig: Rig, settings: KalmanSettings, period: float) -> None:
         super().__init__(rig, settings, period)
         self._pace = min(1.0, _FINEST * period / rig.time_scale)
-        self.settings = settings.with_default_noise(w_std=rig.sensor_noise / 5 * self._pace, v_std=rig.sensor_noise)
+        w_std = for_each_state(rig, rig.sensor_noise / 5 * self._pace)
+        self.settings = settings.with_default_noise(w_std=w_std, v_std=rig.sensor_noise)
         noisy = self._noisy()
         if settings.form == "sampled":
             self._filter = SampledFilter(noisy, period)

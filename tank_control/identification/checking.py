@@ -120,7 +120,8 @@ def _simulate(rig: Rig, start: Array, stretch: Stretch) -> Array:
     levels[0] = start
     for event, duration in enumerate(np.diff(events).tolist()):
         levels[event + 1] = rig.advance(levels[event], stretch.inputs[acting[event]], duration)
-    return np.take(levels, np.searchsorted(events, time), axis=0)
+    sampled: Array = levels[np.searchsorted(events, time)]
+    return sampled
 
 
 def _poor_if_drowned(rig: Rig, scores: list[Score]) -> tuple[Score, ...]:

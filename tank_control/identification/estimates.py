@@ -39,11 +39,15 @@ def _status(problem: Problem, solution: Solution, at: int) -> Status:
     free = solution.free.copy()
     free[at] = True
     deviation = solution.information.deviations(free)[at]
+    room = min(solution.x[at] - problem.unknowns.lowest[at], problem.unknowns.highest[at] - solution.x[at])
+    is_at_bound = room < min(1e-3, 0.1 * deviation)
     if solution.free[at]:
-        room = min(solution.x[at] - problem.unknowns.lowest[at], problem.unknowns.highest[at] - solution.x[at])
-        return "at bound" if room < min(1e-3, 0.1 * deviation) else "fitted"
-    is_open = problem.parameters[at].use is Use.ALWAYS or deviation > UNDETERMINED
-    return "undetermined" if is_open else "not needed"
+        return "at bound" if is_at_bound else "fitted"
+    if deviation > UNDETERMINED:
+        return "undetermined"
+    if problem.parameters[at].use is Use.ALWAYS:
+        return "at bound" if is_at_bound else "undetermined"
+    return "not needed"
 
 
 def estimates_of(problem: Problem, solution: Solution) -> dict[str, FittedValue]:

@@ -155,8 +155,9 @@ def _excited_bins(signal: Array) -> Array:
     power = np.abs(_spectrum(signal)) ** 2
     # Power in a band of one relative width, so that a logarithmic chirp is flat.
     band_power = uniform_filter1d(power * np.arange(len(power)), 3)
+    lowest = 3  # any lower, the local fit has bins on one side only
     highest = 0.8 * len(power)
-    grid = np.geomspace(2, highest, max(round(_POINTS_A_DECADE * np.log10(highest / 2)), 1) + 1)
+    grid = np.geomspace(lowest, highest, max(round(_POINTS_A_DECADE * np.log10(highest / lowest)), 1) + 1)
     bins = np.unique(grid.round().astype(np.intp))
     strong = band_power[bins] > _EXCITED * band_power.max()
     strong |= power[bins] > 0.25 * power.max()
@@ -166,7 +167,7 @@ def _excited_bins(signal: Array) -> Array:
 
 def _local_fit(levels: Spectrum, inputs: list[Spectrum], centre: float) -> tuple[complex, float]:
     """The response to the first of `inputs` at `centre` cycles a record, and its standard error."""
-    unknowns = 3 + 2 * len(inputs)
+    unknowns = 4 + 2 * len(inputs)
     count = max(2 * unknowns + 1, int(0.4 * centre))
     first = max(1, min(round(centre - count / 2), len(levels) - count))
     bins = np.arange(first, min(first + count, len(levels)))
@@ -174,7 +175,9 @@ def _local_fit(levels: Spectrum, inputs: list[Spectrum], centre: float) -> tuple
         return 0j, np.inf
     offset = (bins - centre) / count
     columns = [spectrum[bins] * offset**power for spectrum in inputs for power in (0, 1)]
-    matrix = np.column_stack([*columns, np.ones(len(bins)), offset, -offset * levels[bins]])
+    matrix = np.column_stack(
+        [*columns, np.ones(len(bins)), offset, -offset * levels[bins], -(offset**2) * levels[bins]]
+    )
     scales = np.linalg.norm(matrix, axis=0) + 1e-300
     # A faint ridge keeps the error finite, and large, where two inputs cannot be told apart.
     inverse = np.linalg.pinv(np.vstack([matrix / scales, 1e-7 * np.eye(unknowns)]))[:, : len(bins)] / scales[:, None]

@@ -10,7 +10,7 @@ oscillation to less than 180 degrees of lag; the third harmonic then gives a sec
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import least_squares, linear_sum_assignment
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
@@ -196,16 +196,30 @@ def _lag(response: complex, least: float) -> float:
 def _ultimate_point(first: complex, third: complex | None) -> tuple[float, float] | None:
     """The plant's gain at a lag of 180 degrees, and that frequency over the oscillation's. None if it is out of reach.
 
-    Between the harmonics, the lag is taken as linear in the frequency, as a dead time's is, and the gain as a power.
+    Between the two harmonics, the plant is taken as two lags and a dead time, which are fitted to them.
     """
-    lag = _lag(first, 0.0)
-    if third is not None:
-        added_lag = _lag(third, lag) - lag
-        ratio = 1 + 2 * (np.pi - lag) / max(added_lag, 1e-9)
-        if 0.8 <= ratio <= 3.5:
-            power = np.log(abs(third) / abs(first)) / np.log(3)
-            return abs(first) * ratio**power, ratio
-    return None
+    if third is None:
+        return None
+    first_lag = _lag(first, 0.0)
+    measured = np.log(np.abs([first, third])) - 1j * np.array([first_lag, _lag(third, first_lag)])
+
+    def log_response(model: Array, frequency: Array) -> np.ndarray:
+        log_gain, dead_time, slow_pole, fast_lag = model
+        s = 1j * frequency
+        return np.asarray(log_gain - dead_time * s - np.log(s + slow_pole) - np.log(1 + fast_lag * s))
+
+    def misfit(model: Array) -> Array:
+        return np.asarray((log_response(model, np.array([1.0, 3.0])) - measured).view(float))
+
+    model = least_squares(misfit, [measured[0].real, 0.5, 0.5, 0.5], bounds=([-np.inf, 0, 0, 0], np.inf)).x
+    ratios = np.geomspace(0.8, 3.5, 200)
+    # What the model misses, as it does with three lags or more, is spread evenly between the harmonics.
+    missed = np.interp(np.log(ratios), np.log([1, 3]), -misfit(model).view(complex))
+    response = log_response(model, ratios) + missed
+    lags = -response.imag
+    if not lags[0] <= np.pi <= lags[-1]:
+        return None
+    return float(np.exp(np.interp(np.pi, lags, response.real))), float(np.interp(np.pi, lags, ratios))
 
 
 def _swing(oscillation: _Oscillation, state: int) -> float:

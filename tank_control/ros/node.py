@@ -1,6 +1,8 @@
 """The base of every node of the package."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import count
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -8,7 +10,15 @@ from rclpy.node import Node
 
 from tank_control.ros.qos import QosKeeper
 
-_STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # shared, since the executor spends a thread on each clock
+_TIMERS_A_CLOCK = 7  # the executor spends a thread on each clock, and rclpy warns of eight timers on one
+
+
+@lru_cache(maxsize=1)
+def _steady_clock(group: int) -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)
+
+
+_timer_numbers = count()
 
 
 class BaseNode(Node):
@@ -34,8 +44,9 @@ class BaseNode(Node):
     def create_timer(self, timer_period_sec: float, callback: Callable[[], Any], **options: Any) -> Any:
         """A timer that neither /clock nor setting the PC's clock can disturb."""
         noted = self._noting_failure(callback)
+        options.setdefault("clock", _steady_clock(next(_timer_numbers) // _TIMERS_A_CLOCK))
         # Kilted passes a TimerInfo to any callback that has parameters.
-        return super().create_timer(timer_period_sec, lambda: noted(), **{"clock": _STEADY, **options})  # noqa: PLW0108
+        return super().create_timer(timer_period_sec, lambda: noted(), **options)  # noqa: PLW0108
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         """A publisher with the node's QoS overrides."""

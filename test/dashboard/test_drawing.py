@@ -112,7 +112,7 @@ def test_a_pump_shows_the_flow_of_its_curve_and_rests_in_its_dead_zone():
 def test_a_heater_shows_its_power():
     picture = picture_of("tclab", [50, 30, 45, 30], [100, 0])
     assert [heater.get("class") for heater in parts(picture, "heater")] == ["heater running", "heater"]
-    assert "100.0 % → 3.5 W" in texts(picture, "note")
+    assert "100.0 % → 3.497 W" in texts(picture, "note")
 
 
 def test_a_rig_of_equations_shows_each_state_in_its_own_unit():

@@ -168,7 +168,7 @@ def test_a_split_that_only_a_dead_sensor_explains_is_named():
 
 
 def test_a_value_that_the_search_cannot_reach_gets_no_interval():
-    truth = load_rig(varied("quanser_single", {"pumps.pump1.gain": 4e-6}))
+    truth = load_rig(varied("quanser_single", {"pumps.pump1.gain": 3.4e-6}))
     columns = columns_of(truth, random_steps(SINGLE, 100, 20, 0), noise=NOISE)
     estimate = quick_fit(SINGLE, columns, fix=["*"], free=["dead_zone"]).estimates["pumps.pump1.dead_zone"]
     assert (estimate.status, estimate.uncertainty) == ("at bound", None)

@@ -31,7 +31,7 @@ def test_the_jacobian_agrees_with_differences_of_whole_simulations(document):
     time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)) * 4 * rig.substep
     time[50:] += 10 * rig.time_scale
     inputs = random_steps(rig, 80, 9, 0, 0.01) if rig.inputs == ("Tc",) else 1.7 * random_steps(rig, 80, 9, 0)
-    columns = columns_of(rig, np.minimum(inputs, rig.input_max), time=time)
+    columns = columns_of(rig, np.clip(inputs, rig.input_min, rig.input_max), time=time)
     problem = problem_of(rig, columns, free=["offset", "delay"])
     size = len(problem.unknowns)
     x = np.minimum(np.random.default_rng(1).uniform(0.005, 0.02, size), problem.unknowns.highest - 0.01)

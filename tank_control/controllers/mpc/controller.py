@@ -19,7 +19,6 @@ from tank_control.controllers.predictive.linear_law import linear_law
 from tank_control.controllers.predictive.preview import coming_set_points
 from tank_control.estimators.base import Estimator
 from tank_control.plants.rig import Rig
-from tank_control.plants.tanks.rig import TankRig
 from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 _log = logging.getLogger(__name__)
@@ -141,7 +140,7 @@ def _behind_long_chain(rig: Rig) -> bool:
 
     Each tank's lag changes with its level. A linear observer takes their summed error for a load, and the loop rings.
     """
-    if not isinstance(rig, TankRig):
+    if rig.is_linear:
         return False
     A, B = rig.jacobians(rig.nearest_point.state)
     reached = np.count_nonzero(B, axis=1) > 0

@@ -67,6 +67,9 @@ class FeedbackLaw(Controller):
     def use(self, gains: Gains, *, anti_windup: bool = True) -> None:
         """Run with these gains."""
         self.gains = gains
+        self.L = gains.L
+        self.LI = gains.LI
+        self.Kr = gains.Kr
         self._integrates = bool(gains.LI.any())
         self._integrator = Integrator(self.rig.effective_min, self.rig.input_max, anti_windup=anti_windup)
 

@@ -1,7 +1,7 @@
 """First-order models of single loops, and the lambda rule that tunes a PI for one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,22 +61,45 @@ def draining_rates(rig: Rig, A: Array) -> Array:
 
 
 def loop_lag(rig: Rig, model: LinearModel, state: int, pump: int) -> Lag:
-    """From an input to a level that it acts on.
+    """From an input to a level that it acts on, with the rig's own delay."""
+    lag = _undelayed_lag(rig, model, state, pump)
+    return replace(lag, delay=lag.delay + rig.delay)
 
-    A tank that gets most of this pump's water directly is modelled alone, without its pipes.
-    """
-    column, reach = model.B[:, pump], rig.input_max[pump] - rig.effective_min[pump]
+
+def _undelayed_lag(rig: Rig, model: LinearModel, state: int, pump: int) -> Lag:
+    """A tank that gets most of this pump's water directly is modelled alone, without its pipes."""
+    column = model.B[:, pump]
+    reach = rig.input_range[pump]
+    growth = max(np.linalg.eigvals(model.A).real.max(), model.A[state, state])
+    if growth > 1e-6 / rig.time_scale:
+        return _lag_of_runaway(rig, model, state, pump, growth)
     flows = model.A * rig.capacity[:, None]
     drains_only = np.diag(-draining_rates(rig, model.A)) + (flows - np.minimum(flows, flows.T)) / rig.capacity[:, None]
     filled = np.linalg.solve(np.eye(len(column)) * 1e-6 / rig.time_scale - drains_only, column)
     from_above = drains_only[state] @ filled - drains_only[state, state] * filled[state]
     if column[state] <= 0 or from_above > column[state]:
         return fitted_lag(model.A, column, state, rig.span[state] / reach, rig.time_scale)
-    draining, settling = -drains_only[state, state], -model.A[state, state]
+    draining = -drains_only[state, state]
+    settling = -model.A[state, state]
     return Lag(
-        float(column[state]), 1 / draining if draining else math.inf, 0.0,
-        float(rig.span[state] / reach / column[state]), 1 / settling if settling else math.inf,
-    )  # fmt: skip
+        slope=float(column[state]),
+        time_constant=1 / draining if draining else math.inf,
+        delay=0.0,
+        filling=float(rig.span[state] / reach / column[state]),
+        quickest=1 / settling if settling else math.inf,
+    )
+
+
+def _lag_of_runaway(rig: Rig, model: LinearModel, state: int, pump: int, growth: float) -> Lag:
+    """For a level that feeds its own rise at this rate: an integrator, which a loop must close faster than that."""
+    response = model.B[:, pump]
+    stages = 0
+    while not response[state] and stages < len(response):
+        response = model.A @ response / growth
+        stages += 1
+    slope = float(response[state])
+    filling = float(rig.span[state] / rig.input_range[pump] / abs(slope))
+    return Lag(slope, time_constant=math.inf, delay=stages / growth, filling=filling, quickest=1 / growth)
 
 
 def strongest_lags(rig: Rig, model: LinearModel) -> list[Lag]:
@@ -85,7 +108,7 @@ def strongest_lags(rig: Rig, model: LinearModel) -> list[Lag]:
     return [
         min(
             (loop_lag(rig, model, state, pump) for pump in np.flatnonzero(acts[state]).tolist()),
-            key=lambda lag: (lag.delay > 0, lag.filling + lag.delay),
+            key=lambda lag: (lag.delay > rig.delay, lag.filling + lag.delay),
         )
         for state in rig.output_index
     ]
@@ -106,8 +129,11 @@ def fitted_lag(A: Array, column: Array, state: int, span_per_range: float, time_
     leak = 0.0 if np.linalg.eigvals(A).real.max() < -1e-5 / time_scale else 1e-4 / time_scale
     spread = np.linalg.inv(leak * np.eye(len(A)) - A)
     first = spread @ column
-    gain, mean, square = first[state], (spread @ first)[state], 2 * (spread @ spread @ first)[state]
-    mean, square = mean / gain, square / gain
+    gain = first[state]
+    mean = (spread @ first)[state] / gain
+    square = 2 * (spread @ spread @ first)[state] / gain
     time_constant = min(math.sqrt(max(square - mean**2, 0.0)), mean)
     slope = float(gain / time_constant)
-    return Lag(slope, float(time_constant), float(mean - time_constant), span_per_range / slope, float(time_constant))
+    return Lag(
+        slope, float(time_constant), float(mean - time_constant), span_per_range / abs(slope), float(time_constant)
+    )

@@ -80,6 +80,7 @@ def test_orifices_between_tanks_that_are_off_their_rig_file_leave_the_gains_righ
 @pytest.mark.parametrize("name", ["surge_tank", "tclab", "stirred_reactor"])
 def test_a_rig_with_no_pump_has_only_its_sensors_calibrated(name):
     technician = technician_at(rig(name))
+    technician.water.levels = rig(name).span_start.copy()
     wired = technician.section.pop("sensors")
     found = technician.calibrate(rig(name))["sensors"]
     for sensor, entry in wired.items():
