@@ -57,6 +57,7 @@ def test_a_relay_on_a_delayed_integrator_has_the_textbook_cycle():
             "duration": 20,
             "controller": {"type": "relay", "amplitude": 0.2, "hysteresis": 0.1, "bias": 0.5},
             "simulation": {"delay": {"sensor": 1}, "disturbances": [{"into": "t", "flow": -0.5}]},
+            "safety": {"sensor_check": False},  # a load that takes all the inflow would get the sensor tested
         }
     )
     switches = result.time[1:][np.diff(result.input[:, 0]) != 0]

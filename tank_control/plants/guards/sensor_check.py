@@ -37,8 +37,8 @@ _UNPROVEN_GAP_FACTOR = 3.0
 _SHORTEST_WINDOW = 8  # steps
 _SIGNIFICANT = 7.0  # standard errors
 _ALIVE = (0.55, 1.7)  # the share of the expected response that proves a sensor alive
-_ALIVE_IF_FOLLOWING = 0.85  # for one whose readings are a copy of another's
-_USUAL_BIAS = 0.3  # of the inflow: a weak pump, a wide outlet and a small leak. A larger one needs a test.
+_EXACT = 0.15  # how near to 1 the share must be where there is reason for doubt
+_USUAL_BIAS = 0.3  # of the inflow: a weak pump, a wide outlet and a small leak.
 _DEAD = 0.35
 _MISFIT = 0.2  # of the signal, beyond the noise, in a proof
 _MOST_MISSING = 0.25  # of the readings
@@ -228,9 +228,11 @@ class SensorCheck:
         # A floating sensor answers along with the one that it follows, and passes for a sound one beside a huge leak.
         inflow = response.last_rise + self._step_time * self.shadow.draining().ravel()[channels]
         is_plausible = -response.bias < _USUAL_BIAS * inflow + noise / window
-        answers &= is_plausible | self._is_tested[channels]
+        is_exact = np.abs(response.share - 1) < _EXACT
         follows_another = self._responses.distance_to_others(channels) < 2 * noise
-        answers &= ~follows_another | (is_plausible & (response.share > _ALIVE_IF_FOLLOWING))
+        answers &= np.where(
+            follows_another, is_plausible & is_exact, is_plausible | is_exact | self._is_tested[channels]
+        )
         alive = channels[answers]
         self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
         self._proven[alive] = True

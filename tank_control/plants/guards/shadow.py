@@ -8,7 +8,9 @@ from tank_control.arrays import Array, Indices, as_index, clip
 from tank_control.plants.rig import Rig
 
 _COARSE = 4.0
-_BIAS_STEPS = 8  # over which an unexplained inflow is averaged
+# An unexplained rise is averaged over this share of the slowest time constant, and over at least so many steps.
+_BIAS_TIME = 0.5
+_BIAS_STEPS = 8
 
 
 class DelayedInputs:
@@ -65,7 +67,8 @@ class Shadow:
         levels[..., measured] = np.maximum(levels[..., measured] + duration * self.bias, readings)
         self.levels = clip(levels, rig.floor, rig.ceiling)
 
-        self._recent_bias += ((readings - expected) / duration - self._recent_bias) / _BIAS_STEPS
+        averaged_over = max(_BIAS_TIME * rig.time_scale, _BIAS_STEPS * duration)
+        self._recent_bias += (readings - expected - duration * self._recent_bias) / averaged_over
         np.maximum(self.bias, self._recent_bias, out=self.bias)
         return rise
 
@@ -84,6 +87,8 @@ class Shadow:
         """Bring the shadow down to `gap` above the readings of `channels`, which index the flattened readings."""
         states = self._states_of(channels)
         self.levels.flat[states] = np.minimum(self.levels.flat[states], self.trusting.flat[states] + gap)
+        # A bias above zero is better known from the long average.
+        bias = np.where(np.less(bias, 0.0), bias, np.minimum(bias, self._recent_bias.flat[channels]))
         self.bias.flat[channels] = bias
         self._recent_bias.flat[channels] = bias
 

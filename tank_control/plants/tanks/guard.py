@@ -2,8 +2,7 @@
 
 It asks of each request: if the inputs ran so until the next chance to stop them, and were then overridden, how high
 would each tank get once all the water above it has come down? A copy of the model supplies the levels that no sensor
-gives, and the inflow that the model does not explain. A second copy, with stronger pumps and narrower outlets, gives
-the margin that a tank with no sensor needs.
+gives, and the inflow that the model does not explain.
 """
 
 import math
@@ -16,6 +15,7 @@ from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.guards.shadow import first_levels
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
+from tank_control.plants.tanks.margins import Margins, exposed_without_sensor
 from tank_control.plants.tanks.plumbing import Plumbing
 
 # Shares of a tank's height
@@ -24,7 +24,6 @@ _HIGHEST_TRIP = 0.99
 _HYSTERESIS = 0.05
 
 _MODEL_ERROR = 0.25  # the real rig may rise by this share more than its model
-_UNSEEN_ERROR = 0.1  # by which the pumps and outlets of a tank with no sensor may differ from the model
 _UNEXPLAINED_FACTOR = 2.0  # the unexplained inflow is learnt with a lag, and a blocked outlet's grows with the level
 _MOST_SURPRISE = 0.25  # of the trip level
 _SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
@@ -47,10 +46,9 @@ class OverflowGuard(CheckedGuard):
         self._upstream = plumbing.upstream.astype(float)
         self._most_inflow = self._upstream @ plumbing.most_inflow
 
-        self._worst_rig = _with_more_water(rig)
-        self._unseen = self._exposed_without_sensor() & options.unmeasured
+        self._unseen = exposed_without_sensor(rig, plumbing, _TRIP) & options.unmeasured
         self._trip = self._trip_levels()
-        self._release = self._trip - _HYSTERESIS * rig.span
+        self._release = self._trip - _HYSTERESIS * rig.span * ~self._unseen  # a model has no noise
         self._guarded = np.isfinite(self._trip)
         top = np.minimum(self._trip, rig.span)
         self._trip_volume = np.where(self._guarded, self._volumes(top), np.inf)
@@ -63,10 +61,10 @@ class OverflowGuard(CheckedGuard):
         self._flooded = self._floods_under(self._escape)
 
         self._levels = rig.nearest_point.state
-        self._worst_levels = self._levels if self._unseen.any() else None
         self._margin: Array | float = 0.0  # by which a tank with no sensor may be higher than its model
         # The margin never takes the operating point away.
-        self._most_margin = np.where(self._unseen, np.maximum(self._release - self._levels, 0.0), 0.0)
+        most_margin = np.where(self._unseen, np.maximum(self._trip - _HYSTERESIS * rig.span - self._levels, 0.0), 0.0)
+        self._margins = Margins(rig, plumbing, most_margin) if self._unseen.any() else None
         self._unexplained: Array = np.zeros(len(rig.states))  # the usual rise beyond the model's, in m/s
         self._surprise: Array = np.zeros(len(rig.states))  # the largest recent one, in one step
         self._smoothing = options.period / max(3 * options.period, 0.1 * rig.time_scale)
@@ -85,17 +83,6 @@ class OverflowGuard(CheckedGuard):
         readable = height[index] - 1.5 * self.options.resolution  # a converter reads a full tank low
         trip[index] = np.minimum(usual[index], readable)
         return trip
-
-    def _exposed_without_sensor(self) -> Mask:
-        """The tanks with no sensor that some inputs might overflow."""
-        rig = self._rig
-        exposed = np.isfinite(rig.ceiling) & (self._reach.any(axis=1) | self._plumbing.supplied)
-        exposed[rig.sensor_index] = False
-        if exposed.any() and not self._plumbing.is_valve.any() and rig.input_affine:
-            fullest = self._worst_rig.steady_state(rig.input_max)
-            if fullest is not None:
-                exposed &= fullest > _TRIP * rig.ceiling
-        return exposed
 
     def _volumes(self, levels: Array) -> Array:
         return self._rig.model.evaluate(TankLaws.volumes, levels)
@@ -118,8 +105,8 @@ class OverflowGuard(CheckedGuard):
         duration = min(elapsed, 100 * self.options.period)
         if elapsed:
             levels = rig.advance(levels, applied, duration, coarse=_COARSE)
-        elif self._worst_levels is not None:
-            levels = self._worst_levels = first_levels(rig, values)
+        elif self._margins:
+            levels = first_levels(rig, values)
         gap = np.zeros_like(levels)
         gap[..., self._measured] = values - levels[..., self._measured]
         if self._silent_for is not None:
@@ -129,11 +116,8 @@ class OverflowGuard(CheckedGuard):
             self._surprise = clip(gap, self._fading * self._surprise, self._most_surprise)
         self._levels = clip(levels + gap, 0.0, rig.ceiling)
         self._judged = None
-        if self._worst_levels is not None and elapsed:
-            worst = self._worst_rig.advance(self._worst_levels, applied, duration, coarse=_COARSE)
-            worst[..., self._measured] = self._levels[..., self._measured]
-            self._worst_levels = worst
-            self._margin = clip(worst - self._levels, 0.0, self._most_margin)
+        if self._margins:
+            self._margin = self._margins.after(duration, applied, levels, self._levels, self._unexplained)
 
     def _extra_inflow(self, area: Array) -> Array:
         """What to expect beyond the model, in m^3/s."""
@@ -204,11 +188,12 @@ class OverflowGuard(CheckedGuard):
         """`allowed`, but with the safe part of the request where the tanks at risk fill suddenly and still have room.
 
         One long period at full power can overflow a small tank from empty. Were such a request always cut,
-        the level would never rise, and so the request would never fall.
+        the level would never rise, and so the request would never fall. A tank with no sensor is throttled too, since
+        its margin would make cuts common at levels that are safe.
         """
         fastest_rise = (self.options.period + self.options.reaction_time) * self._most_inflow / self._mean_area
-        sudden = fastest_rise > _SUDDEN * self._trip
-        high = self.tripped & (self._blind | ~sudden | (self._levels > self._release))
+        gradual = (fastest_rise > _SUDDEN * self._trip) | self._unseen
+        high = self.tripped & (self._blind | ~gradual | (self._levels + self._margin > self._release))
         throttled = cut & ~(high @ self._reach)
         too_much = inputs
         for _ in range(_BISECTIONS if throttled.any() else 0):
@@ -282,12 +267,3 @@ class OverflowGuard(CheckedGuard):
 
     def _names(self, chosen: Mask) -> str:
         return ", ".join(name for name, is_chosen in zip(self._rig.states, chosen, strict=True) if is_chosen)
-
-
-def _with_more_water(rig: Rig) -> Rig:
-    """The rig in which every supply is stronger, and every way out narrower, by `_UNSEEN_ERROR`."""
-    p = rig.parameters
-    more = 1 + _UNSEEN_ERROR
-    less = 1 - _UNSEEN_ERROR
-    ways_out = {name: less * getattr(p, name) for name in ("outlet", "conductance", "orifice", "valve_orifice")}
-    return rig.with_parameters(gain=more * p.gain, inflow=more * p.inflow, **ways_out)

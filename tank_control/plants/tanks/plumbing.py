@@ -18,6 +18,7 @@ class Plumbing:
     most_inflow: Array  # (states,): the most that the pumps and the constant inflows bring to each, in m^3/s
     supplied: Mask  # (states,): a constant inflow can get there
     drains: Mask  # (states,): it has an outlet, or a valve to the reservoir
+    is_shaped: Mask  # (tanks,)
     is_valve: Mask  # (inputs,)
     to_reservoir: Mask  # (inputs,): the valves that take water out of the rig
     passes_supply: Mask  # (inputs,): the valves through which a constant inflow may have to leave
@@ -63,6 +64,7 @@ def plumbing_of(laws: TankLaws, p: TankParameters, most_pumped: Array) -> Plumbi
         most_inflow=most_inflow,
         supplied=supplied,
         drains=drains,
+        is_shaped=np.array([tank.shape is not None for tank in laws.tanks]),
         is_valve=np.arange(brings.shape[1]) >= pumps,
         to_reservoir=np.array([False] * pumps + [valve.target is None for valve in laws.valves]),
         passes_supply=np.array([False] * pumps + [supplied[valve.source] for valve in laws.valves]),

@@ -1,0 +1,76 @@
+"""How much higher than its model a tank with no sensor may be.
+
+A second copy of the model has every supply stronger, and every way out narrower. Where the sensors below a tank agree
+with the model, the supply is as modelled, and only the tank's own outlet is in doubt. So part of the margin is enough.
+"""
+
+import math
+
+import numpy as np
+
+from tank_control.arrays import Array, Mask, clip
+from tank_control.plants.rig import Rig
+from tank_control.plants.tanks.plumbing import Plumbing
+
+_ERROR = 0.1  # of each supply and each way out
+_OWN_SHARE = 0.45  # of the margin, for the tank's own outlet
+_MEMORY = 10.0  # slowest time constants
+_COARSE = 4.0
+
+
+def _with_more_water(rig: Rig, plumbing: Plumbing) -> Rig:
+    p = rig.parameters
+    supplies = {name: (1 + _ERROR) * getattr(p, name) for name in ("gain", "inflow")}
+    ways_out = {name: (1 - _ERROR) * getattr(p, name) for name in ("outlet", "conductance", "orifice", "valve_orifice")}
+    # A rim would hide how much too full a tank may be. A shape says nothing of what lies above its own.
+    return rig.with_parameters(**supplies, **ways_out, height=np.where(plumbing.is_shaped, 1, 2) * p.height)
+
+
+def exposed_without_sensor(rig: Rig, plumbing: Plumbing, full: float) -> Mask:
+    """The tanks with no sensor that some inputs might fill beyond the share `full` of their height."""
+    exposed: Mask = np.isfinite(rig.ceiling) & (plumbing.fills.any(axis=1) | plumbing.supplied)
+    exposed[rig.sensor_index] = False
+    if exposed.any() and rig.input_affine and not plumbing.is_valve.any():
+        fullest = _with_more_water(rig, plumbing).steady_state(rig.input_max)
+        if fullest is not None:
+            exposed &= fullest > full * rig.ceiling
+    return exposed
+
+
+class Margins:
+    """Follows the guard's own levels, sample by sample. No margin is larger than `most`."""
+
+    def __init__(self, rig: Rig, plumbing: Plumbing, most: Array) -> None:
+        self._rig = _with_more_water(rig, plumbing)
+        self._measured = rig.sensor_index
+        self._feeds_sensor = plumbing.upstream[rig.sensor_index]  # (sensors, states)
+        self._least_share = np.where(self._feeds_sensor.any(axis=0), _OWN_SHARE, 1.0)
+        self._most = most
+        self._memory = _MEMORY * rig.time_scale
+        self._disagreement: Array = np.zeros(len(rig.sensors))  # as a share of that between the two copies
+        self._levels: Array | None = None
+
+    def after(self, duration: float, applied: Array, expected: Array, levels: Array, unexplained: Array) -> Array:
+        """Each state's margin at a new sample.
+
+        Args:
+            duration: The time since the last sample, in s.
+            applied: The mean input since then.
+            expected: The levels that the model expected.
+            levels: Those levels, corrected by the readings.
+            unexplained: The usual rise beyond the model's, in m/s.
+        """
+        if self._levels is None or not duration:
+            self._levels = levels
+            return np.zeros(levels.shape)
+        measured = self._measured
+        worst = self._rig.advance(self._levels, applied, duration, coarse=_COARSE)
+        surplus = np.maximum((worst - expected)[..., measured], 1e-12)
+        disagreement = duration * np.abs(unexplained[..., measured]) / surplus
+        # Two errors can cancel for a while, so a disagreement is forgotten slowly.
+        remembered = self._disagreement * math.exp(-duration / self._memory)
+        self._disagreement = clip(disagreement, remembered, 1.0)
+        share = self._least_share + (self._disagreement[..., None] * self._feeds_sensor).max(axis=-2)
+        worst[..., measured] = levels[..., measured]
+        self._levels = worst
+        return clip(np.minimum(share, 1.0) * (worst - levels), 0.0, self._most)
