@@ -121,3 +121,16 @@ def test_a_tank_with_no_sensor_is_guarded_with_a_margin_for_a_narrow_outlet_and_
 def test_on_water_written_apart_a_lie_spills_nothing_and_a_sound_sensor_is_not_blamed(seed):
     assert trial(seed, LIES[seed % len(LIES)]).spilt == 0
     assert not trial(seed, leak=True).failed
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_strong_pump_that_is_off_does_not_fail_the_sensor_of_a_tank_with_no_drain(noise):
+    rig = {
+        "tanks": {"tank": {"area": "15.5 cm^2", "outlet": 0, "height": 0.3}},
+        "pumps": {"pump": {"gain": 3.3e-6, "max": 22, "dead_zone": 2.0, "feeds": "tank"}},
+        "controlled": {"tank": 0.1},
+    }
+    document = {"rig": rig, "period": 1, "duration": 900, "controller": "pi", "simulation": {"initial": [0.02]}}
+    changes = {"simulation.true_rig.pumps.pump.dead_zone": 1.8, "simulation.noise": noise}
+    loop = OfflineLoop(load_experiment(document, changes))
+    assert {loop.step().measurement.safety for _ in range(900)} == {SafetyState.RUNNING}

@@ -64,7 +64,10 @@ class Shadow:
         self.trusting = clip(trusting, rig.floor, rig.ceiling)
 
         levels = rig.advance(self.levels, inputs, duration, coarse=_COARSE)
-        levels[..., measured] = np.maximum(levels[..., measured] + duration * self.bias, readings)
+        # With every input cut, the bias can keep a level from falling, but a pump that is too strong cannot raise it.
+        is_cut = (inputs == rig.safe_input).all(axis=-1, keepdims=True)
+        highest = np.where(is_cut, np.maximum(levels, self.levels)[..., measured], np.inf)
+        levels[..., measured] = np.maximum(np.minimum(levels[..., measured] + duration * self.bias, highest), readings)
         self.levels = clip(levels, rig.floor, rig.ceiling)
 
         averaged_over = max(_BIAS_TIME * rig.time_scale, _BIAS_STEPS * duration)
