@@ -7,10 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from tank_control.arrays import Array, Mask
 from tank_control.identification.parameters import of_sensor
 from tank_control.identification.problem import Problem
 from tank_control.identification.solution import UNDETERMINED, Solution
 from tank_control.plants.fittable import Parameter, Use
+from tank_control.plants.rig import Rig
 
 Status = Literal["fitted", "at bound", "undetermined", "not needed"]
 _INTERVAL = 1.96  # standard deviations on each side of a 95 % interval
@@ -85,14 +87,36 @@ def _is_cut_off(split: Parameter, value: float) -> bool:
     return value < split.value / 10 or split.highest - value < (split.highest - split.value) / 10
 
 
+def _vague(solution: Solution) -> Mask:
+    return solution.information.deviations(solution.free) > 2 * UNDETERMINED
+
+
+def _tenfold(problem: Problem, solution: Solution) -> Mask:
+    changed: Mask = problem.unknowns.is_size & (np.abs(solution.x) > np.log(10))
+    return changed
+
+
+def _strengths(rig: Rig, state: Array) -> Array:
+    """For each input, the largest change of any rate at `state` from one end of its range to the other."""
+    alone_at_max = rig.input_min + np.diag(rig.input_max - rig.input_min)
+    changes = [rig.rates(state, inputs) - rig.rates(state, rig.input_min) for inputs in alone_at_max]
+    return np.asarray(np.abs(changes).max(axis=1))
+
+
+def silenced_inputs(problem: Problem, solution: Solution, fitted: Rig) -> tuple[str, ...]:
+    """The inputs that have lost nine tenths of their effect to a value that ran away, with nothing to stop it."""
+    if not (_vague(solution) & _tenfold(problem, solution)).any():
+        return ()
+    state = problem.rig.nearest_point.state
+    return tuple(compress(fitted.inputs, _strengths(fitted, state) < _strengths(problem.rig, state) / 10))
+
+
 def doubts_of(problem: Problem, solution: Solution) -> Iterator[str]:
     """Warnings about values that a user should not take on trust."""
     parameters = problem.parameters
-    deviations = solution.information.deviations(solution.free)
-    if vague := [each.key for each in compress(parameters, deviations > 2 * UNDETERMINED)]:
+    if vague := [each.key for each in compress(parameters, _vague(solution))]:
         yield f"The old values would spoil the fit, but the log hardly determines: {', '.join(vague)}."
-    tenfold = problem.unknowns.is_size & (np.abs(solution.x) > np.log(10))
-    if far := [each.key for each in compress(parameters, tenfold)]:
+    if far := [each.key for each in compress(parameters, _tenfold(problem, solution))]:
         yield f"Changed more than tenfold: {', '.join(far)}. Check the units, the columns and the sizes in the file."
     values = zip(parameters, problem.unknowns.values(solution.x), strict=False)
     if cut_off := [each.key for each, value in values if each.remainder and _is_cut_off(each, value)]:

@@ -11,7 +11,7 @@ from tank_control.arrays import Array, Mask
 from tank_control.errors import InputError
 from tank_control.identification.checking import Agreement, check_rig, compare, rows_after
 from tank_control.identification.diagnosis import DEAD_TIME, Cause, Diagnosis
-from tank_control.identification.estimates import FittedValue, doubts_of, estimates_of
+from tank_control.identification.estimates import FittedValue, doubts_of, estimates_of, silenced_inputs
 from tank_control.identification.fitted_rig import extended, with_numbers, with_room_for
 from tank_control.identification.log import FEWEST_ROWS, Log
 from tank_control.identification.parameters import (
@@ -27,7 +27,7 @@ from tank_control.identification.problem import COARSE, Problem
 from tank_control.identification.scoring import Verdict, worst
 from tank_control.identification.search import first_fit, refine
 from tank_control.identification.sensors import Sensors
-from tank_control.identification.solution import Solution, has_pattern, settle
+from tank_control.identification.solution import NEGLIGIBLE, Solution, has_pattern, settle
 from tank_control.identification.solving import Tick, descend, polish
 from tank_control.identification.windows import MAX_WINDOWS, cut_if_unstable, windows_of
 from tank_control.plants.fittable import Key, Parameter
@@ -56,10 +56,14 @@ class Fit:
     notes: tuple[str, ...]
     causes: tuple[Cause, ...] = ()
     """Unless the fit is good, the missing physics that the residuals point to, likeliest first."""
+    silenced: tuple[str, ...] = ()
+    """The inputs that the fit follows the log by taking the effect from, as it does if one acts the other way."""
 
     @property
     def verdict(self) -> Verdict:
-        """The worst verdict of the comparisons."""
+        """The worst verdict of the comparisons. A fit that silences an input is poor, however close it comes."""
+        if self.silenced:
+            return "poor"
         return worst(each.verdict for each in (self.fitted, self.held_out, self.validation) if each)
 
 
@@ -121,7 +125,7 @@ def fit_rig(
             fit = replace(
                 fit, validation=check_rig(fit.rig, validation, start_samples=start_samples, sensors=fit.sensors)
             )
-        if fit.verdict != "good":
+        if fit.verdict != "good" and not fit.silenced:
             fit = replace(fit, causes=tuple(search.diagnosis().causes()))
     return fit
 
@@ -253,7 +257,12 @@ class _Search:
         finer, x = self._on(self._log, self._solution.x, _FINAL_FINENESS)
         if len(finer.state_of) <= len(self._problem.state_of):
             return self._problem, self._solution
-        return finer, settle(finer, x, self._solution.free, self._tick)
+        solution = settle(finer, x, self._solution.free, self._tick)
+        # A further term that only made up for the thinning has now come back to its old value.
+        vanished = solution.free & finer.unknowns.is_optional & (np.abs(solution.x) < NEGLIGIBLE / 10)
+        if vanished.any():
+            solution = settle(finer, solution.x * ~vanished, solution.free & ~vanished, self._tick)
+        return finer, solution
 
     def finished(self) -> Fit:
         """The fit, on more nodes, and judged on the whole log."""
@@ -275,4 +284,5 @@ class _Search:
             notes.append(f"In the fitted rig, {error}")
         every_row = np.ones(len(log), dtype=bool)
         agreement = compare(result.rig, result.sensors, log, [len(stretch) for stretch in log.stretches], every_row)
-        return Fit(result.rig, result.sensors, estimates, agreement, None, None, tuple(notes))
+        silenced = silenced_inputs(problem, solution, result.rig)
+        return Fit(result.rig, result.sensors, estimates, agreement, None, None, tuple(notes), silenced=silenced)

@@ -218,7 +218,7 @@ def _response(rig: Rig, record: Stretch, drives: list[_Drive], drive: _Drive, st
         warnings.append(f"{', '.join(others)} moved in step with it, so this is the response to them together")
     if not clear.all():
         warnings.append(
-            f"left out, for a standard error above {100 * _LARGEST_ERROR:g} %: {np.sum(~clear)} frequencies"
+            f"left out, for a standard error above {100 * _LARGEST_ERROR:g} %: {np.sum(~clear)} of the frequencies"
         )
     return FrequencyResponse(
         input=rig.inputs[drive.input],

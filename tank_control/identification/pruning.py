@@ -18,6 +18,7 @@ _BEYOND_DOUBT = 12.0  # standard deviations
 _CLEAR = 25.0  # in chi-squared
 _WORTHWHILE = 0.1  # of the squared error: a term that removes this much stays, however slow the residuals
 _DECISIVE = 0.75  # of the squared error: what the loss of a rim that no sensor sees must add
+_TELLING = 1 / 3  # likewise for a rim above a saturated sensor, which can trim no peak that the log shows
 
 
 @dataclass(frozen=True)
@@ -151,12 +152,13 @@ class Pruning:
     def _without_rim(self, solution: Solution, at: int) -> _Refit | None:
         """A rim stays if the tank's readings show it.
 
-        Where no sensor could, it must leave nothing but noise, or else nearly halve the squared error.
+        Where no sensor could, it must leave nothing but noise, or else remove much of the squared error.
         """
         seen = overflow_is_seen(self._problem, solution.x, at)
         if seen or (seen is None and solution.x[at] > 0):
             return None
         refit = self._refit(solution, [at], [self._plain])
         information = solution.information
-        is_decisive = refit.added_cost > max(_CLEAR, 0.0 if information.white else _DECISIVE * information.chi_squared)
+        share = _TELLING if self._problem.parameters[at].rim_of in self._problem.state_of else _DECISIVE
+        is_decisive = refit.added_cost > max(_CLEAR, 0.0 if information.white else share * information.chi_squared)
         return None if seen is None and is_decisive else refit

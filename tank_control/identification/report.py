@@ -82,7 +82,11 @@ def fit_values(fit: Fit) -> dict[str, Any]:
     }
     for title, agreement in _agreements(fit).items():
         values[title.replace(" ", "_")] = agreement_values(agreement) if agreement else None
-    return values | {"notes": list(fit.notes), "causes": [asdict(cause) for cause in fit.causes]}
+    return values | {
+        "notes": list(fit.notes),
+        "causes": [asdict(cause) for cause in fit.causes],
+        "silenced": list(fit.silenced),
+    }
 
 
 def _fields(result: Any, without: Sequence[str]) -> dict[str, Any]:
@@ -143,6 +147,11 @@ def _score_lines(rig: Rig, agreements: Mapping[str, Agreement | None]) -> list[s
 def _cause_lines(fit: Fit) -> list[str]:
     if fit.verdict == "good":
         return []
+    if fit.silenced:
+        return [
+            f"It comes close only by taking nearly all the effect from {', '.join(fit.silenced)}.",
+            "Check the column, its sign, and whether the part acts the other way, as a heater does beside a cooler.",
+        ]
     if not fit.causes:
         return [
             "The residuals point to no one piece of missing physics: nothing that was tried removes half of the error.",

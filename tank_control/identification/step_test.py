@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.optimize import least_squares
 
 from tank_control.arrays import Array
@@ -75,6 +76,7 @@ def step_models(rig: Rig, log: Log, lambda_: float | None = None) -> list[StepMo
     if lambda_ is not None and not 0 < lambda_ < np.inf:
         raise InputError(f"is {lambda_:g}, but must be above 0.", key="--lambda")
     steps = [step for stretch in log.stretches for step in _logged_steps(rig, stretch)]
+    is_inferred = not steps
     steps = steps or list(_opening_step(rig, log.stretches[0]))
     if not steps:
         raise InputError(
@@ -91,6 +93,13 @@ def step_models(rig: Rig, log: Log, lambda_: float | None = None) -> list[StepMo
     if not models:
         names = ", ".join(rig.states[state] for state in states)
         raise InputError(f"has a step, but {names} did not clearly answer it. Make a larger one.", source=log.source)
+    models = [model for model in models if not (is_inferred and _contradicts_the_rig(rig, model))]
+    if not models:
+        raise InputError(
+            "begins with its step, so the input before it comes from the rig file. But the level then moves the wrong "
+            "way for that step. Check --rig, or record some time at rest before the step.",
+            source=log.source,
+        )
     return models
 
 
@@ -240,6 +249,16 @@ def _doubts(time: Array, levels: Array, response: _Response, noise: float, top: 
             yield "the level was still moving before the step"
     if np.sum(levels >= top) > 3:
         yield "the tank was full for part of the time"
+
+
+def _contradicts_the_rig(rig: Rig, model: StepModel) -> bool:
+    """Whether the gain's sign is not that of the rig file's response after five time constants."""
+    point = rig.nearest_point
+    slopes = rig.derivatives(point.state, point.input)
+    column = slopes.B[:, [rig.inputs.index(model.input)]]
+    with_held_input = np.block([[slopes.A, column], [np.zeros((1, len(column) + 1))]])
+    response = expm(5 * rig.time_scale * with_held_input)[rig.states.index(model.output), -1]
+    return bool(response * model.gain < 0)
 
 
 def _model(rig: Rig, log: Log, step: _Step, state: int, lambda_: float | None) -> StepModel | None:

@@ -167,6 +167,22 @@ def test_a_split_that_only_a_dead_sensor_explains_is_named():
     assert any("almost nothing" in note and "pump1.feeds.tank1" in note for note in notes)
 
 
+def test_a_heater_that_is_described_as_a_cooler_is_no_good_fit_with_a_warm_room():
+    plate = {"zones": {"plate": {"capacity": 10, "loss": 0.06}}, "ambient": 22, "controlled": {"plate": 20}}
+    rig = load_rig(plate | {"coolers": {"drive": {"max": 4, "cools": "plate"}}})
+    time = np.arange(0, 600, 10.0)
+    readings = 22 - 25 * np.expm1(-np.maximum(time - 10, 0) / 150) + np.random.default_rng(0).normal(0, 0.05, 60)
+    result = quick_fit(rig, {"time": time, "plate": readings, "drive": -1.6 * (time >= 10)}, starts=4)
+    assert (result.fitted.verdict, result.verdict, result.silenced) == ("good", "poor", ("drive",))
+
+
+def test_a_gain_that_the_log_shows_to_be_far_smaller_silences_nothing():
+    columns = columns_of(SINGLE, random_steps(SINGLE, 200, 20, 0), noise=NOISE / 4)
+    result = quick_fit(load_rig(varied("quanser_single", {"pumps.pump1.gain": 6.6e-5})), columns, starts=4)
+    assert result.verdict == "good"
+    assert fitted(result)["pumps.pump1.gain"] == pytest.approx(3.3e-6, rel=0.03)
+
+
 def test_a_value_that_the_search_cannot_reach_gets_no_interval():
     truth = load_rig(varied("quanser_single", {"pumps.pump1.gain": 3.4e-6}))
     columns = columns_of(truth, random_steps(SINGLE, 100, 20, 0), noise=NOISE)

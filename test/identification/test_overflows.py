@@ -34,3 +34,9 @@ def test_no_rim_is_invented_to_trim_a_peak_or_a_set_point(pump):
 @pytest.mark.parametrize("pump", [swing, holding(300, 0.45)], ids=["open loop", "closed loop"])
 def test_a_real_rim_is_found_even_where_the_model_is_imperfect(pump):
     assert fit_of(one_tank_columns(pump, area=taper, rim=0.36)).rig.ceiling[0] == pytest.approx(0.36, abs=0.003)
+
+
+@pytest.mark.parametrize("top", [0.33, 0.38])
+def test_no_rim_is_invented_above_a_saturated_sensor(top):
+    columns = one_tank_columns(swing, area=taper)
+    assert fit_of(columns | {"tank": np.minimum(columns["tank"], top)}).rig.ceiling[0] == 0.6

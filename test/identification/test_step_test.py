@@ -48,6 +48,13 @@ def test_a_run_that_begins_with_its_step_takes_the_input_before_from_the_rig(noi
     assert model.gain == pytest.approx((result.true[-1, 0] - 0.1) / model.size, rel=0.03)
 
 
+def test_an_opening_step_that_the_level_contradicts_gives_no_gain_of_the_wrong_sign():
+    time = np.arange(100.0)
+    rising = 0.18 - 0.03 * np.exp(-time / 15)  # the rig file needs 9.3 V for the first reading
+    with pytest.raises(InputError, match="moves the wrong way"):
+        step_models(SINGLE, log_of(SINGLE, {"time": time, "level": rising, "pump": np.full(100, 7.0)}))
+
+
 def test_a_step_that_was_cut_short_is_flagged():
     assert "had not settled" in step_models(SINGLE, first_order_log(2, seconds=45))[0].warnings[0]
 
