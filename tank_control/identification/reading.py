@@ -18,6 +18,7 @@ from tank_control.identification.conversion import input_values, level_values
 from tank_control.identification.drain_test import is_drain_test
 from tank_control.identification.log import FEWEST_ROWS, UNIX_TIME, Log, Stretch
 from tank_control.identification.sensor_faults import saturation, stuck_states
+from tank_control.identification.simulated_runs import as_sent
 from tank_control.plants.rig import Rig
 from tank_control.recording.bags.storage import is_bag
 
@@ -74,7 +75,7 @@ def _build(table: Table, rig: Rig, options: LogOptions) -> Log:
     columns = _columns(table, rig, options)
     levels = level_values(table, rig, columns, options, wanted)
     options = _with_absent_inputs(table, rig, columns, options, [levels[segment.rows] for segment in segments])
-    inputs = input_values(table, rig, columns, options, wanted)
+    inputs = as_sent(table, input_values(table, rig, columns, options, wanted))
     _leave_out_stuck(table, rig, levels, inputs)
     _note_unused(table, columns, options)
     stretches = _usable(table, _stretches(table, segments, levels, inputs, wanted))

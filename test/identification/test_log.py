@@ -5,6 +5,7 @@ from support.bags import record
 from support.designs import varied
 from support.synthetic_logs import columns_of, log_of
 from tank_control import InputError, load_experiment, load_rig, simulate
+from tank_control.cli.main import main
 from tank_control.identification import LogOptions, read_log
 
 RIG = load_rig("quanser_quadruple")
@@ -139,6 +140,16 @@ def test_a_bag_gives_each_row_the_input_that_acted_from_it(tmp_path):
     result = simulate(experiment)
     assert np.array_equal(stretch.levels[:, RIG.sensor_index], result.measured)
     assert stretch.inputs[:-1] == pytest.approx(result.input[:-1], rel=1e-12)
+
+
+@pytest.mark.parametrize("delay", [3, 2.5])
+def test_a_simulated_run_shows_its_dead_time_as_its_bag_does(tmp_path, delay):
+    experiment = load_experiment("quanser_mpc", {"duration": 60, "rig.delay": delay})
+    assert main(["simulate", "quanser_mpc", "--set", f"rig.delay={delay}", "--out", str(tmp_path / "run")]) == 0
+    (of_folder,) = read_log(tmp_path / "run", RIG).stretches
+    (of_bag,) = read_log(record(tmp_path / "bag", experiment), RIG).stretches
+    assert np.ptp(of_bag.inputs[:, 0]) > 1
+    assert of_folder.inputs[:55] == pytest.approx(of_bag.inputs[:55], rel=1e-12)
 
 
 def test_our_own_columns_are_si_even_where_a_name_looks_like_a_unit():
