@@ -9,22 +9,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from tank_control.arrays import Array, Indices, Mask
-from tank_control.identification.windows import Window
+from tank_control.identification.windows import Window, held_at
 from tank_control.plants.fittable import Parameter, Use
 from tank_control.plants.rig import Rig
+
+_UNSTABLE = 1e-6  # a growth rate, in units of the rig's own speed, that is more than rounding
 
 
 def _first_guess(rig: Rig, window: Window) -> Array:
     """The first readings, and for hidden levels those that the first inputs would hold."""
     stretch = window.stretch
     guess = rig.nearest_point.state.copy()
-    if np.isnan(stretch.levels).all(axis=0).any():
+    hidden: Mask = np.asarray(np.isnan(stretch.levels).all(axis=0))
+    if hidden.any():
         steady = rig.steady_state(stretch.inputs[: max(3, len(stretch) // 50)].mean(axis=0))
         guess = guess if steady is None else steady.copy()
     for state, column in enumerate(stretch.levels.T):
         readings = column[np.isfinite(column)]
         if len(readings):
             guess[state] = np.median(readings[:3])
+    if hidden.any() and not hidden[rig.output_index].any():
+        # Left to those inputs, a rig that is held at an unstable point would settle somewhere else.
+        held, growth_rate = held_at(rig, guess[rig.output_index])
+        if growth_rate * rig.time_scale > _UNSTABLE:
+            guess[hidden] = held[hidden]
     return np.clip(guess, rig.floor, rig.ceiling)
 
 

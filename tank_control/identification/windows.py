@@ -93,13 +93,18 @@ def _thinned(stretch: Stretch, stride: int) -> Window:
     return Window(stretch, nodes, np.where((counts > 0) & is_whole, means, np.nan))
 
 
+def held_at(rig: Rig, outputs: Array) -> tuple[Array, float]:
+    """The steady state that is nearest to `outputs`, and the rate in 1/s at which an error grows there."""
+    point = rig.project(outputs, lowest=rig.floor, highest=rig.ceiling)
+    return point.state, float(np.linalg.eigvals(rig.linearise(point).A).real.max())
+
+
 def cut_if_unstable(log: Log, rig: Rig) -> tuple[Log, list[str]]:
     """The log in pieces, with a note, if the rig is unstable where it was held. No simulation could follow it whole."""
-    point = rig.nearest_point
+    outputs = rig.nearest_point.state[rig.output_index]
     if set(rig.output_index) <= set(log.measured):
-        held_at = np.nanmedian(log.levels[:, rig.output_index], axis=0)
-        point = rig.project(held_at, lowest=rig.floor, highest=rig.ceiling)
-    growth_rate = float(np.linalg.eigvals(rig.linearise(point).A).real.max())
+        outputs = np.nanmedian(log.levels[:, rig.output_index], axis=0)
+    _, growth_rate = held_at(rig, outputs)
     duration = max(np.ptp(stretch.time) for stretch in log.stretches)
     if growth_rate * duration <= _MOST_GROWTH:
         return log, []

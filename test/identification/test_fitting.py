@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from support.designs import varied
 from support.synthetic_logs import columns_of, log_of, random_steps, time_constants, true_value, worn
-from tank_control import load_rig
+from tank_control import load_rig, simulate
 from tank_control.identification import check_rig, fit_rig
 from tank_control.identification.plots import draw_fit
 
@@ -106,6 +106,14 @@ def test_a_thermal_rig_gives_its_capacities_walls_and_ambient():
     found = fitted(quick_fit(rig, columns, fix=["loss"]))
     for key in ("zones.frozen.capacity", "walls[0].conductance", "ambient", "coolers.chiller.cools.chilled"):
         assert found[key] == pytest.approx(true_value(truth, key), rel=0.03)
+
+
+def test_a_reactor_that_is_held_at_its_unstable_point_is_fitted_from_its_temperature():
+    run = simulate("stirred_reactor_nonlinear_mpc", {"simulation.true_rig.parameters.cooling": 0.037})
+    columns = {name: run[name] for name in ("time", "measured.T", "input.Tc")}
+    result = quick_fit(load_rig("stirred_reactor"), columns, hold_out=0.25)
+    assert result.verdict == "good"
+    assert fitted(result)["parameters.cooling"] == pytest.approx(0.037, rel=0.01)
 
 
 def test_a_pump_that_never_ran_keeps_its_old_values_and_is_named():

@@ -145,7 +145,12 @@ def test_a_bag_gives_each_row_the_input_that_acted_from_it(tmp_path):
 @pytest.mark.parametrize("delay", [3, 2.5])
 def test_a_simulated_run_shows_its_dead_time_as_its_bag_does(tmp_path, delay):
     experiment = load_experiment("quanser_mpc", {"duration": 60, "rig.delay": delay})
-    assert main(["simulate", "quanser_mpc", "--set", f"rig.delay={delay}", "--out", str(tmp_path / "run")]) == 0
+    assert (
+        main(
+            ["simulate", "quanser_mpc", "--set=duration=60", f"--set=rig.delay={delay}", "--out", str(tmp_path / "run")]
+        )
+        == 0
+    )
     (of_folder,) = read_log(tmp_path / "run", RIG).stretches
     (of_bag,) = read_log(record(tmp_path / "bag", experiment), RIG).stretches
     assert np.ptp(of_bag.inputs[:, 0]) > 1
