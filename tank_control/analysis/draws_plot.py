@@ -13,10 +13,16 @@ from tank_control.simulation.draw_results import DrawResults
 
 def draw_envelope(results: DrawResults) -> Figure:
     """Levels, errors and inputs over time. Light: all draws. Dark: the middle 80 %. Line: the median."""
-    experiment, envelope, summary = results.experiment, results.envelope, results.summary
-    rig, (scale, _) = experiment.rig, level_scale(experiment.rig)
-    n, m, p = len(rig.states), len(rig.inputs), len(rig.outputs)
-    hidden = [at for at in range(n) if at not in rig.output_index]
+    experiment = results.experiment
+    envelope = results.envelope
+    summary = results.summary
+    rig = experiment.rig
+    scale, _ = level_scale(rig)
+    # Where each group of the envelope's signals begins
+    first_input = len(rig.states)
+    first_reference = first_input + len(rig.inputs)
+    first_error = first_reference + len(rig.outputs)
+    hidden = [at for at, name in enumerate(rig.states) if name not in (*rig.outputs, *rig.lag_states)]
     input_units = list(dict.fromkeys(rig.input_units))
     title = f"{experiment.name}: {summary['draws']} draws (median, middle 80 % and extremes)"
     figure, axes = new_figure(2 + bool(hidden) + len(input_units), title=title)
@@ -35,8 +41,8 @@ def draw_envelope(results: DrawResults) -> Figure:
     error_factor, error_unit = error_scale(summary["unit"])
     for at, tank in enumerate(rig.output_index):
         spread(levels, tank, scale, colour(tank), rig.states[tank])
-        spread(errors, n + m + p + at, error_factor, colour(tank), rig.states[tank])
-        reference = scale * np.median(envelope.paths[:, n + m + at], axis=1)
+        spread(errors, first_error + at, error_factor, colour(tank), rig.states[tank])
+        reference = scale * np.median(envelope.paths[:, first_reference + at], axis=1)
         levels.step(time, reference, "--", where="post", color="0.2", linewidth=0.7, label=None if at else "set point")
     band = summary["band"] * error_factor
     errors.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(band)))
@@ -51,7 +57,7 @@ def draw_envelope(results: DrawResults) -> Figure:
         rest[0].set_ylabel(quantity)
     for at, name in enumerate(rig.inputs):
         panel = rest[bool(hidden) + input_units.index(rig.input_units[at])]
-        spread(panel, n + at, 1.0, colour(at), name)
+        spread(panel, first_input + at, 1.0, colour(at), name)
         panel.set_ylabel(literal(f"Input ({rig.input_units[at]})"))
     for panel in axes[:, 0]:
         legend(panel)

@@ -61,7 +61,9 @@ class ReachableSet:
 def _without_straight_points(ring: list[Array], near: float) -> list[Array]:
     kept = list(ring)
     for at in reversed(range(len(ring))):
-        before, point, after = kept[at - 1], kept[at], kept[(at + 1) % len(kept)]
+        before = kept[at - 1]
+        point = kept[at]
+        after = kept[(at + 1) % len(kept)]
         detour = np.linalg.norm(point - before) + np.linalg.norm(after - point) - np.linalg.norm(after - before)
         if len(kept) > 2 and detour < 1e-4 * near:
             del kept[at]

@@ -36,7 +36,8 @@ def nonlinear_system(rig: Source, *, outputs: Outputs = "controlled", inflows: b
     pumps = len(model.inputs)
 
     def rates(time: float, state: Array, inputs: Array, parameters: Any) -> Array:
-        state, inputs = np.asarray(state, dtype=float), np.asarray(inputs, dtype=float)
+        state = np.asarray(state, dtype=float)
+        inputs = np.asarray(inputs, dtype=float)
         acting = clip(inputs[:pumps], model.input_min, model.input_max)
         free = model.rates(state, acting, inputs[pumps:] if inflows else None)
         return np.where(np.where(free > 0, state >= model.ceiling, state <= model.floor), 0.0, free)
@@ -52,7 +53,8 @@ def _signals(source: Source, outputs: str, inflows: bool) -> tuple[Rig, list[int
     choices = {"controlled": rig.outputs, "sensors": rig.sensors, "states": rig.states}
     if outputs not in choices:
         raise InputError(f'"{outputs}" is not allowed. {suggest(outputs, choices)}', key="outputs")
-    index, states = [rig.states.index(name) for name in choices[outputs]], _labels(rig.states)
+    index = [rig.states.index(name) for name in choices[outputs]]
+    states = _labels(rig.states)
     inputs = _labels([*rig.inputs, *(f"inflow_{name}" for name in rig.states if inflows)])
     return rig, index, {"states": states, "inputs": inputs, "outputs": [states[at] for at in index]}
 

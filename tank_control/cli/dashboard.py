@@ -11,13 +11,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--port", type=int, metavar="N", help=f"0 takes any free one (default: the first free one from {PORT})"
     )
     parser.add_argument(
-        "--host", default=HOST, metavar="ADDRESS",
+        "--host",
+        default=HOST,
+        metavar="ADDRESS",
         help=f"where it listens; off loopback, changing anything needs the token that it prints (default: {HOST})",
-    )  # fmt: skip
+    )
     parser.add_argument(
-        "--allow-host", action="append", default=[], metavar="NAME",
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
         help="another name by which browsers may reach this PC; may be repeated",
-    )  # fmt: skip
+    )
     rigs.add_lab(parser)
 
 

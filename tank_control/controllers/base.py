@@ -148,7 +148,8 @@ class Controller(ABC):
         """Every level, as it is read or, with no good reading, as it is estimated."""
         levels = estimated_levels(self.rig, estimate).copy()
         if estimate.measured.size:
-            index, measured = self.rig.sensor_index, estimate.measured
+            index = self.rig.sensor_index
+            measured = estimate.measured
             levels[..., index] = np.where(np.isfinite(measured), measured, levels[..., index])
         return levels
 

@@ -80,7 +80,8 @@ class CascadePI(Controller):
 
     def _upper_tank(self) -> int:
         """The measured tank, other than the controlled one, that takes most of the pump's water on its way there."""
-        rig, model = self.rig, self._model
+        rig = self.rig
+        model = self._model
         shares = model.B[:, 0] * rig.capacity * paths(model)[self._lower]
         fed = [at for at in np.argsort(-shares, kind="stable").tolist() if shares[at] > shares[self._lower]]
         if not fed:
@@ -92,7 +93,8 @@ class CascadePI(Controller):
 
     def _lag_between_tanks(self) -> Lag:
         """The lag from the upper level, taken as an input, to the controlled one."""
-        rig, model = self.rig, self._model
+        rig = self.rig
+        model = self._model
         others = np.arange(len(model.A)) != self._upper
         lower_among_others = int(others[: self._lower].sum())
         return fitted_lag(

@@ -25,9 +25,13 @@ from tank_control.signals import DisturbanceKind, Estimate, Reference
 
 class DynamicDecouplerSettings(ControllerSettings):
     lambda_: Numbers | None = setting(
-        None, "Time constant with which each level follows its set point. Default: about a third of its tank's.",
-        unit="s", per="output", ge=1e-6, le=1e12,
-    )  # fmt: skip
+        None,
+        "Time constant with which each level follows its set point. Default: about a third of its tank's.",
+        unit="s",
+        per="output",
+        ge=1e-6,
+        le=1e12,
+    )
     form: Literal["sampled", "continuous"] = setting("sampled", "The model that the gains are worked out for.")
 
 
@@ -67,7 +71,8 @@ class DynamicDecoupler(Controller):
         self.settings = settings.derive(lambda_=lambdas)
 
     def _require_inverse(self, model: LinearModel) -> None:
-        rig, direct = self.rig, model.C @ model.B * self.rig.input_range
+        rig = self.rig
+        direct = model.C @ model.B * self.rig.input_range
         if len(rig.inputs) > len(rig.outputs):
             raise refuse("a rig with spare pumps has no single inverse. Use static_decoupler, lqi or mpc.")
         if (zero := slowest_unstable_zero(model)) is not None:
@@ -88,9 +93,12 @@ class DynamicDecoupler(Controller):
 
     def _gains(self, lambdas: Array) -> tuple[Array, Array]:
         if self.settings.form == "continuous":
-            model, closing, drift = self._model, 1 / lambdas, self._model.A
+            model = self._model
+            closing = 1 / lambdas
+            drift = self._model.A
         else:
-            model, closing = self._sampled, -np.expm1(-self.period / lambdas)
+            model = self._sampled
+            closing = -np.expm1(-self.period / lambdas)
             drift = model.A - np.eye(len(model.A))
         inverse = np.linalg.inv(model.C @ model.B)
         return inverse * closing, inverse @ model.C @ drift
@@ -100,7 +108,8 @@ class DynamicDecoupler(Controller):
         self._input: Array | None = None
 
     def step(self, estimate: Estimate, reference: Reference) -> Array:
-        rig, model = self.rig, self._sampled
+        rig = self.rig
+        model = self._sampled
         if self._input is not None:
             # Not `applied` throughout: its rounding would cancel small corrections, and leave an offset.
             acted = clip(np.where(estimate.limited, estimate.applied, self._input), rig.effective_min, rig.input_max)
@@ -111,7 +120,8 @@ class DynamicDecoupler(Controller):
 
     def absorb(self, offset: Array) -> bool:
         if self._input is not None:
-            self._state, self._input = self._state + matvec(self._steady, offset), self._input + offset
+            self._state = self._state + matvec(self._steady, offset)
+            self._input = self._input + offset
         return True
 
     def report(self) -> dict[str, Any]:
@@ -125,7 +135,8 @@ class DynamicDecoupler(Controller):
         return System(model.A - model.B @ Kx, model.B @ Ke, -Kx, Ke)
 
     def _law(self, lambdas: Array, kind: DisturbanceKind = DisturbanceKind.NONE) -> LinearLaw:
-        (Ke, Kx), model = self._gains(lambdas), self._sampled
+        Ke, Kx = self._gains(lambdas)
+        model = self._sampled
         direct = Ke @ law_inputs(self.rig, kind).error
         return LinearLaw(model.A - model.B @ Kx, model.B @ direct, -Kx, direct)
 

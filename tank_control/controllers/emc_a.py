@@ -105,14 +105,16 @@ class EmcA(Controller):
 
     def _base_input(self) -> Array:
         """The input that feeds no controlled level. What those leave open stays as at the operating point."""
-        rig, model = self.rig, self._model
+        rig = self.rig
+        model = self._model
         if len(rig.inputs) == len(rig.outputs):
             return rig.effective_min
         return model.input - self._inverse @ model.B[rig.output_index] @ (model.input - rig.effective_min)
 
     def _zero_dynamics(self) -> Complex:
         """The poles of the other tanks while the controlled ones are held."""
-        model, index = self._model, self.rig.output_index
+        model = self._model
+        index = self.rig.output_index
         others = np.setdiff1d(np.arange(len(model.A)), index)
         held = model.A - model.B @ self._inverse @ model.A[index]
         return np.sort_complex(np.linalg.eigvals(held[np.ix_(others, others)]).astype(complex))
@@ -135,7 +137,8 @@ class EmcA(Controller):
         return {"type": "emc", "combined": False}
 
     def step(self, estimate: Estimate, reference: Reference) -> Array:
-        rig, index = self.rig, self._controlled
+        rig = self.rig
+        index = self._controlled
         unforced = rig.rates(estimate.state, rig.effective_min, estimate.disturbance)[..., index]
         wanted = self.settings.gain / self.period * (reference.value - estimate.state[..., index])
         if reference.rate.size:

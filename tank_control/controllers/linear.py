@@ -60,7 +60,8 @@ class Linear(Controller):
         Where the controller has a stable inverse, that is close to Hanus's conditioning technique, Kaw = B / D. Unlike
         that, it keeps A - Kaw C stable for any controller.
         """
-        A, C = self.system.A, self.system.C
+        A = self.system.A
+        C = self.system.C
         if not len(A):
             return np.zeros(C.T.shape)
         spans = self.rig.span[self.rig.output_index]

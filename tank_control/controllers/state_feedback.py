@@ -78,7 +78,8 @@ class StateFeedback(FeedbackLaw):
         self.use(gains, anti_windup=settings.anti_windup)
 
     def _given_gains(self) -> tuple[Array, Array]:
-        rig, settings = self.rig, self.settings
+        rig = self.rig
+        settings = self.settings
         if settings.K is None:
             raise InputError("is missing. Give K or poles, or choose lqr or lqi to have a gain designed.", key="K")
         rows = f"a row for each of {', '.join(rig.inputs)}, and a column for each of"

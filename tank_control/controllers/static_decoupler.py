@@ -22,8 +22,11 @@ class StaticDecouplerSettings(MatrixPISettings):
         None,
         "Time constant that each level is tuned to have. Default: as for pi, and at least 5.5 times that of a "
         "right-half-plane zero.",
-        unit="s", per="output", ge=1e-6, le=1e12,
-    )  # fmt: skip
+        unit="s",
+        per="output",
+        ge=1e-6,
+        le=1e12,
+    )
 
 
 class StaticDecoupler(MatrixPI):
@@ -69,7 +72,8 @@ class StaticDecoupler(MatrixPI):
 
     def _gains(self, lambdas: Array) -> tuple[Array, Array]:
         # Such a tank has no useful steady gain, so it is designed for as if it drained in its integral time.
-        times, model = self._times(lambdas), self.model
+        times = self._times(lambdas)
+        model = self.model
         leaks = (1 / times - [1 / lag.time_constant for lag in self._lags]) * self._leaks
         leaky = replace(model, A=model.A - model.C.T @ np.diag(leaks) @ model.C)
         Ki = require_independent_outputs(self.rig, leaky)[1] / lambdas

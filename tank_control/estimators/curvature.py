@@ -15,7 +15,9 @@ class Curvature:
     """The difference between `rig` and its continuous `model`."""
 
     def __init__(self, rig: Rig, model: LinearModel) -> None:
-        self._rig, self._model, self._here = rig, model, rig.coordinates(model.state)
+        self._rig = rig
+        self._model = model
+        self._here = rig.coordinates(model.state)
         self._straight = np.array_equal(model.A, rig.jacobians(model.state + rig.span / 4)[0])
         slope, elsewhere = (rig.net_inflow(at, model.input)[1].diagonal() for at in (self._here, self._here + 1))
         self._hidden = (slope == elsewhere) & (slope != 0) & (not self._straight)  # a drain, and no pipe
@@ -47,5 +49,6 @@ class Curvature:
         return levels, inflow - self._left_out(levels, modelled)
 
     def _left_out(self, levels: Array, modelled: Array) -> Array:
-        rig, model = self._rig, self._model
+        rig = self._rig
+        model = self._model
         return (rig.rates(levels, model.input) - matvec(model.A, modelled - model.state)) * rig.capacity

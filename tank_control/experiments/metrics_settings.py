@@ -22,6 +22,8 @@ class MetricsSettings(Settings):
         None, "The lowest steady levels of a reachable segment. Default: any.", unit="level", per="state"
     )
     recovery: float | None = setting(
-        None, "A sample is unsaturated this long after a command was at a limit. Default: 4/3 of a time constant.",
-        unit="s", ge=0,
-    )  # fmt: skip
+        None,
+        "A sample is unsaturated this long after a command was at a limit. Default: 4/3 of a time constant.",
+        unit="s",
+        ge=0,
+    )

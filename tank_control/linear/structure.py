@@ -137,7 +137,7 @@ def system_zeros(system: System, rate: float) -> Complex:
     D = system.D * rate / input_sizes / output_sizes
     for _ in range(2):  # the system, then its dual
         A, B, C, D = _deflate(A, B, C, D)
-        A, B, C, D = A.T, C.T, B.T, D.T
+        A, B, C, D = A.T, C.T, B.T, D.T  # the dual system
     found = np.linalg.eigvals(A - B @ np.linalg.solve(D, C) if D.size else A) if len(A) else np.zeros(0)
     return np.sort_complex(np.where(np.abs(found) < _RANK, 0.0, found * rate))
 
@@ -147,14 +147,17 @@ def _deflate(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Arra
     while len(A) and len(C):
         rows, sizes, _ = np.linalg.svd(D)
         rank = int((sizes > _RANK).sum())
-        C, D = rows.T @ C, rows.T @ D
+        C = rows.T @ C
+        D = rows.T @ D
         # Outputs that no input reaches at once are held at zero only if the states that they show are zero.
         kept = _null_space(C[rank:], _RANK)
         if kept.shape[1] == len(A):
             return A, B, C[:rank], D[:rank]
         shown = _null_space(kept.T, _RANK)
-        C, D = np.vstack([shown.T @ A @ kept, C[:rank] @ kept]), np.vstack([shown.T @ B, D[:rank]])
-        A, B = kept.T @ A @ kept, kept.T @ B
+        C = np.vstack([shown.T @ A @ kept, C[:rank] @ kept])
+        D = np.vstack([shown.T @ B, D[:rank]])
+        A = kept.T @ A @ kept
+        B = kept.T @ B
     return A, B, C, D
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
-from scipy.linalg.lapack import dgbsv, dgbtrs
+from scipy.linalg.lapack import dgbsv, dgbtrs, dpstrf
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -21,7 +21,6 @@ from tank_control.signals import Status
 
 NOTHING = -1  # in place of an unknown's index: it stands for zero
 _TOLERANCE = 1e-9  # of a limit
-_HARD = 1e-11  # a hard limit's compliance, beside the plan's own. It keeps limits that depend on each other apart.
 _ROUNDS = 8  # of adding limits, before all are added
 _ITERATION_LIMIT = -4  # DAQP's exit flag
 
@@ -106,23 +105,24 @@ class BandedQp:
         return normals
 
     def _multipliers(self, limits: Indices, responses: Array, excess: Array) -> tuple[int, Array]:
-        """DAQP's exit flag, and the answer to the dual problem of `limits`."""
-        count = len(limits)
+        """DAQP's exit flag, and the multipliers of `limits` if they were the only ones."""
         coupling = responses[self._plus[limits]] - responses[self._minus[limits]]
-        diagonal = coupling.reshape(-1)[:: count + 1]
-        diagonal += _HARD * diagonal + self._compliance[limits]
+        diagonal = coupling.reshape(-1)[:: len(limits) + 1]
+        diagonal += self._compliance[limits]
         if not diagonal.min() > 0:  # rounding has swamped the response
             return 0, diagonal
         scale = 1 / np.sqrt(diagonal)
-        coupling *= scale * scale[:, None]
-        scaled, _, flag, _ = daqp.solve(
-            (coupling + coupling.T) / 2,
-            -scale * excess[limits],
-            np.zeros((0, count)),
-            np.full(count, np.inf),
-            np.zeros(count),
-            primal_tol=1e-3 * _TOLERANCE,
-            zero_tol=1e-3 * _HARD,
-            iter_limit=100 * count,
+        # With coupling = L L', the answer is the shortest w with L w >= excess. Limits may depend on each other.
+        factor, order, rank, _ = dpstrf(coupling * scale * scale[:, None], lower=True)
+        rows = np.empty((len(limits), rank))
+        rows[order - 1] = np.tril(factor)[:, :rank]
+        _, _, flag, details = daqp.solve(
+            np.eye(rank),
+            np.zeros(rank),
+            rows,
+            np.full(len(limits), np.inf),
+            scale * excess[limits],
+            primal_tol=0.1 * _TOLERANCE * scale.min(),
+            iter_limit=100 * len(limits),
         )
-        return flag, scale * np.where(scaled > 1e-3 * _TOLERANCE, scaled, 0.0)
+        return flag, -scale * details["lam"]

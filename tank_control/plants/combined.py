@@ -18,21 +18,26 @@ class CombinedLevels:
 
     def __init__(self, rig: Rig) -> None:
         """Raises `InputError` for a rig that has no such levels."""
-        self._rig, self.rest = rig, rig.effective_min
+        self._rig = rig
+        self.rest = rig.effective_min
         self._B = rig.jacobians(rig.nearest_point.state)[1]
         self._lowest = rig.floor + _LOWEST * rig.span
         fed = self._B != 0
         own = fed & np.isin(np.arange(len(rig.states)), rig.output_index)[:, None]
-        if (fed.sum(axis=1) != 1).any() or (fed.sum(axis=0) != 2).any() or (own.sum(axis=0) != 1).any():
+        each_tank_has_one_pump = (fed.sum(axis=1) == 1).all()
+        each_pump_splits = (fed.sum(axis=0) == 2).all() and (own.sum(axis=0) == 1).all()
+        if not (each_tank_has_one_pump and each_pump_splits):
             raise InputError(
                 "needs the plumbing of a quadruple tank: each pump splits its flow between one controlled tank and "
                 "one other, and each tank has one pump. For this rig choose the controller nonlinear_mpc."
             )
         self.F = np.zeros(self._B.T.shape)
         for pump, flows in enumerate(self._B.T * rig.capacity):
-            i, k = own[:, pump].argmax(), (fed & ~own)[:, pump].argmax()
+            controlled = own[:, pump].argmax()
+            other = (fed & ~own)[:, pump].argmax()
             shares = flows / flows.sum()
-            self.F[pump, i], self.F[pump, k] = shares[k], -shares[i] * rig.capacity[k] / rig.capacity[i]
+            self.F[pump, controlled] = shares[other]
+            self.F[pump, other] = -shares[controlled] * rig.capacity[other] / rig.capacity[controlled]
 
     def of(self, levels: Array) -> Array:
         """r at `levels`."""

@@ -12,6 +12,7 @@ from tank_control.arrays import Array
 from tank_control.plants.rig import Rig
 
 BENCHMARK_TIME = 150.0  # s: `design_time` of the HD-MPC rig, for which the published tunings were made
+_DELAYS = 3.0  # a design that is much quicker than the delay amplifies the model's errors
 _SERIES = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0)
 
 
@@ -25,8 +26,8 @@ def fastest_output_time(rig: Rig) -> float:
 
 
 def design_time(rig: Rig) -> float:
-    """`fastest_output_time`, to the nearest of 1, 1.5, 2, 3, 5 and 7 times a power of ten."""
-    time = fastest_output_time(rig)
+    """`fastest_output_time` or a few delays, to the nearest of 1, 1.5, 2, 3, 5 and 7 times a power of ten."""
+    time = max(fastest_output_time(rig), _DELAYS * rig.delay)
     decade = 10.0 ** math.floor(math.log10(time))
     return decade * min(_SERIES, key=lambda step: abs(math.log(step * decade / time)))
 

@@ -68,7 +68,8 @@ class Prbs(Profile):
         self._starts = 37 * self.settings.seed + np.arange(count) * (_LENGTH // count)
 
     def _usual_amplitude(self) -> Array:
-        rig, channels = self.rig, self.channels
+        rig = self.rig
+        channels = self.channels
         if not (self.settings.swing and _can_be_driven_hard(rig)):
             return channels.small_amplitude
         widened: Array = self.settings.swing * np.minimum(channels.room, channels.usual - channels.floor)

@@ -20,14 +20,16 @@ class Collector:
     """Passes on each sample once, in the order of the measurements. The first message of each kind counts."""
 
     def __init__(self, deliver: Callable[[Sample], None], simulated: bool) -> None:
-        self._deliver, self._simulated = deliver, simulated
+        self._deliver = deliver
+        self._simulated = simulated
         self._open: dict[tuple[int, int], Sample] = {}
         self._early: dict[tuple[int, int], dict[str, Any]] = {}  # messages that overtook their measurement
         self._newest: Sample | None = None
 
     def add(self, signal: Signal) -> None:
         """Take in a message of any of the loop's topics."""
-        key, name = (signal.run, signal.step), _FIELDS[type(signal)]
+        key = (signal.run, signal.step)
+        name = _FIELDS[type(signal)]
         if isinstance(signal, Measurement):
             self._begin(key, signal)
         elif (sample := self._open.get(key)) is None:
@@ -37,12 +39,14 @@ class Collector:
         elif getattr(sample, name) is None:
             setattr(sample, name, signal)
         while self._open:
-            oldest = self._open[key := next(iter(self._open))]
-            outcome = oldest.true if self._simulated else oldest.acted
-            whole = oldest.estimate and oldest.reference and oldest.command and outcome is not None
-            if not whole and len(self._open) <= _WAITING:
+            oldest = next(iter(self._open))
+            if not self._is_whole(self._open[oldest]) and len(self._open) <= _WAITING:
                 break
-            self._deliver(self._open.pop(key))
+            self._deliver(self._open.pop(oldest))
+
+    def _is_whole(self, sample: Sample) -> bool:
+        outcome = sample.true if self._simulated else sample.acted
+        return all(part is not None for part in (sample.estimate, sample.reference, sample.command, outcome))
 
     def _begin(self, key: tuple[int, int], measurement: Measurement) -> None:
         if (before := self._newest) is not None and before.measurement.run == measurement.run:
@@ -50,10 +54,12 @@ class Collector:
                 return
             if measurement.step == before.measurement.step + 1:
                 before.acted = measurement.applied
-        self._open[key] = self._newest = Sample(measurement, **self._early.pop(key, {}))
+        self._newest = Sample(measurement, **self._early.pop(key, {}))
+        self._open[key] = self._newest
 
     def close(self) -> None:
         """Pass on the samples that are still waiting."""
-        samples, self._open = self._open.values(), {}
+        samples = self._open.values()
+        self._open = {}
         for sample in samples:
             self._deliver(sample)

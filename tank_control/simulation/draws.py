@@ -25,16 +25,20 @@ class Draws:
         self._single = isinstance(numbers, int)
         seeds = [numbers] if isinstance(numbers, int) else list(numbers)
         self.shape: tuple[int, ...] = () if self._single else (len(seeds),)
-        n, m = len(rig.states), len(rig.inputs)
+        states = len(rig.states)
+        inputs = len(rig.inputs)
         generators = [np.random.default_rng(seed) for seed in seeds]
-        errors = np.array([generator.uniform(-1, 1, 4 * n + m) for generator in generators]).reshape(*self.shape, -1)
-        areas, outlets, valves, scales, inflows = np.split(errors, np.cumsum([n, n, m, n]), axis=-1)
+        errors = np.array([generator.uniform(-1, 1, 4 * states + inputs) for generator in generators]).reshape(
+            *self.shape, -1
+        )
+        areas, outlets, valves, scales, inflows = np.split(errors, np.cumsum([states, states, inputs, states]), axis=-1)
         self.areas: Array = 1 + uncertainty.areas * areas
         self.outlets: Array = 1 + uncertainty.outlets * outlets
         self.valves: Array = 1 + uncertainty.valves * valves
         self.sensor_scale: Array = 1 + uncertainty.sensor_scale * scales  # one a state
-        self._constant = self.each(uncertainty.disturbance * inflows, n)
-        self._uncertainty, self._period = uncertainty, period
+        self._constant = self.each(uncertainty.disturbance * inflows, states)
+        self._uncertainty = uncertainty
+        self._period = period
         self._generators = generators
         noisy = (np.random.default_rng([seed, 1]) for seed in seeds)
         self.noise = self._stream(noisy, np.random.Generator.standard_normal, len(rig.sensors))
@@ -48,7 +52,8 @@ class Draws:
     ) -> Iterator[Array]:
         """One array a step, which is good until the next is taken."""
         generators = list(generators)
-        group, block = np.empty((_GROUP, _BLOCK, size)), np.empty((_BLOCK, size, len(generators)))
+        group = np.empty((_GROUP, _BLOCK, size))
+        block = np.empty((_BLOCK, size, len(generators)))
         while True:
             for at in range(0, len(generators), _GROUP):
                 members = generators[at : at + _GROUP]
@@ -59,13 +64,17 @@ class Draws:
 
     def inflows(self) -> Iterator[Array]:
         """The random inflow of each step: constant, or twice-filtered noise with a third of the limit as its spread."""
-        limit, drift_time = self._uncertainty.disturbance, self._uncertainty.drift_time
+        limit = self._uncertainty.disturbance
+        drift_time = self._uncertainty.drift_time
         while not drift_time:
             yield self._constant
         pole = max(1 - self._period / drift_time, 0.0)
         kick = math.sqrt(3) * (limit / 3) * math.sqrt((1 - pole**2) ** 3 / (1 + pole**2))
         size = self._constant.shape[-1]
-        inflow, speed, lowest, highest = (self.each(value, size) for value in (0.0, 0.0, -limit, limit))
+        inflow = self.each(0.0, size)
+        speed = self.each(0.0, size)
+        lowest = self.each(-limit, size)
+        highest = self.each(limit, size)
         for share in self._stream(self._generators, np.random.Generator.random, size):
             yield clip(inflow, lowest, highest)
             inflow *= pole

@@ -19,7 +19,8 @@ class Envelope:
     def __init__(self, steps: int, signals: int, kept: int) -> None:
         self.stretch = math.ceil(steps / _POINTS)
         points = math.ceil(steps / self.stretch)
-        self.low, self.high = np.full((points, signals), np.inf), np.full((points, signals), -np.inf)
+        self.low = np.full((points, signals), np.inf)
+        self.high = np.full((points, signals), -np.inf)
         self.paths = np.zeros((points, signals, kept), dtype=np.float32)
 
     def add(self, first: int, groups: Sequence[Array]) -> None:
@@ -27,13 +28,15 @@ class Envelope:
         points, offsets = np.divmod(np.arange(first, first + len(groups[0])), self.stretch)
         np.minimum.at(self.low, points, np.hstack([group.min(axis=2) for group in groups]))
         np.maximum.at(self.high, points, np.hstack([group.max(axis=2) for group in groups]))
-        column, sampled = 0, offsets == 0
+        column = 0
+        sampled = offsets == 0
         for group in groups:
             self.paths[points[sampled], column : column + group.shape[1]] = group[sampled, :, : self.paths.shape[2]]
             column += group.shape[1]
 
     def absorb(self, other: "Envelope") -> None:
         """Take in the draws of `other`."""
-        self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        self.low = np.minimum(self.low, other.low)
+        self.high = np.maximum(self.high, other.high)
         if other.paths.size:
             self.paths = np.concatenate([self.paths, other.paths], axis=2)

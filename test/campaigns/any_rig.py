@@ -1,45 +1,58 @@
-"""Untuned pi, lqi and mpc on seeded random networks, 5 % off their model. Exits with 1 unless all hold 0.5 mm."""
+"""Untuned controllers on seeded random networks, 5 % off their model. Exits with 1 unless all hold 0.5 mm."""
 
 import argparse
 import logging
 import math
 import statistics
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.holding_trial import time_to_hold
-from tank_control import InputError
-from tank_control.progress import Progress
+from support.holding_trial import can_be_held, time_to_hold
+from tank_control import InputError, RunError
+
+CAMPAIGNS = {"plain parts": ("pi", "lqi", "mpc"), "all parts": ("lqi", "mpc", "nonlinear_mpc")}
+
+
+def outcome(seed, controller, all_parts):
+    try:
+        time = time_to_hold(seed, controller, all_parts)
+    except (InputError, RunError) as error:
+        print(f"seed {seed}: {controller} fails: {error}", flush=True)
+        return math.inf
+    if math.isinf(time):
+        print(f"seed {seed}: {controller} does not hold it", flush=True)
+    return time
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--only", choices=CAMPAIGNS)
     arguments = parser.parse_args()
     logging.disable(logging.ERROR)
-    times = {"pi": [], "lqi": [], "mpc": []}
-    with Progress("random networks", arguments.rigs, "rigs") as progress:
-        for done, seed in enumerate(range(arguments.first_seed, arguments.first_seed + arguments.rigs)):
-            progress.update(done)
-            for controller, taken in times.items():
-                try:
-                    taken.append(time_to_hold(seed, controller))
-                except InputError as error:
-                    print(f"seed {seed}: {controller} refuses: {error}", flush=True)
-                    continue
-                if math.isinf(taken[-1]):
-                    print(f"seed {seed}: {controller} does not hold it", flush=True)
-    for controller, taken in times.items():
-        held = [time for time in taken if math.isfinite(time)]
-        print(
-            f"{controller}: holds {len(held)} of {arguments.rigs}, refuses {arguments.rigs - len(taken)}; "
-            f"within 0.5 mm after a median of {statistics.median(held):.1f} slowest time constants, "
-            f"and {max(held):.1f} at worst"
-        )
-    return int(any(sum(map(math.isfinite, taken)) < arguments.rigs for taken in times.values()))
+    missed = 0
+    with ProcessPoolExecutor() as pool:
+        for name in [arguments.only] if arguments.only else CAMPAIGNS:
+            all_parts = name == "all parts"
+            seeds = list(
+                islice(filter(partial(can_be_held, all_parts=all_parts), count(arguments.first_seed)), arguments.rigs)
+            )
+            for controller in CAMPAIGNS[name]:
+                times = pool.map(partial(outcome, controller=controller, all_parts=all_parts), seeds)
+                held = [time for time in times if math.isfinite(time)]
+                missed += len(seeds) - len(held)
+                print(
+                    f"{name}, {controller}: holds {len(held)} of {len(seeds)}, within 0.5 mm after a median of "
+                    f"{statistics.median(held):.1f} slowest time constants, and {max(held):.1f} at worst",
+                    flush=True,
+                )
+    return int(missed > 0)
 
 
 if __name__ == "__main__":

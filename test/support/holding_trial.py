@@ -12,9 +12,9 @@ TOLERANCE = 5e-4  # m
 PATIENCE = 60  # of the rig's slowest time constant
 
 
-def holding_experiment(seed, controller):
+def holding_experiment(seed, controller, all_parts=False):
     """The period is a fifth to a fiftieth of the slowest time constant, and half of the runs start empty."""
-    document, rng = random_rig(seed), np.random.default_rng([seed, 9])
+    document, rng = random_rig(seed, all_parts), np.random.default_rng([seed, 9])
     rig = load_rig(document)
     moves = rng.uniform(-0.05, 0.05, len(rig.inputs)) * rig.input_range
     return {
@@ -27,12 +27,18 @@ def holding_experiment(seed, controller):
     }
 
 
-def time_to_hold(seed, controller):
+def can_be_held(seed, all_parts):
+    """Whether the true rig has a steady state at the set points, with every input and level inside its limits."""
+    document = holding_experiment(seed, "manual", all_parts)
+    return not load_rig(document["simulation"]["true_rig"]).project(document["reference"]["value"], margin=0.02).reason
+
+
+def time_to_hold(seed, controller, all_parts=False):
     """From when the levels stay within the tolerance, in slowest time constants; infinite if they never do.
 
     A run ends early once they have been within half of it for three time constants.
     """
-    experiment = load_experiment(holding_experiment(seed, controller))
+    experiment = load_experiment(holding_experiment(seed, controller, all_parts))
     rig, outside, restless = experiment.rig, 0.0, 0.0
     for sample in OfflineLoop(experiment):
         time = sample.measurement.time / rig.time_scale

@@ -73,7 +73,12 @@ class Cost:
         place = np.array(cell, dtype=float)
         has_floor = np.isfinite(rig.floor)
         depth = np.exp(place * has_floor / _CELLS_AN_E_FOLD)
-        A, B = rig.jacobians(np.where(has_floor, rig.floor + rig.span * depth, rig.span * place / _CELLS_A_SPAN))
+        state = np.where(has_floor, rig.floor + rig.span * depth, rig.span * place / _CELLS_A_SPAN)
+        # The cell's middle is no steady state. Where a capacity varies, its motion would show in A.
+        moving = rig.derivatives(state, rig.nearest_point.input)
+        held = rig.derivatives(state, rig.nearest_point.input, -moving.rates / moving.E)
+        A = held.A
+        B = held.B
         by_span = 1 / rig.span[:, None]
         A, B = zero_order_hold(by_span * A * rig.span, by_span * B * rig.input_range, self._first_interval)
         regulator = with_move_weight(A, B, self._Q, self._R, self.moves)

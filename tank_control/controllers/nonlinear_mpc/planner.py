@@ -26,6 +26,7 @@ class Planner:
         self._binding: Mask = np.zeros(0, dtype=bool)
         # Where B is constant, the inputs about which the model is linearised make no difference.
         self._watched = slice(len(rig.inputs) if rig.input_affine else 0, None)
+        self._near = _NEAR / 10 if rig.laws.stiff else _NEAR
         self.inputs: Array = np.zeros(0)
         self.path: Array = np.zeros(0)
 
@@ -40,8 +41,10 @@ class Planner:
         self._points = None  # a solve that fails leaves nothing behind
         iterations = problem.settings.iterations
         if points is None:
+            # A stiff rig's model at a nearly empty start says little of the way ahead.
+            guess = rig.nearest_point.state / rig.span if rig.laws.stiff else start
             points = np.tile(
-                np.concatenate([self._scaled(rig.nearest_point.input), start]), (len(problem.intervals), 1)
+                np.concatenate([self._scaled(rig.nearest_point.input), guess]), (len(problem.intervals), 1)
             )
             iterations = max(iterations, _FIRST_ITERATIONS)
             self._binding = np.zeros(len(bounds), dtype=bool)
@@ -56,7 +59,10 @@ class Planner:
             theta = linearised[:, -len(start) :]
             before = points
             points = np.concatenate([stages[:, :inputs], path[:-1] + theta * (path[1:] - path[:-1])], axis=1)
-            if not np.count_nonzero(np.abs(points - before)[:, self._watched] >= _NEAR):
+            has_settled = not np.count_nonzero(np.abs(points - before)[:, self._watched] >= self._near)
+            if rig.laws.stiff:  # whole steps would jump to and fro across an orifice's square root
+                points = (before + points) / 2
+            if has_settled:
                 break
         self._points = points
         self.path = path * rig.span

@@ -54,7 +54,8 @@ class _Interval:
         inputs = scalars(least_input + input_range * column(point[:size]))
         means = [within(*each) for each in zip(scalars(span * column(point[size:])), lowest, highest, strict=True)]
 
-        rates, A, B, means, inputs = formulas.tangent(laws, p, means, inputs, inflow)
+        # A cone that runs dry speeds up as it narrows, and an A that knew this would make the equations explode.
+        rates, A, B, means, inputs = formulas.tangent(laws, p, means, inputs, inflow, fixed_capacity=True)
         constant = dt * (rates - A @ column(means) - B @ (column(inputs) - least_input)) / span
         A = dt * casadi.diag(1 / span) @ A @ casadi.diag(span)
         B = dt * casadi.diag(1 / span) @ B @ casadi.diag(input_range)

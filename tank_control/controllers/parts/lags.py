@@ -129,10 +129,13 @@ def fitted_lag(A: Array, column: Array, state: int, span_per_range: float, time_
     leak = 0.0 if np.linalg.eigvals(A).real.max() < -1e-5 / time_scale else 1e-4 / time_scale
     spread = np.linalg.inv(leak * np.eye(len(A)) - A)
     first = spread @ column
-    gain = first[state]
+    gain = first[state] or math.ulp(1.0) * np.abs(first).max()
     mean = (spread @ first)[state] / gain
-    square = 2 * (spread @ spread @ first)[state] / gain
-    time_constant = min(math.sqrt(max(square - mean**2, 0.0)), mean)
+    variance = 2 * (spread @ spread @ first)[state] / gain - mean**2
+    if mean > 0 and variance > 0:
+        time_constant = min(math.sqrt(variance), mean)
+    else:  # a response that overshoots or turns back, as when a pump moves water between tanks, fits no lag
+        mean = time_constant = min(abs(mean) or time_scale, time_scale)
     slope = float(gain / time_constant)
     return Lag(
         slope, float(time_constant), float(mean - time_constant), span_per_range / abs(slope), float(time_constant)

@@ -68,9 +68,11 @@ class MatrixPI(Controller):
         self._integrator = Integrator(rig.effective_min, rig.input_max, anti_windup=settings.anti_windup)
 
     def _use(self, Kp: Array, Ki: Array, filter_times: Array, response_time: float) -> None:
-        self.Kp, self.Ki = Kp, Ki
+        self.Kp = Kp
+        self.Ki = Ki
         self._follow = -np.expm1(-self.period / filter_times)
-        rig, ranges = self.rig, self.rig.input_range
+        rig = self.rig
+        ranges = self.rig.input_range
         moves = spare_moves(self.model, ranges) if len(rig.inputs) > len(rig.outputs) else None
         rate = self.period / (2 * max(response_time, 3 * self.period))
         self._relief = None if moves is None else rate * ranges[:, None] * (moves @ moves.T) / ranges
@@ -84,7 +86,9 @@ class MatrixPI(Controller):
         self._filtered = self.outputs(estimate)
 
     def step(self, estimate: Estimate, reference: Reference) -> Array:
-        rig, wanted, bias = self.rig, reference.value, self.model.input
+        rig = self.rig
+        wanted = reference.value
+        bias = self.model.input
         if self.settings.feedforward:
             bias = bias + matvec(self.Kff, rig.coordinates(wanted, rig.output_index) - self._roots)
         if self.settings.reference_filter:
@@ -116,7 +120,8 @@ class MatrixPI(Controller):
         return LinearLaw(np.eye(used.sum()), self.period * error[used], Ki[:, used], Kp @ error)
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw:
-        law, outputs = self.feedback(self.Kp, self.Ki, kind), len(self.rig.outputs)
+        law = self.feedback(self.Kp, self.Ki, kind)
+        outputs = len(self.rig.outputs)
         wanted = law_inputs(self.rig, kind).wanted
         if self.settings.reference_filter:
             law = LinearLaw(

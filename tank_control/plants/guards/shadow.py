@@ -1,5 +1,6 @@
 """Where the levels would be if a sensor had stopped following them upward."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -30,6 +31,12 @@ class DelayedInputs:
             self._sent.pop()
         newer = self._sent[min(int(whole), len(self._sent) - 1)]
         return newer + part * (self._sent[-1] - newer)
+
+    def pending(self, delay: float, parts: int) -> list[Array]:
+        """The mean input in each of so many equal parts of the `delay` periods to come."""
+        ages = np.linspace(delay, 0, parts * math.ceil(delay / parts), endpoint=False)
+        sent = [self._sent[min(math.ceil(age) - 1, len(self._sent) - 1)] for age in ages.tolist()]
+        return list(np.mean(np.split(np.array(np.broadcast_arrays(*sent)), parts), axis=1))
 
 
 class Shadow:

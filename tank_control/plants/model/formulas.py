@@ -37,14 +37,17 @@ def flows(laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector) -> Vec
 
 
 def tangent(
-    laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector, inflow: Vector
+    laws: Laws, p: ParameterSymbols, state: Vector, inputs: Vector, inflow: Vector, *, fixed_capacity: bool = False
 ) -> tuple[casadi.SX, casadi.SX, casadi.SX, Vector, Vector]:
-    """The rates, A and B, and the state and the inputs at which they are taken: those of `Laws.inside`."""
+    """The rates, A and B, and the state and the inputs at which they are taken: those of `Laws.inside`.
+
+    With `fixed_capacity`, A leaves out how the capacity changes with the state, which counts only while that moves.
+    """
+    state, inputs = laws.inside(p, state, inputs)
     x = symbols("x", len(state))
     u = symbols("u", len(inputs))
-    rates = column(divide(laws.smooth_balance(p, x, u, inflow), laws.capacity(p, x)))
+    rates = column(divide(laws.smooth_balance(p, x, u, inflow), laws.capacity(p, state if fixed_capacity else x)))
     general = [rates, casadi.jacobian(rates, column(x)), casadi.jacobian(rates, column(u))]
-    state, inputs = laws.inside(p, state, inputs)
     rates, A, B = casadi.substitute(general, [column(x + u)], [column(state + inputs)])
     return rates, A, B, state, inputs
 

@@ -6,7 +6,7 @@ Both methods are linear in the rates, so what the laws conserve stays conserved 
 import casadi
 
 from tank_control.plants.model.laws import Laws, Step
-from tank_control.plants.model.symbols import ParameterSymbols, Scalar, Vector, column, symbols, where
+from tank_control.plants.model.symbols import ParameterSymbols, Scalar, Vector, column, ramp, symbols, where
 
 _SAFETY = 0.85  # the share of the estimated longest step that is tried
 _MOST_GROWTH = 6.0
@@ -41,7 +41,8 @@ def adaptive_step(
     stored, rougher = _rosenbrock(laws, p, inputs, inflow, Step(state, dt))
     after = laws.state_of(p, stored)
     gaps = (column(after) - column(laws.state_of(p, rougher))) / column(tolerance)
-    error = casadi.norm_2(gaps) / (1 + (rejected / _PATIENCE) ** 3)
+    overshoots = _overshoots(state, after, stored, laws.stored(p, after)) / column(tolerance)
+    error = casadi.norm_2(casadi.vertcat(gaps, overshoots)) / (1 + (rejected / _PATIENCE) ** 3)
 
     running = remaining > 0
     accepted = casadi.logic_and(running, error <= 1)  # NaN is rejected
@@ -54,6 +55,16 @@ def adaptive_step(
         dt * growth,
         rejected + casadi.logic_not(accepted),
     ]
+
+
+def _overshoots(start: Vector, after: Vector, stored: Vector, kept: Vector) -> Scalar:
+    """How far a rising state has passed its top, where both solutions are cut off and so cannot differ."""
+    return column(
+        [
+            where(casadi.logic_and(end > begin, part > 0), end * ramp(whole - part) / part, 0.0)
+            for begin, end, whole, part in zip(start, after, stored, kept, strict=True)
+        ]
+    )
 
 
 def _runge_kutta(laws: Laws, p: ParameterSymbols, inputs: Vector, inflow: Vector, step: Step) -> Vector:

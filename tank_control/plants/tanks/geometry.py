@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from itertools import pairwise
 
 import casadi
 
-from tank_control.plants.model.symbols import Scalar, Vector, ramp, where, within
+from tank_control.plants.model.symbols import Scalar, Vector, column, ramp, scalars, where, within
 
 THIN = 2e-5
 """Of a tank's height. Laws that are infinitely steep at its bottom or top are made straight within this distance."""
@@ -36,6 +37,7 @@ class Geometry(ABC):
         """The cross-section, which is never zero."""
         return self._scale * self._area(within(level, self._low, self._high))
 
+    @cached_property
     def _end_slopes(self) -> tuple[Scalar, Scalar]:
         """The mean areas of the thin layers at the bottom and at the top."""
         bottom = self._volume(self._low) / self._low
@@ -44,13 +46,13 @@ class Geometry(ABC):
 
     def volume(self, level: Scalar) -> Scalar:
         """What the tank holds at `level`."""
-        bottom, top = self._end_slopes()
+        bottom, top = self._end_slopes
         inner = within(level, self._low, self._high)
         return self._scale * (self._volume(inner) + where(level < inner, bottom, top) * (level - inner))
 
     def level(self, volume: Scalar) -> Scalar:
         """The inverse of `volume`, between 0 and the height."""
-        bottom, top = self._end_slopes()
+        bottom, top = self._end_slopes
         unscaled = volume / self._scale
         inner = within(unscaled, self._volume(self._low), self._volume(self._high))
         level = where(unscaled < inner, unscaled / bottom, self._level(inner) + (unscaled - inner) / top)
@@ -125,18 +127,24 @@ class HorizontalCylinder(Geometry):
 class Table(Geometry):
     """Sizes: the levels, and then the area at each."""
 
-    def _layer(self, value: Scalar, by_volume: bool) -> Vector:
-        """Of the layer that a level or a volume lies in: its lowest level, the volume below, its area, its flare."""
+    @cached_property
+    def _layers(self) -> list[casadi.SX]:
+        """Each layer's lowest level, the volume below it, its area there, and its flare."""
         count = len(self._sizes) // 2
         points = zip(self._sizes[:count], self._sizes[count:], strict=True)
-        found: Vector = []
+        layers = []
         below: Scalar = 0.0
         for (level, area), (next_level, next_area) in pairwise(points):
-            layer = [level, below, area, (next_area - area) / (next_level - level)]
-            reached = value >= (below if by_volume else level)
-            found = [where(reached, new, old) for new, old in zip(layer, found, strict=True)] if found else layer
+            layers.append(column([level, below, area, (next_area - area) / (next_level - level)]))
             below = below + (area + next_area) / 2 * (next_level - level)
-        return found
+        return layers
+
+    def _layer(self, value: Scalar, by_volume: bool) -> Vector:
+        """The one of `_layers` that a level or a volume lies in."""
+        found, *higher = self._layers
+        for layer in higher:
+            found = where(value >= layer[int(by_volume)], layer, found)
+        return scalars(found)
 
     def _area(self, level: Scalar) -> Scalar:
         start, _, area, flare = self._layer(level, by_volume=False)

@@ -12,8 +12,9 @@ import numpy as np
 from tank_control.arrays import Array, Mask, as_index, clip, matvec
 from tank_control.plants.guards.checked import CheckedGuard
 from tank_control.plants.guards.options import GuardOptions
-from tank_control.plants.guards.shadow import first_levels
+from tank_control.plants.guards.shadow import DelayedInputs, first_levels
 from tank_control.plants.rig import Rig
+from tank_control.plants.tanks.coasting import Coasting
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.margins import Margins, exposed_without_sensor
 from tank_control.plants.tanks.plumbing import Plumbing
@@ -27,10 +28,9 @@ _MODEL_ERROR = 0.25  # the real rig may rise by this share more than its model
 _UNEXPLAINED_FACTOR = 2.0  # the unexplained inflow is learnt with a lag, and a blocked outlet's grows with the level
 _MOST_SURPRISE = 0.25  # of the trip level
 _SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
+_DELAY_PARTS = 3
 _BISECTIONS = 5
 _COARSE = 4.0
-_COAST_STEPS = 60
-_BARRIER_PASSES = 6
 
 
 class OverflowGuard(CheckedGuard):
@@ -56,11 +56,10 @@ class OverflowGuard(CheckedGuard):
         self._widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
         self._most_surprise = _MOST_SURPRISE * top
 
-        # The inputs under which the tanks coast once the guard has acted.
-        self._escape = np.where(plumbing.to_reservoir | plumbing.passes_supply, rig.input_max, rig.input_min)
-        self._flooded = self._floods_under(self._escape)
+        self._coasting = Coasting(rig, plumbing, self._trip)
 
         self._levels = rig.nearest_point.state
+        self._delayed: DelayedInputs | None = None  # by the rig's own delay, which is known and so needs no margin
         self._margin: Array | float = 0.0  # by which a tank with no sensor may be higher than its model
         # The margin never takes the operating point away.
         most_margin = np.where(self._unseen, np.maximum(self._trip - _HYSTERESIS * rig.span - self._levels, 0.0), 0.0)
@@ -87,15 +86,6 @@ class OverflowGuard(CheckedGuard):
     def _volumes(self, levels: Array) -> Array:
         return self._rig.model.evaluate(TankLaws.volumes, levels)
 
-    def _floods_under(self, inputs: Array) -> Mask:
-        """The tanks that the constant inflows alone would fill."""
-        rig = self._rig
-        supplied = self._plumbing.supplied
-        if not supplied.any():
-            return supplied
-        levels = rig.advance(rig.nearest_point.state, inputs, 50 * rig.time_scale, coarse=_COARSE)
-        return supplied & (levels >= np.minimum(self._trip, rig.ceiling))
-
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         super().observe(values, applied, elapsed)
         rig = self._rig
@@ -103,7 +93,10 @@ class OverflowGuard(CheckedGuard):
         if levels.ndim != values.ndim:
             levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
         duration = min(elapsed, 100 * self.options.period)
+        if self._delayed is None:
+            self._delayed = DelayedInputs(applied)
         if elapsed:
+            applied = self._delayed.acting(applied, rig.delay / self.options.period)
             levels = rig.advance(levels, applied, duration, coarse=_COARSE)
         elif self._margins:
             levels = first_levels(rig, values)
@@ -212,46 +205,20 @@ class OverflowGuard(CheckedGuard):
             return overflows
         limit = levels + (self._trip - self._surprise - self._margin - levels) / (1 + _MODEL_ERROR)
         extra = self._extra_inflow(rig.capacity_at(levels))
-        if self.options.reaction_time:  # what was sent before is still acting, or not yet seen
+        if rig.delay and self._delayed:
+            for pending in self._delayed.pending(rig.delay / self.options.period, _DELAY_PARTS):
+                levels = rig.advance(levels, pending, rig.delay / _DELAY_PARTS, extra, coarse=_COARSE)
+                overflows |= doubtful & (levels >= limit)
+        unknown_delay = self.options.reaction_time - rig.delay
+        if unknown_delay > 0:  # what was sent before is still acting, or not yet seen
             worst = np.where(
                 self._plumbing.to_reservoir, np.minimum(inputs, self._applied), np.maximum(inputs, self._applied)
             )
-            levels = rig.advance(levels, worst, self.options.reaction_time, extra, coarse=_COARSE)
+            levels = rig.advance(levels, worst, unknown_delay, extra, coarse=_COARSE)
         levels = rig.advance(levels, inputs, self.options.period, extra, coarse=_COARSE)
         # It stands for a blocked drain. With no drain, noise alone would fill the tank.
         extra = extra * self._plumbing.drains
-        for step in range(_COAST_STEPS):
-            overflows |= doubtful & (levels >= limit)
-            # A tank that floods whatever the guard does is left to the controller, up to its trip level.
-            doubtful = doubtful & ~overflows & ~self._flooded
-            doubtful = doubtful & ~self._stays_below(limit, levels, extra, doubtful)
-            if not doubtful.any():
-                break
-            # Later steps are longer, for the slow tanks of a rig that also has fast ones.
-            duration = rig.substep * _COARSE * (1 + step // 3)
-            levels = rig.advance(levels, self._escape, duration, extra, coarse=_COARSE)
-        return overflows | doubtful
-
-    def _stays_below(self, limit: Array, levels: Array, extra: Array, doubtful: Mask) -> Mask:
-        """The tanks that are certain to coast from `levels` without reaching `limit`.
-
-        One proof is that all the water above a tank fits in it. The other is a barrier: higher levels at which neither
-        the tank nor any above it rises. More water in one tank never lowers another, so the levels cannot pass those.
-        """
-        rig = self._rig
-        top = np.minimum(limit, rig.span)
-        most_water = matvec(self._upstream, self._volumes(levels))
-        top_volume = self._volumes(top)
-        safe: Mask = (most_water < top_volume) & ~self._plumbing.supplied
-        barrier = levels
-        for _ in range(_BARRIER_PASSES):
-            if not (doubtful & ~safe).any():
-                break
-            has_room = (self._volumes(barrier) < most_water) | self._plumbing.supplied
-            rising = (rig.rates(barrier, self._escape, extra) > 0) & has_room
-            safe = safe | ~(rising @ self._plumbing.upstream.T)
-            barrier = np.where(rising, np.maximum(barrier, (barrier + top) / 2), barrier)
-        return safe
+        return overflows | self._coasting.passes(limit, levels, extra, doubtful & ~overflows)
 
     def warnings(self) -> list[str]:
         rig = self._rig
@@ -261,7 +228,7 @@ class OverflowGuard(CheckedGuard):
             warnings.append(
                 f"No sensor on {names}: the guard goes by the model alone, so a plugged outlet could overflow it."
             )
-        if names := self._names(self._floods_under(rig.safe_input)):
+        if names := self._names(self._coasting.floods_under(rig.safe_input)):
             warnings.append(f"With every input at its safe value, the constant inflow overflows {names}.")
         return warnings
 
