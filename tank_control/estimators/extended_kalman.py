@@ -172,7 +172,7 @@ class ExtendedKalman(Estimator):
         levels = self.rig.advance(before, acting, self.period, inflow, coarse=_COARSE)
 
         F = self._transition
-        decay, gathering = self._sampled(self.rig.derivatives(levels, acting, inflow))
+        decay, gathering = self._sampled(self._derivatives(levels, acting, inflow))
         F[..., parts.levels, :] = gathering @ self._to_inflow
         F[..., parts.levels, parts.levels] = decay
         if self._learns:
@@ -183,6 +183,13 @@ class ExtendedKalman(Estimator):
         self._z = matvec(self._F, self._z)
         self._z[..., parts.levels] = levels
         self._P = F @ self._P @ _transposed(F) + self._Q
+
+    def _derivatives(self, levels: Array, inputs: Array, inflow: Array) -> Derivatives:
+        """For the covariance. A cone that runs dry speeds up as it narrows, which would make that explode."""
+        derivatives = self.rig.derivatives(levels, inputs, inflow)
+        if self.rig.has_constant_capacity:
+            return derivatives
+        return self.rig.derivatives(levels, inputs, inflow - derivatives.rates / derivatives.E)
 
     def _sampled(self, derivatives: Derivatives) -> tuple[Array, Array]:
         """The next levels' derivatives by the levels and by the inflows.

@@ -321,6 +321,11 @@ class Rig(ABC):
         """Whether B is the same everywhere, so that the inputs do not change A either."""
         return self._constancy["B"]
 
+    @property
+    def has_constant_capacity(self) -> bool:
+        """Whether no capacity depends on the state, as a shaped tank's does."""
+        return self._constancy["capacity"]
+
     def jacobians(self, state: Array) -> tuple[Array, Array]:
         """A and B at `state`. Where they depend on the inputs, those are the operating point's."""
         if not self.input_affine:
@@ -345,7 +350,7 @@ class Rig(ABC):
     @cached_property
     def capacity(self) -> Array:
         """`capacity_at` the operating point."""
-        if self._constancy["capacity"]:
+        if self.has_constant_capacity:
             return self.capacity_at(self._no_inflow)
         return self.capacity_at((self._origin if self.model.batch else self).nearest_point.state)
 

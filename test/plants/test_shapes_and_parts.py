@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
+from support.holding_trial import time_to_hold
 from support.random_rigs import random_rig
 from tank_control import casadi_rates, load_rig, simulate
 from tank_control.files.locations import shipped
@@ -161,3 +162,32 @@ def test_the_guard_cuts_a_heater_at_its_cutout():
     document = {"rig": "tclab", "period": 5, "duration": 1200, "controller": {"type": "manual", "input": 100}}
     steady = brentq(lambda t: 0.03496503497 * 100 - 0.05 * (t - 21), 0, 200)  # of heater1 alone
     assert 75 < simulate(document)["true.sensor1"].max() < 76 < steady
+
+
+def test_the_guard_leaves_on_the_pump_that_empties_a_sump_which_the_tank_above_would_flood():
+    tanks = {"top": {"area": 0.04, "outlet": 5e-5, "height": 1, "drains_to": "sump"}}
+    tanks["sump"] = {"area": 0.01, "outlet": 1e-6, "height": 0.5}
+    pumps = {"lift": PUMP | {"from": "sump", "feeds": "top"}, "feed": PUMP | {"feeds": "top"}}
+    rig = {"tanks": tanks, "pumps": pumps, "controlled": {"top": 0.5, "sump": 0.2}}
+    result = simulate({"rig": rig, "duration": 60})
+    np.testing.assert_allclose(result.true[-1], [0.5, 0.2], atol=1e-6)
+
+
+@pytest.mark.parametrize("controller", ["lqi", "mpc", "nonlinear_mpc"])
+@pytest.mark.parametrize("seed", [100, 106, 107, 118])
+def test_an_untuned_controller_holds_a_network_of_all_parts_that_is_off_its_model(seed, controller):
+    assert time_to_hold(seed, controller, all_parts=True) < 20
+
+
+@pytest.mark.parametrize("controller", ["pi", "lqi", "mpc", "nonlinear_mpc"])
+@pytest.mark.parametrize("name", ["conical_tank", "surge_tank", "tclab"])
+def test_an_untuned_loop_settles_behind_a_delay_of_half_the_time_constant(name, controller):
+    rig = load_rig(name)
+    document = {"rig": rig.as_dict() | {"delay": rig.time_scale / 2}, "period": "0.1 tau", "duration": "20 tau"}
+    step = 0.04 * rig.span[rig.output_index]
+    changes = {
+        "controller": controller,
+        "reference.value": rig.set_point + step,
+        "simulation.uncertainty.outlets": 0.05,
+    }
+    assert (np.abs(simulate(document, changes).error[-20:]) < 0.01 * step).all()

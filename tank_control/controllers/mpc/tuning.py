@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.controllers.parts.lags import strongest_lags
 from tank_control.controllers.parts.sealed import least_input_weights
 from tank_control.controllers.predictive.settings import PredictiveSettings
 from tank_control.errors import InputError
@@ -124,6 +125,9 @@ def _usual_weights(rig: Rig, period: float) -> tuple[Array, Array]:
     importance = np.full(len(rig.states), 9.0)
     importance[rig.output_index] = 900.0
     Q, R = rig.default_weights(importance, 48.4)
+    if rig.delay:  # a loop that is much quicker than the delay amplifies the model's errors
+        filling = min(lag.filling for lag in strongest_lags(rig, rig.linearise()))
+        R = R * (1 + 4 * rig.delay / filling)
     return Q, np.maximum(R, least_input_weights(rig, rig.linearise(), Q, period))
 
 

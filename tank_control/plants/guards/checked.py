@@ -48,14 +48,15 @@ class CheckedGuard(Guard, ABC):
         answer = super().override(inputs)
         if self._check is None:
             return answer
+        inputs, overridden = (inputs, False) if answer is None else answer
         levels = self._check.shadow.levels
         held = self._check.held(
             lambda feared: self._endangered(feared, inputs), lambda states: self._can_cut(states, levels)
         )
         if held is None:
             return answer
-        allowed, cut = self._relieved(inputs if answer is None else answer[0], held, levels)
-        return allowed, cut if answer is None else cut | answer[1]
+        allowed, cut = self._relieved(inputs, held, levels)
+        return allowed, cut | overridden
 
     def _can_cut(self, states: Mask, levels: Array) -> Mask:
         acting = self._rig.effective_input(self._applied)

@@ -39,9 +39,13 @@ class Coasting:
         levels = rig.advance(rig.nearest_point.state, inputs, 50 * rig.time_scale, coarse=_COARSE)
         return supplied & (levels >= np.minimum(self._trip, rig.ceiling))
 
-    def passes(self, limit: Array, levels: Array, extra: Array, doubtful: Mask) -> Mask:
+    def passes(self, limit: Array, levels: Array, request: Array, extra: Array, doubtful: Mask) -> Mask:
         """Those of the `doubtful` tanks that get from `levels` to `limit` with `extra` inflow, whatever is done."""
-        for inputs in self._escapes:
+        escapes = self._escapes
+        is_drawing = self._plumbing.draws.any(axis=0)
+        if is_drawing.any():  # such a pump runs on for the tank that it empties
+            escapes = [*escapes, *(np.where(is_drawing, request, inputs) for inputs in escapes)]
+        for inputs in escapes:
             doubtful = self._passes_under(inputs, limit, levels, extra, doubtful)
         return doubtful
 

@@ -36,11 +36,11 @@ _COARSE = 4.0
 class OverflowGuard(CheckedGuard):
     """Cuts every pump, and shuts every valve, whose water can reach a tank that is about to overflow.
 
-    It also opens that tank's drain valves.
+    It also opens that tank's drain valves. A pump that empties the tank is left as it was asked.
     """
 
     def __init__(self, rig: Rig, plumbing: Plumbing, options: GuardOptions) -> None:
-        super().__init__(rig, options, plumbing.fills, rig.input_min)
+        super().__init__(rig, options, plumbing.fills & ~plumbing.draws, rig.input_min)
         self._plumbing = plumbing
         self._measured = as_index(rig.sensor_index)
         self._upstream = plumbing.upstream.astype(float)
@@ -218,7 +218,7 @@ class OverflowGuard(CheckedGuard):
         levels = rig.advance(levels, inputs, self.options.period, extra, coarse=_COARSE)
         # It stands for a blocked drain. With no drain, noise alone would fill the tank.
         extra = extra * self._plumbing.drains
-        return overflows | self._coasting.passes(limit, levels, extra, doubtful & ~overflows)
+        return overflows | self._coasting.passes(limit, levels, inputs, extra, doubtful & ~overflows)
 
     def warnings(self) -> list[str]:
         rig = self._rig

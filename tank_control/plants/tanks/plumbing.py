@@ -15,6 +15,7 @@ class Plumbing:
 
     upstream: Mask  # (states, states): entry (i, j) says that water in j can get to i with every pump stopped
     fills: Mask  # (states, inputs): raising the input can bring water to the state, directly or from above
+    draws: Mask  # (states, inputs): the input is a pump that takes its water from the state
     most_inflow: Array  # (states,): the most that the pumps and the constant inflows bring to each, in m^3/s
     supplied: Mask  # (states,): a constant inflow can get there
     drains: Mask  # (states,): it has an outlet, or a valve to the reservoir
@@ -31,6 +32,7 @@ def plumbing_of(laws: TankLaws, p: TankParameters, most_pumped: Array) -> Plumbi
     states = tanks + sum(pump.lag is not None for pump in laws.pumps)
     passes = np.zeros((states, states), dtype=bool)  # entry (i, j): water passes from j to i
     brings = np.zeros((states, pumps + len(laws.valves)), dtype=bool)
+    draws = np.zeros(brings.shape, dtype=bool)
     most_inflow = np.zeros(states)
     drains = np.zeros(states, dtype=bool)
 
@@ -46,6 +48,8 @@ def plumbing_of(laws: TankLaws, p: TankParameters, most_pumped: Array) -> Plumbi
     for at, pump in enumerate(laws.pumps):
         brings[:tanks, at] = p.feeds[:, at] > 0
         most_inflow[:tanks] += p.feeds[:, at] * most_pumped[at]
+        if pump.source is not None:
+            draws[pump.source, at] = True
         if pump.lag is not None:
             passes[:tanks, pump.lag] = brings[:tanks, at]
     for at, valve in enumerate(laws.valves, start=pumps):
@@ -61,6 +65,7 @@ def plumbing_of(laws: TankLaws, p: TankParameters, most_pumped: Array) -> Plumbi
     return Plumbing(
         upstream=upstream,
         fills=upstream @ brings,
+        draws=draws,
         most_inflow=most_inflow,
         supplied=supplied,
         drains=drains,
