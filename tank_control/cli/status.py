@@ -48,18 +48,19 @@ def table(reports: "dict[str, RigReport | None]") -> str:
 
 
 def _cells(rig: "RigReport") -> list[str]:
-    def figure(kind: str, key: str, form: str, scale: float = 1.0, unit: str = "") -> str:
-        report = rig.plant if kind == "plant" else rig.nodes.get(kind)
-        number = None if report is None or report.silent else report.number(key)
+    def of_plant(key: str) -> float | None:
+        return None if rig.plant is None or rig.plant.silent else rig.plant.number(key)
+
+    def figure(number: float | None, form: str, scale: float = 1.0, unit: str = "") -> str:
         return "-" if number is None else f"{form.format(number * scale)} {unit}".rstrip()
 
     values = rig.nodes["controller"].values if "controller" in rig.nodes else {}
     scale, unit = error_scale(values.get("unit", ""))
     return [
         rig.state.replace("_", " "),
-        figure("plant", "time", "{:.6g}", unit="s"),
+        figure(of_plant("time"), "{:.6g}", unit="s"),
         values.get("type", "-"),
-        figure("controller", "error", "{:.2f}", scale, unit),
-        figure("plant", "latency", "{:.1f}", 1e3, "ms"),
-        figure("plant", "missed_steps", "{:.0f}"),
+        figure(rig.error, "{:.2f}", scale, unit),
+        figure(of_plant("latency"), "{:.1f}", 1e3, "ms"),
+        figure(of_plant("missed_steps"), "{:.0f}"),
     ]

@@ -61,7 +61,9 @@ def charts(feed: Feed) -> dict[str, Options | None]:
         "inputs": _input_lines(rig, columns),
         "disturbance": _disturbance_lines(feed, rig, columns["time"]),
     }
-    return {name: _chart(each, span, feed.period) if each else None for name, each in lines.items()}
+    most_axes = max(len({line.axis.label for line in each}) for each in lines.values())
+    margin = max(16, _AXIS_WIDTH * (most_axes - 1))  # the same for all, so that their times line up
+    return {name: _chart(each, span, feed.period, margin) if each else None for name, each in lines.items()}
 
 
 def _time_span(times: Array, period: float, prediction: tuple[Array, Array] | None) -> tuple[float, float]:
@@ -127,8 +129,8 @@ def _disturbance_axis(rig: Rig, state: int, kind: DisturbanceKind, title: str) -
     return _Axis(axis_label(title, unit), factor, float(rig.span[state]))
 
 
-def _chart(lines: list[_Line], span: tuple[float, float], period: float) -> Options:
-    """A plot with one vertical axis for each label."""
+def _chart(lines: list[_Line], span: tuple[float, float], period: float, margin: int) -> Options:
+    """A plot with one vertical axis for each label, and `margin` px on its right."""
     ticks: dict[str, float] = {}
     for line in lines:
         tick = 10.0 ** math.floor(math.log10(_FINEST_TICK * line.axis.factor * line.axis.size or 1))
@@ -136,7 +138,7 @@ def _chart(lines: list[_Line], span: tuple[float, float], period: float) -> Opti
     labels = list(ticks)
     return {
         "animation": False,
-        "grid": {"left": 52, "right": max(16, _AXIS_WIDTH * (len(labels) - 1)), "top": 28, "bottom": 38},
+        "grid": {"left": 52, "right": margin, "top": 28, "bottom": 38},
         "tooltip": {"trigger": "axis", "renderMode": "richText", "confine": True},  # drawn, so names are never HTML
         "xAxis": _time_axis(span),
         "yAxis": [_value_axis(label, ticks[label], place) for place, label in enumerate(labels)],

@@ -11,7 +11,7 @@ from tank_control.results.sample import Columns, Sample
 from tank_control.signals import DisturbanceKind, Measurement, Signal
 
 ROWS = 400
-_RECENT_ROWS = 100  # every step is kept for this long; older samples are thinned out
+_RECENT_ROWS = 100  # every step is kept for at least this long; older samples are thinned out to make room
 _TIME_CONSTANTS = 12  # that the older samples cover at least
 
 
@@ -70,7 +70,7 @@ class History:
             previous.acted = measurement.applied
             self._rows.pop(measurement.step - 1, None)
         self._recent[measurement.step] = Sample(measurement)
-        if len(self._recent) > _RECENT_ROWS:
+        while len(self._older) + len(self._recent) > ROWS:
             step, sample = self._recent.popitem(last=False)
             if not self._older or step >= self._older[-1].measurement.step + self._stride:
                 self._older.append(sample)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from nicegui import ui
 
+from tank_control.arrays import Array
 from tank_control.dashboard.fields import read_number
 from tank_control.dashboard.visitor import Visitor
 from tank_control.dashboard.widgets import StatusLine, card, field_row
@@ -40,10 +41,25 @@ def open_leak(disturbances: list[Disturbance], state: str, flow: float, time: fl
     return [*others, {"at": time, "until": _UNTIL_CLOSED, "into": state, "flow": flow}]
 
 
+def _reach(rig: Rig) -> Array:
+    """The flow that the inputs can give each state directly."""
+    reach: Array = np.abs(rig.jacobians(rig.nearest_point.state)[1]) @ rig.input_range * rig.capacity
+    return reach
+
+
+def suggested_place(rig: Rig) -> str:
+    """The first state that an input acts on, and a controlled one if it can be."""
+    reached = [name for name, flow in zip(_places(rig), _reach(rig).tolist(), strict=False) if flow]
+    return next((name for name in (*rig.outputs, *reached) if name in reached), rig.outputs[0])
+
+
 def suggested_flow(rig: Rig, state: int) -> float:
     """A leak that is easy to see, and that the inputs can make up for."""
-    reach = np.abs(rig.jacobians(rig.nearest_point.state)[1]) @ rig.input_range * rig.capacity
-    return _SUGGESTED_SHARE * (float(reach[state]) or usual_flow(rig, state))
+    return _SUGGESTED_SHARE * (float(_reach(rig)[state]) or usual_flow(rig, state))
+
+
+def _places(rig: Rig) -> list[str]:
+    return list(rig.states[: len(rig.diagram.vessels)])
 
 
 class LeakCard:
@@ -53,12 +69,12 @@ class LeakCard:
         self._visitor = visitor
         self._namespace = namespace
         self._rig = rig
+        self._suggestion = ""
         with card(rig.diagram.leak.title) as self._card:
             row = field_row()
             self._outcome = StatusLine("outcome", "leak")
         with row:
-            places = list(rig.states[: len(rig.diagram.vessels)])
-            self._where = ui.select(places, label="Where", value=rig.outputs[0], on_change=self._fit_flow)
+            self._where = ui.select(_places(rig), label="Where", value=suggested_place(rig), on_change=self._fit_flow)
             self._where.props("dense outlined")
             self._flow = ui.input("Flow").props("dense outlined autocomplete=off")
             visitor.button("Open", self._open, self._outcome, [self._flow])
@@ -70,11 +86,12 @@ class LeakCard:
         return self._rig.states.index(self._where.value)
 
     def _fit_flow(self) -> None:
-        """Give the field the unit of the chosen state and, if that is a new unit, a flow that suits it."""
+        """Give the field the unit of the chosen state and a flow that suits it, unless one was typed in that unit."""
         factor, unit = flow_scale(self._rig, self._state)
-        if unit != self._flow.props.get("suffix"):
+        if unit != self._flow.props.get("suffix") or self._flow.value == self._suggestion:
+            self._suggestion = f"{float(f'{factor * suggested_flow(self._rig, self._state):.1g}'):g}"
             self._flow.props["suffix"] = unit
-            self._flow.value = f"{float(f'{factor * suggested_flow(self._rig, self._state):.1g}'):g}"
+            self._flow.value = self._suggestion
 
     def refresh(self) -> None:
         """Show the card while the plant is a simulator."""

@@ -69,6 +69,7 @@ class RigPage:
                 self._build(feed.rig)
             self._rig = feed.rig
             self._drawing = Drawing(feed.rig)
+            self._body.style(f"--picture-width: {self._drawing.least_width:.0f}px")
             self._captions.set_text("\n".join(feed.rig.diagram.captions))
         self._picture.set_content(self._drawing.svg(feed.now(), feed.leaks(), status.failed_sensors))
         self._set_points.refresh()

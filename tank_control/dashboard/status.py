@@ -1,5 +1,6 @@
 """A rig's present state in a student's words. Its tile, its page and its buttons all go by this one account."""
 
+import re
 import time
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -19,7 +20,7 @@ _STATES = {  # the badge's text, its tone, and what the state means
         "bad",
         "{cause}, so the inputs are at their safe values. The rig starts again when commands return.",
     ),
-    "guarded": ("Guarded", "warn", "The guard has stepped in: a value is near its limit, or its sensor has failed."),
+    "guarded": ("Guarded", "warn", "The guard has cut an input: a value is near its limit, or a sensor is in doubt."),
     "offline": ("Hardware offline", "bad", "The hardware does not answer. Check its cable and its power."),
     "finished": ("Finished", "over", "The experiment has run to its end. These are its last values."),
     "ended": ("Ended", "over", "The rig's program was closed. These are its last values."),
@@ -29,7 +30,9 @@ _STATES = {  # the badge's text, its tone, and what the state means
 }
 _STAGES = {"estimator": Estimate, "reference": Reference, "controller": Command}
 _SAMPLING = ("running", "stopped", "timed_out", "guarded")
-_RESTATED = ("running", "stopped", "no good command")  # parts of the plant's message that `meaning` has said
+# Parts of the plant's message that `meaning` has said.
+_RESTATED = ("running", "stopped", "no good command", "the guard has cut")
+_BY_TERMINAL = re.compile(r'it is resumed, as by "tankctl resume [^"]*"')
 _OPEN_LOOP = "Open loop: the inputs ignore the measurements, and nothing follows the set points."
 
 
@@ -113,7 +116,7 @@ def status_of(report: RigReport, feed: Feed | None) -> Status:
         lacking=lacking,
         failed_sensors=_names(values.get("failed_sensors", "")),
         controller=controller,
-        error=_error(live) if live and state in _SAMPLING and not lacking else "",
+        error=_error(report.error, controller) if state in _SAMPLING and not lacking else "",
     )
 
 
@@ -164,17 +167,16 @@ def _complaints(report: RigReport, explained: bool) -> list[str]:
             continue
         if node is report.plant:
             parts = [part for part in node.message.split("; ") if part and not part.startswith(_RESTATED)]
-            complaints += [sentence(part) for part in parts]
+            complaints += [sentence(_BY_TERMINAL.sub("someone presses Resume", part)) for part in parts]
         elif not (explained and node.message.startswith("waiting for")):
             complaints.append(sentence(f"{node.kind}: {node.message}"))
     return complaints
 
 
-def _error(controller: Report) -> str:
-    error = controller.number("error")
+def _error(error: float | None, controller: dict[str, str]) -> str:
     if error is None:
         return ""
-    return error_text(error, controller.values.get("unit", "")).replace(" ", "\xa0")  # the unit stays on its line
+    return error_text(error, controller.get("unit", "")).replace(" ", "\xa0")  # the unit stays on its line
 
 
 def sentence(text: str) -> str:

@@ -264,7 +264,11 @@ class PlantNode(LoopNode, ABC):
         return self._respond("resume", response)
 
     def _respond(self, service: str, response: Trigger.Response) -> Trigger.Response:
-        self.get_logger().info(f"Asked to {service}: {response.message}.")
+        line = f"Asked to {service}: {response.message}."
+        if response.success:
+            self.get_logger().info(line)
+        else:
+            self.get_logger().error(line)
         self.reporter.send()
         return response
 

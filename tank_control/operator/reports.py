@@ -86,6 +86,16 @@ class RigReport:
         return self.plant is not None and self.plant.last
 
     @property
+    def error(self) -> float | None:
+        """The largest control error, unless it would rest on readings that are missing or false."""
+        controller = self.nodes.get("controller")
+        if controller is None or controller.silent or self.state == "offline":
+            return None
+        if self.plant is not None and "failed_sensors" in self.plant.values:
+            return None
+        return controller.number("error")
+
+    @property
     def problems(self) -> list[str]:
         """Everything that is not as it should be, in words, the worst first."""
         if self.plant is not None and self.over:

@@ -29,7 +29,7 @@ class Health:
     def add(self, level: int, problem: str) -> None:
         """Append a problem to the message, and raise the level to at least `level`."""
         self.level = max(self.level, level)
-        self.message = f"{self.message}; {problem}"
+        self.message = f"{self.message.removesuffix('.')}; {problem}"
 
 
 class Reporter:

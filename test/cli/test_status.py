@@ -1,3 +1,5 @@
+import pytest
+
 from tank_control.cli.status import table
 from tank_control.operator.reports import Report, RigReport
 
@@ -22,3 +24,13 @@ def test_what_is_silent_missing_or_wrong_does_not_look_well():
         "/a: simulator: silent for 9 s",
         "/a: controller: infeasible [2J forged",
     ]
+
+
+@pytest.mark.parametrize(
+    ("plant", "shown"),
+    [({"state": "running"}, True), ({"state": "offline"}, False), ({"state": "guarded", "failed_sensors": "a"}, False)],
+)
+def test_an_error_is_shown_only_while_it_rests_on_good_readings(plant, shown):
+    controller = Report("controller", 0, "running", {"error": "0.18", "unit": "m"}, age=0.1)
+    rig = RigReport("/a", [Report("hardware", 0, "", plant, age=0.1), controller])
+    assert ("180.00 mm" in table({"/a": rig})) == shown

@@ -24,6 +24,22 @@ def test_the_history_is_bounded_and_a_new_run_clears_it():
     assert len(feed.table()[1]) == 1
 
 
+def test_the_history_of_a_slow_rig_is_thinned_only_once_it_is_full():
+    feed, sample = fed("dts200_lqi", 1)
+    for step in range(1, 3 * ROWS):
+        feed.take_signal(replace(sample.measurement, step=step, time=2.0 * step))
+        if step == ROWS - 1:
+            assert len(feed.table()[1]) == ROWS
+    times = feed.table()[1][:, 0]
+    assert len(times) == ROWS and times[0] == 0 and set(np.diff(times[-100:])) == {2}
+
+
+def test_plots_with_more_axes_and_with_fewer_line_up():
+    plots = charts(fed("stirred_reactor_nonlinear_mpc", 1)[0])
+    assert len(plots["levels"]["yAxis"]) > len(plots["inputs"]["yAxis"])
+    assert plots["levels"]["grid"] == plots["inputs"]["grid"]
+
+
 def test_a_row_that_has_been_shown_still_takes_what_arrives_late_and_a_new_run_replaces_it():
     feed, sample = fed({"rig": "quanser_single"}, 1)
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tank_control import InputError, load_experiment
+from tank_control import InputError, load_experiment, load_rig
 from tank_control.dashboard.fields import read_number
-from tank_control.dashboard.leaks import close_leaks, open_leak
+from tank_control.dashboard.leaks import close_leaks, open_leak, suggested_place
 from tank_control.simulation.schedule import Schedule
 
 CENTIMETRES = (100.0, "cm")
@@ -31,3 +31,8 @@ def test_a_leak_is_not_doubled_and_closing_it_leaves_the_experiments_own_loads()
     assert heat_into_frozen(twice, 5) == pytest.approx(156.44)
     assert [heat_into_frozen(closed, step) for step in range(4)] == pytest.approx([106.44, 156.44, 156.44, 106.44])
     assert heat_into_frozen(open_leak(twice, "frozen", 0, time=180), 3) == pytest.approx(106.44)
+
+
+@pytest.mark.parametrize(("rig", "place"), [("tclab", "heater1"), ("quanser_quadruple", "tank1")])
+def test_a_leak_is_suggested_where_an_input_acts(rig, place):
+    assert suggested_place(load_rig(rig)) == place

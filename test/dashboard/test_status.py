@@ -34,3 +34,10 @@ def test_a_stop_that_the_plant_doubts_is_not_confirmed():
     status = status_of(rig("stopped", 2, "two plants publish in this namespace"), None)
     assert status.stopped and not status.stop_confirmed
     assert status.problems == ["Two plants publish in this namespace."]
+
+
+def test_a_failed_sensor_is_named_with_the_pages_own_way_to_resume():
+    until = 'it is resumed, as by "tankctl resume /bench"'
+    message = f"the guard has cut a pump; the sensor of a has failed. Its pumps stay off until {until}"
+    status = status_of(rig("guarded", 2, message), None)
+    assert status.problems == ["The sensor of a has failed. Its pumps stay off until someone presses Resume."]

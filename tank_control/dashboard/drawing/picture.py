@@ -34,6 +34,7 @@ class Drawing:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._layout = Layout(rig.diagram)
+        self.least_width = _SMALLEST_SCALE * self._layout.width  # px
 
     def svg(self, now: dict[str, Array], leaks: Array | None, failed_sensors: Collection[str] = ()) -> str:
         """The rig with the values of `Feed.now`, and the inflows of `Feed.leaks`."""
@@ -41,7 +42,7 @@ class Drawing:
         width = self._layout.width
         return (
             f'<svg viewBox="0 0 {width:g} {self._layout.height:g}" class="rig" role="img" '
-            f'style="min-width:{_SMALLEST_SCALE * width:g}px;max-width:{_LARGEST_SCALE * width:g}px" '
+            f'style="min-width:{self.least_width:g}px;max-width:{_LARGEST_SCALE * width:g}px" '
             f'aria-label="The rig and its present values">{_HATCH}{picture.draw(leaks)}</svg>'
         )
 

@@ -97,4 +97,5 @@ def _label(top_middle: svg.Point, reading: Reading, width: int) -> str:
         return name + svg.text((x, y + 31), "sensor failed", "reading failed")
     if not math.isfinite(reading.value):
         return name + svg.text((x, y + 31), "no reading", "reading")
-    return name + svg.text((x, y + 31), reading.text if reading.measured else f"≈ {reading.text}", "reading")
+    text = reading.text if reading.measured else f"≈ {reading.text}"
+    return name + svg.text((x, y + 31), text, "reading long" if len(text) * _CHARACTER > width else "reading")
