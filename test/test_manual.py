@@ -15,6 +15,7 @@ import pytest
 
 from support.manual import BLOCK, PAGES, ROOT, blocks, name_of
 from tank_control.cli.main import main, parser_of
+from tank_control.files.locations import shipped
 
 NEEDS_A_PROCESS = ("up", "status", "set", "stop", "resume")  # these start ROS, which a test process does only once
 
@@ -52,7 +53,9 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
                 assert run(words) == 0, shlex.join(words)
         elif language == "sh":
             for words in commands(text):
-                parser_of(words[0]).parse_args(words[1:])
+                arguments = parser_of(words[0]).parse_args(words[1:])
+                if re.fullmatch(r"[a-z]\w+", name := str(vars(arguments).get("experiment") or "")):
+                    assert any(name in shipped(kind) for kind in ("experiments", "rigs", "labs")), name
         else:
             assert " " not in language or language in ("sh background", "sh foreground")
 

@@ -171,7 +171,7 @@ def _value_axis(label: str, finest_tick: float, place: int) -> Options:
         "splitLine": {"show": place == 0},
         "minInterval": finest_tick,
         "nameGap": 10,
-        "nameTextStyle": {"align": "center" if place else "left"},
+        "nameTextStyle": {"align": "right" if place == 1 else "left"},
     }
 
 

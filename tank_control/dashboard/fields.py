@@ -54,10 +54,11 @@ class Field:
         hint = f"In use: {in_use}" if self.edited else None
         if hint == self.element.props.get("hint"):
             return
-        self.element.props["hint"] = hint
         if hint:
+            self.element.props["hint"] = hint
             self.element.classes(add="edited")
         else:
+            del self.element.props["hint"]  # an empty one would keep its room
             self.element.classes(remove="edited")
 
 

@@ -182,7 +182,10 @@ class LoopNode(BaseNode):
             return False
         present = self.get_parameter(parameter.name)
         with contextlib.suppress(InputError):
-            return bool(parameters.read_setting(present) == parameters.read_setting(parameter))
+            in_use = parameters.read_setting(present)
+            if isinstance(in_use, str) and in_use == parameter.value:  # `ros2 param load` takes the quotes off "%"
+                return True
+            return bool(in_use == parameters.read_setting(parameter))
         return bool(present.value == parameter.value)
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from tank_control.ros import rclpy_internals
 from tank_control.ros.qos import QosKeeper
 
 _TIMERS_A_CLOCK = 7  # the executor spends a thread on each clock, and rclpy warns of eight timers on one
@@ -34,6 +35,7 @@ class BaseNode(Node):
         self.failed = False
         self.qos = QosKeeper(self)
         Node.__init__(self, kind, automatically_declare_parameters_from_overrides=True, **options)
+        rclpy_internals.keep_from_context(self)
         self.qos.check_overrides()
 
     @property

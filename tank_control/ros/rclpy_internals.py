@@ -29,6 +29,12 @@ def disarm_callbacks(node: Node) -> None:
         service.callback = lambda request, response: response
 
 
+def keep_from_context(node: Node) -> None:
+    """From Kilted on, a context that ends destroys its nodes, also a half-built one whose constructor has raised."""
+    if untrack := getattr(node.context, "untrack_node", None):
+        untrack(node)
+
+
 def answer_later(service: Any, on_request: Callable[[Any, Callable[[Any], None]], None]) -> None:
     """Hand each request of a service to `on_request`, with a function that sends the response whenever it is called.
 

@@ -120,6 +120,7 @@ def test_a_field_with_the_focus_follows_another_viewer_and_takes_a_decimal_comma
     browser.says("setpoint", "Done")
     assert bench.set("reference", {"reference.value": [0.09]}).successful
     browser.has("tank1", "9")
+    browser.until(lambda: not browser.count(".fields .q-field--with-bottom"), "the field to be in line again")
     assert browser.switch_to.active_element == browser.field("tank1")
 
 

@@ -1,9 +1,11 @@
 import itertools
 import json
+import sys
 
 import numpy as np
 import pytest
 
+from support.manual import ROOT, write_files
 from tank_control import load_rig
 from tank_control.msg import Command, Estimate, Measurement, Reference
 
@@ -119,3 +121,10 @@ def test_a_solver_slower_than_the_plant_skips_to_the_newest_step(probe, tmp_path
     probe.next("command", lambda command: command.step == 29)
     steps = [command.step for command in probe.seen["command"]]
     assert len(steps) < 15 and all(a < b for a, b in itertools.pairwise(steps))
+
+
+def test_the_manuals_own_node_holds_the_levels(processes, probe, tmp_path):
+    write_files(ROOT / "docs/ros.md", tmp_path)
+    processes.start(sys.executable, tmp_path / "my_controller_node.py", "--ros-args", "-r", f"__ns:={probe.namespace}")
+    probe.host("simulator", experiment="quanser_pi", speed="max", duration=1e6, wait_for="controller")
+    assert probe.next("measurement", lambda sample: sample.time >= 120).values == pytest.approx([0.12, 0.14], abs=2e-3)

@@ -1,5 +1,6 @@
 """The launch files, and the `ros2` commands that the manual shows, with the real tools."""
 
+import json
 import os
 import re
 import shlex
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.manual import write_files
 from support.probe import Probe
 from support.processes import fresh_namespace, wait_until
 from tank_control import simulate
@@ -78,7 +80,8 @@ def test_the_commands_of_the_manual_do_what_it_says(processes):
     for text in (
         "applied:",
         "Description: Time constant that each loop",
-        "Double values are: array('d', [20.0, 20.0])",
+        "Double values are: ",
+        "[20.0, 20.0]",
         "Setting parameter failed: controller.horizon: is 0",
         "success=True, message='stopped'",
         "success=True, message='resumed'",
@@ -140,6 +143,18 @@ def test_two_included_rigs_nest_under_sim_time_and_one_outlives_the_other(proces
 
 
 SIGNAL = "{}/long/signals/measured/tank1 std_msgs/msg/Float64"
+
+
+def test_the_manuals_include_starts_two_rigs_and_one_takes_its_parameter_file(processes, tmp_path):
+    write_files(MANUAL, tmp_path)
+    launch = processes.start("ros2", "launch", tmp_path / "room.launch.xml")
+    with Probe("/room/bench1") as first, Probe("/room/bench2") as second:
+        settings = first.next("settings", lambda message: message.node == "controller")
+        assert json.loads(settings.resolved)["controller.horizon"] == 20
+        assert list(first.next("reference").value) == [0.12, 0.14]
+        assert second.until(lambda: second.figures["controller"].get("type")) == "pi"
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0 and "Traceback" not in launch.output()
 
 
 def test_show_args_names_the_settings_and_the_usual_arguments():

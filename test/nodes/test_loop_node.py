@@ -54,13 +54,13 @@ def dump(probe, node, path):
 
 def load(probe, node, path):
     """With the reader of `ros2 param load`. Returns the keys that were refused."""
-    given = parameter_dict_from_yaml_file(str(path))
+    given = parameter_dict_from_yaml_file(str(path), target_nodes=[f"{probe.namespace}/{node}"])
     request = SetParameters.Request(parameters=list(given.values()))
     results = probe.call(f"{node}/set_parameters", SetParameters, request).results
     return {key for key, result in zip(given, results, strict=True) if not result.successful}
 
 
-@pytest.mark.parametrize("experiment", ["quanser_mpc", "truck_mpc"])
+@pytest.mark.parametrize("experiment", ["quanser_mpc", "truck_mpc", "multitank_mpc"])
 @pytest.mark.parametrize("node", ["simulator", "estimator", "controller", "reference"])
 def test_a_node_takes_back_its_own_dump_and_nothing_changes(probe, tmp_path, node, experiment):
     hosted = probe.host(node, experiment=experiment, speed="max")

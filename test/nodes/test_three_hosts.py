@@ -1,6 +1,7 @@
 """One rig on three hosts, over real DDS on a network that fails."""
 
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -65,10 +66,8 @@ def test_the_loop_holds_under_loss_stops_in_a_partition_resumes_and_replays(tmp_
             return np.abs(np.array(sample["values"]) - [0.12, 0.14]).max()
 
         labs = [tankctl(host, "up", tmp_path / "lab.yaml", "--host", host, "--record", tmp_path) for host in HOSTS]
-        tests = Path(__file__).parents[1]
-        watch = processes.start(
-            *network.on("bench"), f"PYTHONPATH={tests}", sys.executable, "-m", "support.watch", "/rig"
-        )
+        search_path = f"PYTHONPATH={Path(__file__).parents[1]}:{os.environ.get('PYTHONPATH', '')}".rstrip(":")
+        watch = processes.start(*network.on("bench"), search_path, sys.executable, "-m", "support.watch", "/rig")
         wait_until(settled, "the levels to settle")
 
         for host in HOSTS:

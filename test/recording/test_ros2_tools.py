@@ -27,6 +27,13 @@ def ros2(*words):
     return subprocess.run(["ros2", *map(str, words)], capture_output=True, text=True, check=True, timeout=120).stdout
 
 
+@pytest.fixture
+def rosbag2():
+    if subprocess.run(["ros2", "bag", "--help"], capture_output=True, check=False).returncode:
+        pytest.skip("this `ros2` has no `bag` command")
+
+
+@pytest.mark.usefixtures("rosbag2")
 @pytest.mark.parametrize("recovered", [False, True], ids=["whole", "recovered"])
 def test_ros2_bag_info_and_play_take_our_bags(tankctl, tmp_path, messages, recovered):
     with Probe(fresh_namespace()) as probe, Processes(tmp_path) as processes:
@@ -45,6 +52,7 @@ def test_ros2_bag_info_and_play_take_our_bags(tankctl, tmp_path, messages, recov
     assert played == {each.step: each.input.tolist() for each in messages if type(each) is Command}
 
 
+@pytest.mark.usefixtures("rosbag2")
 @pytest.mark.parametrize(
     "flags",
     [

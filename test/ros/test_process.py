@@ -71,7 +71,7 @@ def test_a_signal_during_the_imports_ends_a_node_quietly(processes, tmp_path, as
     program = ["-m", "tank_control.nodes.controller"] if as_module else [executable]
     slow = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     node = processes.start(sys.executable, *program, "--ros-args", env=slow)
-    node.says("importing")
+    node.says("importing\n")
     assert (node.end(number), node.output()) == (0, "importing\n")
 
 

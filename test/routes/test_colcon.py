@@ -84,7 +84,7 @@ def test_kilted_builds_a_package_that_runs_and_passes_the_tests_of_the_nodes(tmp
     shell.source(install_vendor(tmp_path / "vendor", "kilted", KILTED))
     shell.run(f"git clone {ROOT.as_uri()} src/tank_control")
     shell.enter_venv("python3.12", "--system-site-packages")
-    shell.run("pip install -r src/tank_control/requirements.txt 'numpy<2' pytest pytest-timeout hypothesis")
+    shell.run("pip install -r src/tank_control/requirements.txt 'numpy<2' hypothesis pytest pytest-timeout rosbags")
     shell.run("colcon build")
     shell.source("install/setup.bash")
     check_ros(shell, shell.folder / "install/tank_control")

@@ -7,7 +7,7 @@
 | `bash` | Its `tankctl` lines are run |
 | `sh background` | Each line is started, and ended by Ctrl-C |
 | `sh foreground` | Run by bash, while the last background line before it on the page runs |
-| `sh` | It needs a device, other PCs, an install or a long time, so only the flags of its `tankctl` lines are checked |
+| `sh` | It needs a device, other PCs, an install or a long time, so only its `tankctl` flags and names are checked |
 """
 
 import re
@@ -25,3 +25,10 @@ def name_of(page):
 def blocks(page):
     """Each block's kind, title and text."""
     return BLOCK.findall(page.read_text("utf-8"))
+
+
+def write_files(page, folder):
+    """Write the page's blocks that have a title."""
+    for _, title, text in blocks(page):
+        if title:
+            (folder / title).write_text(text, "utf-8")
