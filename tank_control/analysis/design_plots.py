@@ -92,7 +92,9 @@ def bode_plot(design: Design) -> Figure:
     if loop:
         _title(axes[0, 1], "Loop gain at each input, the others closed")
         for name, gain in loop["loop_gain"].items():
-            _bode(axes[:, 1], loop["frequencies"], gain, label=literal(name), color=colour(rig.inputs.index(name)))
+            shade = colour(rig.inputs.index(name))
+            width = _width(design, name)
+            _bode(axes[:, 1], loop["frequencies"], gain, label=literal(name), color=shade, linewidth=width)
         axes[0, 1].axhline(0, **_GUIDE)
         axes[1, 1].axhline(-180, **_GUIDE)
     for magnitude, phase in axes.T:
@@ -101,6 +103,12 @@ def bode_plot(design: Design) -> Figure:
         phase.set_ylim(bottom=max(phase.get_ylim()[0], -720))  # a delay's phase has no end
         legend(magnitude)
     return figure
+
+
+def _width(design: Design, name: str) -> float:
+    """Earlier inputs get wider lines, since on a symmetric rig the later ones lie on top of them."""
+    inputs = design.rig.inputs
+    return 1.4 + 2.0 * (len(inputs) - 1 - inputs.index(name)) / max(len(inputs) - 1, 1)
 
 
 def _bode(panels: Any, frequencies: Array, gain: Complex, **style: Any) -> None:
@@ -125,7 +133,7 @@ def nyquist_plot(design: Design) -> Figure | None:
     reach = 3.0
     for name, gain in loop["loop_gain"].items():
         shade = colour(design.rig.inputs.index(name))
-        panel.plot(gain.real, gain.imag, color=shade, label=literal(name))
+        panel.plot(gain.real, gain.imag, color=shade, label=literal(name), linewidth=_width(design, name))
         panel.plot(gain.real, -gain.imag, "--", color=shade, linewidth=0.9)
         at = int(np.abs(np.abs(gain[:-1]) - min(1.5, np.abs(gain).max() / 2)).argmin())
         tail, head = ((point.real, point.imag) for point in gain[at : at + 2])
