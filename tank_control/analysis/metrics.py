@@ -8,6 +8,7 @@ from tank_control.analysis.run_events import loads_of, steps_of
 from tank_control.analysis.run_levels import levels_of, noise_of, without_gaps
 from tank_control.analysis.runs import Source, gather
 from tank_control.arrays import Array
+from tank_control.errors import InputError
 from tank_control.results.limits import SLACK
 from tank_control.results.result import Result
 from tank_control.results.shown_units import to_common_unit
@@ -16,12 +17,13 @@ from tank_control.simulation.settling import Settling
 from tank_control.simulation.steps import Step
 
 
-def metrics(result: Source) -> dict[str, Any]:
+def metrics(result: Source, *, since: float = 0.0) -> dict[str, Any]:
     """Settling, overshoot, coupling, load error, effort and broken limits, in SI units; None where there is none.
 
     `result` is a `Result`, a run folder, a bag, or an experiment to simulate.
     The figures are taken on the true levels or, from a real rig, on the smoothed readings. A step lasts until the
     next step or load, and a load until the next step. Each figure is the worst of all steps, loads and levels.
+    What begins before the time `since`, such as the filling of a real rig, is left out, but for broken limits.
 
     Example:
         >>> metrics("chalmers_pi")["settling_time"]
@@ -34,14 +36,18 @@ def metrics(result: Source) -> dict[str, Any]:
     errors = np.abs(outputs - without_gaps(result.time, result.reference)) * to_common_unit(rig)
     has_errors = result.summary["has_set_point"] and np.isfinite(errors).all()
     steps = steps_of(result, outputs[0]) if has_errors else []
-    loads = loads_of(result, steps)
-    first_event = min([*(step.start for step in steps), *(load.start for load in loads)], default=0)
+    first = int(np.searchsorted(result.time, since - result.experiment.period / 2))
+    if not (since >= 0 and first < len(result.time)):
+        raise InputError(f"The time to judge from is {since:g} s, but the run lasts from 0 to {result.time[-1]:g} s.")
+    loads = [load for load in loads_of(result, steps) if load.start >= first]
+    steps = [step for step in steps if step.start >= first]
+    first_event = min([*(step.start for step in steps), *(load.start for load in loads)], default=first)
     return {
         **_step_figures(result, outputs, steps),
         "load_error": max((float(errors[load].max()) for load in loads if has_errors), default=None),
         "final_error": float(errors[-1].max()) if has_errors else None,
-        "rms_error": float(np.sqrt(np.mean(errors**2))) if has_errors else None,
-        **_input_figures(result, first_event),
+        "rms_error": float(np.sqrt(np.mean(errors[first:] ** 2))) if has_errors else None,
+        **_input_figures(result, first, first_event),
         "broken_limits": result.summary["broken_limits"],
     }
 
@@ -83,7 +89,7 @@ def settling_times(result: Result, outputs: Array, steps: list[Step]) -> list[fl
     return times
 
 
-def _input_figures(result: Result, first_event: int) -> dict[str, Any]:
+def _input_figures(result: Result, first: int, first_event: int) -> dict[str, Any]:
     rig = result.experiment.rig
     inputs = without_gaps(result.time, result.input)
     if not np.isfinite(inputs).all():
@@ -93,6 +99,6 @@ def _input_figures(result: Result, first_event: int) -> dict[str, Any]:
     moves = np.diff(inputs, axis=0, prepend=rig.nearest_point.input[None])
     return {
         "peak_input": dict(zip(rig.inputs, np.abs(inputs[first_event:]).max(axis=0).tolist(), strict=True)),
-        "effort": float((np.abs(moves) / ranges).sum()),
-        "saturated_time": float(at_limit[:-1].any(axis=1).sum() * result.experiment.period),
+        "effort": float((np.abs(moves[first:]) / ranges).sum()),
+        "saturated_time": float(at_limit[first:-1].any(axis=1).sum() * result.experiment.period),
     }

@@ -11,6 +11,14 @@ from tank_control.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_experiment(parser)
     parser.add_argument("--run", dest="recording", type=Path, metavar="RUN", help="judge this run folder or bag")
+    parser.add_argument(
+        "--from",
+        dest="since",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="leave out what that run does before S seconds",
+    )
     parser.add_argument("--namespace", metavar="NS", help="the rig, of a bag with several")
     parser.add_argument("--draws", type=int, metavar="N", help="take each spec's worst value over N random plants")
     parser.add_argument("--workers", type=int, metavar="N", help="processes for the draws (default: one a core)")
@@ -29,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.namespace is not None:
         raise InputError("chooses a rig in a bag, so it needs --run too.", key="--namespace")
     changes = {} if arguments.group is None else {"simulation.uncertainty.group": arguments.group}
-    verdict = check(experiment, changes, run=recording, draws=arguments.draws, workers=arguments.workers)
+    verdict = check(
+        experiment, changes, run=recording, since=arguments.since, draws=arguments.draws, workers=arguments.workers
+    )
     print(json.dumps(verdict.as_dict()) if arguments.json else verdict)
     return 0 if verdict.passed else 1

@@ -34,6 +34,7 @@ def check(
     changes: Mapping[str, Any] | None = None,
     *,
     run: str | Path | Result | None = None,
+    since: float = 0.0,
     draws: int | None = None,
     workers: int | None = 1,
 ) -> Verdict:
@@ -43,6 +44,7 @@ def check(
         experiment: As for `simulate`.
         changes: Settings by dotted key.
         run: A run folder, a bag or a `Result`, to judge in place of a simulation.
+        since: Judge that run from this time on, in s, to leave out the filling of the tanks.
         draws: Take each spec's worst value over so many random plants, numbered from `simulation.seed` on.
         workers: Processes for the draws, as for `simulate_draws`.
 
@@ -56,18 +58,20 @@ def check(
     if run is not None and draws is not None:
         raise InputError("are simulated, so they cannot be combined with a recorded run.", key="draws")
     if run is not None:
-        return _check_recording(assignment, run if isinstance(run, Result) else load_run(run, assignment))
+        return _check_recording(assignment, run if isinstance(run, Result) else load_run(run, assignment), since)
+    if since:
+        raise InputError("Only a recorded run can be judged from a later time. A simulation is judged whole.")
     loop = OfflineLoop(assignment)
     return judge_simulation(loop, specs)[0] if draws is None else _check_draws(assignment, draws, workers)
 
 
-def _check_recording(assignment: Experiment, run: Result) -> Verdict:
+def _check_recording(assignment: Experiment, run: Result, since: float) -> Verdict:
     if not run.experiment.rig.has_parts_of(assignment.rig):
         raise InputError(f"is of another rig than {assignment.name}: their tanks, pumps or sensors differ.", key="run")
     if any(spec.figure in MARGINS for spec in assignment.specs) and run.summary["revisions"]:
         _log.warning("The run was retuned on its way. The margins are those of the settings that it began with.")
     judged = change(run.experiment, {"simulation.metrics": assignment.simulation.metrics.as_dict()})
-    verdict = judge_recording(replace(run, experiment=judged), assignment.specs)
+    verdict = judge_recording(replace(run, experiment=judged), assignment.specs, since)
     for difference in _departures(assignment, run):
         _log.warning("The run is not the one that %s sets: %s.", assignment.name, difference)
     return verdict

@@ -57,13 +57,13 @@ def judge_simulation(loop: OfflineLoop, specs: Sequence[Spec]) -> tuple[Verdict,
     return _judge(result, closed, specs), result
 
 
-def judge_recording(result: Result, specs: Sequence[Spec]) -> Verdict:
+def judge_recording(result: Result, specs: Sequence[Spec], since: float) -> Verdict:
     """The margins are those of the controller that the run began with, on the model."""
     experiment = result.experiment
     closed = None
     if _has_margins(specs):
         closed = close_loop(experiment.build("estimator"), experiment.build("controller"), loop_delay(experiment))
-    return _judge(result, closed, specs)
+    return _judge(result, closed, specs, since)
 
 
 def _has_margins(specs: Sequence[Spec]) -> bool:
@@ -79,8 +79,8 @@ def _true_model(loop: OfflineLoop) -> LinearModel:
     return replace(plant.rig.linearise(plant.rig.nearest_point), C=states[rig.output_index], Cs=readings)
 
 
-def _judge(result: Result, closed: ClosedLoop | None, specs: Sequence[Spec]) -> Verdict:
-    figures = metrics(result)
+def _judge(result: Result, closed: ClosedLoop | None, specs: Sequence[Spec], since: float = 0.0) -> Verdict:
+    figures = metrics(result, since=since)
     by_input = []
     if closed is not None and closed.stable:
         by_input = [margins(closed, index) for index in range(len(closed.Cu)) if closed.Cu[index].any()]

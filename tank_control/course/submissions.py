@@ -60,7 +60,8 @@ def read_submissions(paths: Sequence[Path], assignment: Experiment, run_code: bo
         try:
             submission = _read(submission, assignment)
         except InputError as error:
-            submission = replace(submission, problem=str(InputError(error.cause, key=error.key)))
+            problem = f"{error.key}: {error.cause}" if error.key else f"The submission {error.cause}"
+            submission = replace(submission, problem=problem)
         if submission.own_code and not run_code:
             problem = f"It names its own code, {submission.own_code[0]}, which runs only with --run-code."
             submission = replace(submission, problem=problem)
@@ -75,12 +76,20 @@ def _read(submission: Submission, assignment: Experiment) -> Submission:
         if meant := get_close_matches(str(key)[:50].lower(), _DESIGN, n=1, cutoff=0.8):
             raise InputError(f'is not a known key. Did you mean "{meant[0]}"?', key=str(key))
     if not any(document.get(section) for section in _DESIGN):
-        raise InputError("The file has neither a controller nor an estimator.")
+        raise InputError("has neither a controller nor an estimator.")
     # A whole experiment ran at home with the default for a section that it lacks. A part of one is laid over the task.
     absent = {} if "rig" in document else assignment.document
-    sections = {section: document.get(section) or absent.get(section) or {} for section in _DESIGN}
+    sections = {section: _laid_over(document.get(section), absent.get(section)) for section in _DESIGN}
     ignored = [str(key) for key in document if key not in (*_DESIGN, *_HARMLESS)]
     return replace(submission, path=path, sections=sections, ignored=ignored)
+
+
+def _laid_over(own: Any, given: Any) -> Any:
+    """A section that names a type stands alone. One that names none tunes the assignment's."""
+    given = {"type": given} if isinstance(given, str) else given or {}
+    if isinstance(own, dict) and "type" not in own:
+        return given | own
+    return own or given
 
 
 def _file_in(folder: Path, assignment: Experiment) -> Path:
@@ -88,5 +97,5 @@ def _file_in(folder: Path, assignment: Experiment) -> Path:
     files = sorted(file for file in folder.glob("*.y*ml") if not file.name.startswith("."))
     named = [file for file in files if file.stem == assignment.name]
     if len(files) != 1 and not named:
-        raise InputError(f"The folder has {len(files)} YAML files, and none is called {assignment.name}.yaml.")
+        raise InputError(f"has {len(files)} YAML files, and none is called {assignment.name}.yaml.")
     return (named or files)[0]

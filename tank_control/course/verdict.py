@@ -37,7 +37,7 @@ class Finding:
         """The name, the value, the limits, the result and any note, as people read them."""
         spec = self.spec
         limits = [("at least", spec.lowest), ("at most", spec.highest)]
-        wanted = " and ".join(f"{words} {_shown(limit, spec)}" for words, limit in limits if math.isfinite(limit))
+        wanted = " and ".join(f"{words} {_shown(limit, spec, 6)}" for words, limit in limits if math.isfinite(limit))
         notes = [self.note, "" if self.draw is None else f"draw {self.draw}"]
         return [
             spec.name,

@@ -1,6 +1,8 @@
 """The random part of a simulation. A draw depends on its number alone, never on the batch that it is in."""
 
+import hashlib
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +14,14 @@ from tank_control.plants.rig import Rig
 
 _BLOCK = 250  # steps drawn at a time; a power of two would make the draws collide in the cache
 _GROUP = 32  # draws whose blocks are turned at a time, which keeps them in the cache
+
+
+def _generator(seed: int, group: str | None) -> np.random.Generator:
+    """A group's name gives the same errors on every machine, however its file system encodes accents."""
+    if not group:
+        return np.random.default_rng(seed)
+    digest = hashlib.sha256(unicodedata.normalize("NFC", group).encode(errors="replace")).digest()
+    return np.random.default_rng([seed, int.from_bytes(digest, "big")])
 
 
 class Draws:
@@ -27,7 +37,7 @@ class Draws:
         self.shape: tuple[int, ...] = () if self._single else (len(seeds),)
         states = len(rig.states)
         inputs = len(rig.inputs)
-        generators = [np.random.default_rng(seed) for seed in seeds]
+        generators = [_generator(seed, uncertainty.group) for seed in seeds]
         errors = np.array([generator.uniform(-1, 1, 4 * states + inputs) for generator in generators]).reshape(
             *self.shape, -1
         )
