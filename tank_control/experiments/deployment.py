@@ -23,6 +23,7 @@ STAGES = {
 """The computing nodes by name, which is also the name of each one's section in an experiment."""
 
 COMPUTING = tuple(STAGES)
+AUTO = "auto"  # the estimator that the controller needs
 PLANTS = ("simulator", "hardware")
 REPLAY_NAMESPACE = "replay"
 SLOWEST = 1e-3  # of a simulator, as a multiple of real time

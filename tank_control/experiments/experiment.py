@@ -16,6 +16,7 @@ from tank_control.controllers.base import Controller
 from tank_control.errors import InputError
 from tank_control.estimators import ESTIMATORS
 from tank_control.estimators.base import Estimator
+from tank_control.experiments.deployment import AUTO as AUTO
 from tank_control.experiments.hardware_settings import HardwareSettings
 from tank_control.experiments.simulation_settings import SimulationSettings
 from tank_control.experiments.specs import Spec, read_specs
@@ -29,7 +30,6 @@ from tank_control.registry import Registry
 from tank_control.safety.supervisor import SafetySettings
 from tank_control.settings import Settings, setting
 
-AUTO = "auto"  # the estimator that the controller needs
 DEFAULT_TYPES = {"estimator": AUTO, "controller": "manual", "reference": "constant"}
 REGISTRIES: dict[str, Registry[Any]] = {"estimator": ESTIMATORS, "controller": CONTROLLERS, "reference": REFERENCES}
 SECTIONS: dict[str, type[Settings]] = {

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tank_control.errors import InputError, suggest
-from tank_control.experiments.deployment import COMPUTING, PLANTS
-from tank_control.experiments.experiment import AUTO
+from tank_control.experiments.deployment import AUTO, COMPUTING, PLANTS
 
 OWNERS = {
     **{section: (section,) for section in COMPUTING},

@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -125,3 +127,9 @@ def test_the_search_keeps_to_this_machine_unless_told_otherwise(monkeypatch, cho
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", chosen)  # ROS is not started here
     assert f"={used})" in choose_range(is_lab)
     assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == used
+
+
+def test_a_stop_does_not_wait_for_the_import_of_the_models():
+    program = "import sys, tank_control.cli.stop, tank_control.operator.visit; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {"casadi", "scipy", "tank_control.controllers"}.isdisjoint(modules)
