@@ -9,22 +9,14 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from support.manual import BLOCK, PAGES, ROOT, blocks, name_of
+from support.manual import BLOCK, PAGES, ROOT, blocks, commands, name_of
 from tank_control.cli.main import main, parser_of
 from tank_control.files.locations import shipped
 
 NEEDS_A_PROCESS = ("up", "status", "set", "stop", "resume")  # these start ROS, which a test process does only once
-
-
-def commands(text):
-    for line in text.replace("\\\n", " ").splitlines():
-        words = shlex.split(line, comments=True)
-        if words and Path(words[0]).name == "tankctl":
-            yield words[1 : min((at for at, word in enumerate(words) if word in ("&", "|", ">")), default=None)]
 
 
 def run(words):

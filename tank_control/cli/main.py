@@ -18,6 +18,7 @@ COMMANDS = {
     "plot": "Draw runs as a figure for a report, or lay a recorded run over its simulation",
     "check": "Judge a simulation, a recorded run or the worst of many plants by an experiment's specs",
     "mark": "Run students' designs on an assignment, and write the marks and a report for each",
+    "course": "Copy a guided lab, or its worked solution, into a folder",
     "up": "Run an experiment, or this PC's part of a lab, as ROS nodes",
     "status": "Show every running rig in one table",
     "set": "Change settings or the set point of a running rig",

@@ -20,7 +20,7 @@ def _find(installed_name: str, checkout_name: str) -> Path:
 
 
 def shipped_folder() -> Path:
-    """The `config` folder, which holds `rigs`, `experiments` and `labs`."""
+    """The `config` folder, which holds `rigs`, `experiments`, `labs` and `course`."""
     return _find("config", "config")
 
 

@@ -11,6 +11,7 @@
 """
 
 import re
+import shlex
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -32,3 +33,11 @@ def write_files(page, folder):
     for _, title, text in blocks(page):
         if title:
             (folder / title).write_text(text, "utf-8")
+
+
+def commands(text):
+    """The words after `tankctl` on each of its lines."""
+    for line in text.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words and Path(words[0]).name == "tankctl":
+            yield words[1 : min((at for at, word in enumerate(words) if word in ("&", "|", ">")), default=None)]
