@@ -46,7 +46,7 @@ class CheckedGuard(Guard, ABC):
 
     def override(self, inputs: Array) -> tuple[Array, Mask] | None:
         answer = super().override(inputs)
-        if self._check is None:
+        if self._check is None or self._check.is_calm:
             return answer
         inputs, overridden = (inputs, False) if answer is None else answer
         levels = self._check.shadow.levels

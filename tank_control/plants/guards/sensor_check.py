@@ -104,7 +104,7 @@ class SensorCheck:
         self._is_blocked: Mask = np.zeros(readings.size, dtype=bool)  # the shadow itself is in danger
         self._blocked_steps = np.zeros(readings.size, dtype=int)
         self._vouched_for: Indices = np.zeros(0, dtype=np.intp)  # the channels whose next reading is to be believed
-        self._is_calm = True  # no gap, no test and no failure
+        self.is_calm = True  # no gap, no test and no failure
 
     def observe(self, readings: Array, applied: Array, elapsed: float) -> None:
         """Take in a sample, `elapsed` seconds after the one before, with the mean input since then."""
@@ -118,7 +118,7 @@ class SensorCheck:
             elapsed = self._elapsed
             inputs = np.divide(self._input_integral, elapsed)
             self._input_integral = self._elapsed = 0.0
-        if not self._is_calm:  # a failed sensor's readings would make its neighbours seem wrong too
+        if not self.is_calm:  # a failed sensor's readings would make its neighbours seem wrong too
             readings = np.where(self.failures, np.nan, readings)
         rise = self.shadow.advance(readings, inputs, min(elapsed, 100 * self._step_time))
         self._responses.add(readings, rise)
@@ -127,14 +127,14 @@ class SensorCheck:
             self._vouched_for = self._vouched_for[:0]
         self._gap = self.shadow.gap.ravel()
         noticed = self._gap > self._noticed_gap
-        if self._is_calm and not np.count_nonzero(noticed):
+        if self.is_calm and not np.count_nonzero(noticed):
             return
         is_working = self.failures.ravel() == Failure.NONE
         self._look_for_proof(np.flatnonzero((noticed | self._is_tested) & is_working))
         self._judge_tests()
         self._judge_blocked()
         self._gap = self.shadow.gap.ravel()
-        self._is_calm = not (self.failures.any() or self._is_tested.any() or (self._gap > self._noticed_gap).any())
+        self.is_calm = not (self.failures.any() or self._is_tested.any() or (self._gap > self._noticed_gap).any())
 
     def held(self, endangered: Callable[[Array], Mask], can_cut: Callable[[Mask], Mask]) -> Mask | None:
         """The states whose inputs must be cut for a test, a failure or the shadow's danger; None if there is none.
@@ -143,8 +143,6 @@ class SensorCheck:
             endangered: For some levels, the states that the request would put or keep in danger, through any other.
             can_cut: For some states, whether a cut would change the inputs that are acting. One flag a member.
         """
-        if self._is_calm:
-            return None
         is_open = ~self._is_tested & (self.failures.ravel() == Failure.NONE)
         doubted = is_open & (self._gap > self._doubted_gap)
         self._is_blocked = np.zeros_like(doubted)

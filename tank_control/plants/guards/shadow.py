@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from tank_control.arrays import Array, Indices, as_index, clip
+from tank_control.arrays import Array, Indices, all_finite, as_index, clip
 from tank_control.plants.rig import Rig
 
 _COARSE = 4.0
@@ -66,15 +66,19 @@ class Shadow:
         trusting = rig.advance(self.trusting, inputs, duration, coarse=_COARSE)
         expected = trusting[..., measured].copy()
         rise: Array = expected - self.trusting[..., measured]
-        readings = np.where(readings == readings, readings, expected)
+        if not all_finite(readings):
+            readings = np.where(np.isfinite(readings), readings, expected)
         trusting[..., measured] = readings
         self.trusting = clip(trusting, rig.floor, rig.ceiling)
 
         levels = rig.advance(self.levels, inputs, duration, coarse=_COARSE)
-        # With every input cut, the bias can keep a level from falling, but a pump that is too strong cannot raise it.
-        is_cut = (inputs == rig.safe_input).all(axis=-1, keepdims=True)
-        highest = np.where(is_cut, np.maximum(levels, self.levels)[..., measured], np.inf)
-        levels[..., measured] = np.maximum(np.minimum(levels[..., measured] + duration * self.bias, highest), readings)
+        biased = levels[..., measured] + duration * self.bias
+        is_safe = inputs == rig.safe_input
+        if np.count_nonzero(is_safe):
+            # With every input cut, the bias can keep a level from falling, but no strong pump can raise it.
+            highest = np.maximum(levels, self.levels)[..., measured]
+            biased = np.where(is_safe.all(axis=-1, keepdims=True), np.minimum(biased, highest), biased)
+        levels[..., measured] = np.maximum(biased, readings)
         self.levels = clip(levels, rig.floor, rig.ceiling)
 
         averaged_over = max(_BIAS_TIME * rig.time_scale, _BIAS_STEPS * duration)

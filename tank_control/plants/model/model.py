@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import casadi
@@ -16,6 +17,7 @@ from tank_control.plants.model.symbols import column, symbols
 from tank_control.plants.model.tracing import SYMBOLIC_LOCK, Formula, Structure, parameter_symbols, trace
 from tank_control.plants.model.workspaces import Interpreted, Workspace, workspace
 
+_shape_of = attrgetter("shape")
 _KEPT_CALLS = 64
 _STRAGGLERS = 0.25  # once only this share of a batch has steps left to take, its members go on one by one
 
@@ -67,8 +69,8 @@ class Model:
 
     def _load(self, formula: Formula, arguments: Sequence[Array]) -> _Call:
         """This thread's workspace for `formula`, with `arguments` written into it."""
-        arguments = [np.asarray(argument) for argument in arguments]
-        key = (formula, threading.get_ident(), *[argument.shape for argument in arguments])
+        arguments = tuple(map(np.asarray, arguments))
+        key = (formula, threading.get_ident(), *map(_shape_of, arguments))
         call = self._calls.get(key)
         if call is None:
             sizes = tuple(argument.shape[-1] for argument in arguments)

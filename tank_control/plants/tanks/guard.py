@@ -6,13 +6,16 @@ gives, and the inflow that the model does not explain.
 """
 
 import math
+from dataclasses import dataclass
 
+import casadi
 import numpy as np
 
-from tank_control.arrays import Array, Mask, as_index, clip, matvec
+from tank_control.arrays import Array, Mask, as_index, clip
 from tank_control.plants.guards.checked import CheckedGuard
 from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.guards.shadow import DelayedInputs, first_levels
+from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, scalars
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.coasting import Coasting
 from tank_control.plants.tanks.laws import TankLaws
@@ -33,6 +36,26 @@ _BISECTIONS = 5
 _COARSE = 4.0
 
 
+@dataclass(frozen=True, eq=False)
+class _WorstExcess:
+    """The formula for the most water by which each tank could pass its trip level within a time, if none drained."""
+
+    upstream: Mask
+    most_inflow: Array
+    widest: Array  # each tank's largest cross-section
+    trip_volume: Array
+
+    def __call__(
+        self, laws: TankLaws, p: ParameterSymbols, levels: Vector, unexplained: Vector, surprise: Vector, time: Vector
+    ) -> Vector:
+        volumes = column(laws.volumes(p, levels))
+        widest = casadi.DM(self.widest)
+        extra = _UNEXPLAINED_FACTOR * widest * casadi.fmax(column(unexplained), 0.0)
+        from_above = casadi.sparsify(casadi.DM(self.upstream.astype(float))) @ (volumes + time[0] * extra) - volumes
+        gain = (1 + _MODEL_ERROR) * (from_above + time[0] * casadi.DM(self.most_inflow))
+        return scalars(volumes + gain + column(surprise) * widest - casadi.DM(self.trip_volume))
+
+
 class OverflowGuard(CheckedGuard):
     """Cuts every pump, and shuts every valve, whose water can reach a tank that is about to overflow.
 
@@ -43,17 +66,17 @@ class OverflowGuard(CheckedGuard):
         super().__init__(rig, options, plumbing.fills & ~plumbing.draws, rig.input_min)
         self._plumbing = plumbing
         self._measured = as_index(rig.sensor_index)
-        self._upstream = plumbing.upstream.astype(float)
-        self._most_inflow = self._upstream @ plumbing.most_inflow
+        self._most_inflow = plumbing.upstream @ plumbing.most_inflow
 
         self._unseen = exposed_without_sensor(rig, plumbing, _TRIP) & options.unmeasured
         self._trip = self._trip_levels()
         self._release = self._trip - _HYSTERESIS * rig.span * ~self._unseen  # a model has no noise
         self._guarded = np.isfinite(self._trip)
         top = np.minimum(self._trip, rig.span)
-        self._trip_volume = np.where(self._guarded, self._volumes(top), np.inf)
         self._mean_area = self._volumes(top) / top
-        self._widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
+        widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
+        trip_volume = np.where(self._guarded, self._volumes(top), np.inf)
+        self._excess = _WorstExcess(plumbing.upstream, self._most_inflow, widest, trip_volume)
         self._most_surprise = _MOST_SURPRISE * top
 
         self._coasting = Coasting(rig, plumbing, self._trip)
@@ -70,7 +93,9 @@ class OverflowGuard(CheckedGuard):
         self._fading = math.exp(-options.period / rig.time_scale)
         self._judged: Array | None = None  # the request that `tripped` answers, for this sample
         self._answer: tuple[Array, Mask] | None = None  # and what is sent in its place
-        rig.advance(self._levels, self._applied, options.period)  # traces the step before the plant has deadlines
+        # Tracing is done now, before the plant has deadlines.
+        rig.advance(self._levels, self._applied, options.period)
+        self._doubtful(self._levels)
 
     def _trip_levels(self) -> Array:
         """Infinite for a state that is not guarded."""
@@ -100,7 +125,7 @@ class OverflowGuard(CheckedGuard):
             levels = rig.advance(levels, applied, duration, coarse=_COARSE)
         elif self._margins:
             levels = first_levels(rig, values)
-        gap = np.zeros_like(levels)
+        gap = np.zeros(levels.shape, order="F")
         gap[..., self._measured] = values - levels[..., self._measured]
         if self._silent_for is not None:
             gap = np.where(np.isfinite(gap), gap, 0.0)
@@ -118,12 +143,8 @@ class OverflowGuard(CheckedGuard):
 
     def _doubtful(self, levels: Array) -> Mask:
         """The tanks that could pass their trip level with every pump at full power, and no water draining away."""
-        volumes = self._volumes(levels)
-        time = self.options.period + self.options.reaction_time
-        gain = matvec(self._upstream, volumes + time * self._extra_inflow(self._widest)) - volumes
-        worst = volumes + (1 + _MODEL_ERROR) * (gain + time * self._most_inflow) + self._surprise * self._widest
-        doubtful: Mask = worst >= self._trip_volume
-        return doubtful
+        time = np.array([self.options.period + self.options.reaction_time])
+        return self._rig.model.evaluate(self._excess, levels, self._unexplained, self._surprise, time) >= 0
 
     def _in_danger(self, inputs: Array) -> Mask:
         if self._judged is not None and np.array_equal(inputs, self._judged):
