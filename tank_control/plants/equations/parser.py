@@ -29,6 +29,7 @@ _FIXES = {
     "×": "Write * for a product.",
     "·": "Write * for a product.",
     "−": "Write a plain - for a minus.",
+    "–": "Write a plain - for a minus.",
 }
 _OTHER_NAMES = {
     "ln": 'Did you mean "log"?',
