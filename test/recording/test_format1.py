@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tank_control.experiments.lab import load_lab
@@ -43,3 +44,15 @@ def test_the_bag_exports_as_it_did(tankctl, tmp_path):
     assert tankctl("export", FORMAT1 / "bag", "--out", tmp_path)[0] == 0
     new, old = ((folder / "run.csv").read_text().splitlines() for folder in (tmp_path, FORMAT1))
     assert all(line.startswith(f"{start},") for line, start in zip(new, old, strict=True))  # columns are only added
+
+
+@pytest.mark.parametrize("name", ["tanks", "heaters", "equations"])
+def test_each_further_kind_of_rig_runs_as_it_did_and_its_bag_replays(name):
+    folder = FORMAT1 / "more_rigs"
+    stored = np.genfromtxt(folder / f"{name}.csv", delimiter=",", names=True, deletechars="")
+    result = simulate(folder / f"{name}.yaml")
+    for column in stored.dtype.names:
+        if column.startswith(("true.", "input.")):
+            np.testing.assert_allclose(result[column], stored[column], rtol=1e-5)
+    verdict = verify(Bag(folder / name), tolerance=1e-6)
+    assert (verdict.outcome, verdict.verified) == ("match", 21)
