@@ -9,7 +9,7 @@ from tank_control.analysis.run_levels import levels_of, noise_of, without_gaps
 from tank_control.analysis.runs import Source, gather
 from tank_control.arrays import Array
 from tank_control.errors import InputError
-from tank_control.results.limits import SLACK
+from tank_control.results.limits import SLACK, BrokenLimits
 from tank_control.results.result import Result
 from tank_control.results.shown_units import to_common_unit
 from tank_control.simulation.draws import Draws
@@ -23,7 +23,7 @@ def metrics(result: Source, *, since: float = 0.0) -> dict[str, Any]:
     `result` is a `Result`, a run folder, a bag, or an experiment to simulate.
     The figures are taken on the true levels or, from a real rig, on the smoothed readings. A step lasts until the
     next step or load, and a load until the next step. Each figure is the worst of all steps, loads and levels.
-    What begins before the time `since`, such as the filling of a real rig, is left out, but for broken limits.
+    What begins before the time `since`, such as the filling of a real rig, is left out.
 
     Example:
         >>> metrics("chalmers_pi")["settling_time"]
@@ -48,8 +48,17 @@ def metrics(result: Source, *, since: float = 0.0) -> dict[str, Any]:
         "final_error": float(errors[-1].max()) if has_errors else None,
         "rms_error": float(np.sqrt(np.mean(errors[first:] ** 2))) if has_errors else None,
         **_input_figures(result, first, first_event),
-        "broken_limits": result.summary["broken_limits"],
+        "broken_limits": _broken_limits(result, first),
     }
+
+
+def _broken_limits(result: Result, first: int) -> list[dict[str, Any]]:
+    if first == 0:
+        return list(result.summary["broken_limits"])
+    levels = levels_of(result)[first:]
+    broken = BrokenLimits(result.experiment.rig, result.experiment.period)
+    broken.add(levels)
+    return broken.as_list(np.fmin.reduce(levels), np.fmax.reduce(levels))
 
 
 def _step_figures(result: Result, outputs: Array, steps: list[Step]) -> dict[str, Any]:

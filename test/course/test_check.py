@@ -106,8 +106,11 @@ def test_a_recorded_run_is_judged_in_place_of_the_simulation(tmp_path, caplog):
 def test_the_filling_of_a_rig_can_be_left_out():
     task = specs(settling_time={"max": 20}, saturated_time={"max": 0}, rms_error={"max": "5 mm"})
     task |= {"duration": 360, "reference.steps[0].at": 300, "simulation.disturbances": []}
+    task |= {"rig.tanks.tank1.min": "5 cm", "specs.broken_limits.max": 0}
     run = simulate("chalmers_pi", task | {"simulation.initial": 0})
-    assert check("chalmers_pi", task, run=run)["saturated_time"] > 0
+    whole = check("chalmers_pi", task, run=run)
+    assert whole["saturated_time"] > 0
+    assert whole["broken_limits"] == check("chalmers_pi", task, run=run, since=1)["broken_limits"] == 1
     verdict = check("chalmers_pi", task, run=run, since=300)
     assert (verdict.passed, verdict["settling_time"]) == (True, 16.5)
     with pytest.raises(InputError, match="lasts from 0 to 360 s"):

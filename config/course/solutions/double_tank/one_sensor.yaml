@@ -10,7 +10,7 @@ controller: {type: lqi, rho: 5, eta: 0.025}
 # The task
 reference: {type: steps, steps: [{at: 100, value: [16 cm, 16 cm]}]}
 simulation:
-  disturbances: [{at: 200, into: tank1, flow: -5 mL/s}]
+  disturbances: [{at: 200, into: tank1, flow: 10 mL/s}]
 specs:
   settling_time: {max: 45 s}
-  final_error: {max: 1.5 mm}
+  final_error: {max: 2.5 mm}
