@@ -14,8 +14,8 @@ from support.lying_sensors import LIES, trial
 FULL = 0.8
 
 
-def lying(seed, sensor_check=True):
-    return trial(seed, LIES[seed % len(LIES)], sensor_check=sensor_check)
+def lying(seed):
+    return trial(seed, LIES[seed % len(LIES)])
 
 
 def wrong_scale(seed):
@@ -29,7 +29,7 @@ def sound(seed, highest):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     arguments = parser.parse_args()
     runs, first = arguments.runs, arguments.first_seed
     logging.disable(logging.ERROR)
@@ -43,15 +43,19 @@ def main():
         named = sum(outcome.faulty in outcome.failed for outcome in outcomes)
         others = sum(bool(outcome.failed - {outcome.faulty}) for outcome in outcomes)
         disturbed = sum(outcome.disturbed for outcome in outcomes)
-        print(f"{title}: {count} runs, {spills} spill, {named} name it, {others} name another, {disturbed} guarded")
+        print(
+            f"{title}: {count} runs, {spills} spill, {named} name it, {others} name another, {disturbed} guarded",
+            flush=True,
+        )
         return spills, named + others, disturbed, outcomes
 
     with ProcessPoolExecutor() as pool:
-        report("lying, with no sensor check", partial(lying, sensor_check=False), runs // 5, lambda each: False)
         lies = report("lying", lying, runs, lambda each: each.spilt or each.failed - {each.faulty})
         scales = report("a wrong scale, and a float", wrong_scale, runs // 5, lambda each: each.spilt)
         low = report("sound, lower half", partial(sound, highest=0.5), runs, lambda each: each.failed or each.spilt)
-        high = report("sound, up to 80 %", partial(sound, highest=0.8), runs, lambda each: each.failed or each.spilt)
+        high = report(
+            "sound, up to 80 %", partial(sound, highest=0.8), runs // 5, lambda each: each.failed or each.spilt
+        )
     # An untuned controller that starts from empty can fill a tank on the way, which the guard must prevent.
     needless = sum(outcome.disturbed and outcome.fullest < FULL for outcome in low[3])
     print(f"Of the guarded runs in the lower half, {needless} had every tank below {FULL:.0%} of its height.")

@@ -128,7 +128,7 @@ def liar(kind, rig, sensor, rng):
     }[kind]
 
 
-def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False, sensor_check=True):
+def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False):
     """One run. `kind` is one of `LIES`, or "scale", or "" for sound sensors."""
     rng = np.random.default_rng([seed, 16])
     experiment, controller, description = experiment_of(seed, rng, highest)
@@ -141,11 +141,12 @@ def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False, sensor_
     faulty = str(rng.choice(rig.outputs))
     onset = int(rng.choice([0, rng.integers(1, 0.7 * last)]))
     lie = liar(kind, rig, faulty, rng) if kind else None
+    # A wrong scale also misleads the model about the tanks with no sensor, so each of those has a float too.
+    floats = [name for name in rig.states if name == faulty or name not in rig.sensors] if float_switch else []
     leak_share = leak * rng.uniform(0, 0.15)
 
-    safety = experiment.safety.model_copy(update={"sensor_check": sensor_check})
     applied = rig.safe_input
-    supervisor = Supervisor(rig, safety, period, 0, applied)
+    supervisor = Supervisor(rig, experiment.safety, period, 0, applied)
     disturbed = False
     for step in range(last):
         levels = water.levels | ({faulty: lie(water.levels)} if lie and step >= onset else {})
@@ -162,7 +163,7 @@ def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False, sensor_
         if step >= onset:
             water.leaks[faulty] = leak_share * water.outflow(faulty)
         for _ in range(5):
-            supervisor.stopped |= float_switch and water.levels[faulty] > 0.9 * water.tanks[faulty]["height"]
+            supervisor.stopped |= any(water.levels[name] > 0.9 * water.tanks[name]["height"] for name in floats)
             water.run(0 * applied if supervisor.stopped else applied, period / 5, math.ceil(substeps / 5))
     description += f", {faulty} {kind or 'sound'} from step {onset} of {last}, noise {noise.max():.2g}"
     return Outcome(water.spilt, water.fullest, set(supervisor.failed_sensors), faulty, disturbed, description)

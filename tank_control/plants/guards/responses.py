@@ -5,6 +5,7 @@ takes up a leak and the model's steady error. A sensor that is alive has a share
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tank_control.arrays import Array, Indices
 
 LENGTH = 256  # steps that are remembered
 _NOISE_STEPS = 48
+_RECENT_STEPS = 24
 _MEDIAN_TO_DEVIATION = 1.4826  # of a normal distribution
 _SECOND_DIFFERENCE = 6**0.5  # its standard deviation, for white noise of 1
 
@@ -50,9 +52,12 @@ class Responses:
 
     def last(self, steps: int, channels: Indices) -> tuple[Array, Array]:
         """The readings and the expected rises of the last `steps`: a row a channel, with the oldest first."""
-        rows = np.arange(max(self.steps - steps, 0), self.steps) % LENGTH
+        rows = self._rows(steps)
         columns = channels[:, None]
         return self._readings[rows, columns], self._rises[rows, columns]
+
+    def _rows(self, steps: int) -> Indices:
+        return np.arange(max(self.steps - steps, 0), self.steps) % LENGTH
 
     def noise(self, channels: Indices) -> Array:
         """The standard deviation of each reading. A median keeps steps and bends out of it."""
@@ -64,11 +69,11 @@ class Responses:
 
     def distance_to_others(self, channels: Indices) -> Array:
         """The root mean square of what is left of the recent readings, once they are fitted to another sensor's."""
-        readings = self.last(_NOISE_STEPS, channels)[0]
+        readings = self.last(_RECENT_STEPS, channels)[0]
         first_of_rig = channels - channels % self._sensors
         least = np.full(len(channels), np.inf)
         for shift in range(1, self._sensors):
-            others = self.last(_NOISE_STEPS, first_of_rig + (channels + shift) % self._sensors)[0]
+            others = self.last(_RECENT_STEPS, first_of_rig + (channels + shift) % self._sensors)[0]
             window = _Window(readings + others)
             left, _ = _without(window.centred(others), window.centred(readings))
             distance = np.sqrt((left**2).sum(axis=1) / window.count)
@@ -77,8 +82,15 @@ class Responses:
 
     def dropouts(self, channels: Indices) -> tuple[Array, Array]:
         """The share of the recent readings that is missing, and in how many separate spells."""
-        missing = np.isnan(self.last(_NOISE_STEPS // 2, channels)[0])
+        missing = np.isnan(self.last(_RECENT_STEPS, channels)[0])
         return missing.mean(axis=1), (missing[:, 1:] & ~missing[:, :-1]).sum(axis=1)
+
+    def expected_signal(self, steps: int, channels: Indices) -> Array:
+        """The norm of the expected path about its straight line over the last `steps`. It is far cheaper than `fit`."""
+        rises = self._rises[self._rows(steps), channels[:, None]]
+        bends = np.einsum("cs,st->ct", rises, _detrending(rises.shape[1]))
+        norms: Array = np.sqrt(np.einsum("ct,ct->c", bends, bends))
+        return norms
 
     def fit(self, steps: int, channels: Indices) -> Response:
         """The response over the last `steps`."""
@@ -107,6 +119,13 @@ class Responses:
             last_rise=rises[:, -1],
             count=count,
         )
+
+
+@lru_cache(maxsize=16)
+def _detrending(steps: int) -> Array:
+    """The matrix that takes a row of rises to their path, less its straight line."""
+    paths = np.triu(np.ones((steps, steps)))
+    return _Window(paths).detrended(paths)[0]
 
 
 class _Window:

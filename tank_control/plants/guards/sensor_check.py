@@ -35,6 +35,7 @@ _GAP_FACTOR = 2.0
 _UNPROVEN_GAP_FACTOR = 3.0
 
 _SHORTEST_WINDOW = 8  # steps
+_NOISE_INTERVAL = 32  # steps
 _SIGNIFICANT = 7.0  # standard errors
 _ALIVE = (0.55, 1.7)  # the share of the expected response that proves a sensor alive
 _EXACT = 0.15  # how near to 1 the share must be where there is reason for doubt
@@ -58,6 +59,7 @@ class Failure(IntEnum):
     IMPOSSIBLY_LOW = 4
 
 
+_WORKING = int(Failure.NONE)  # numpy compares with a plain number several times faster
 CAUSES = {
     Failure.NO_ANSWER: "its reading did not answer a cut. It is stuck or unplugged, or its pump or heater is dead",
     Failure.SATURATED: "its reading stops at one value, and leaves it late. It saturates, or rig.delay is too short",
@@ -92,6 +94,8 @@ class SensorCheck:
         self._span = np.broadcast_to(rig.span[rig.sensor_index], readings.shape).ravel()
         resolution = np.broadcast_to(options.resolution, readings.shape).ravel()
         self._least_noise = np.maximum(_LEAST_NOISE * self._span, resolution / 2)
+        self._is_unmeasured = ~np.isin(rig.states, rig.sensors)
+        self._known_noise = self._least_noise.copy()  # as it was lately
         self._noticed_gap = np.maximum(_NOTICED_GAP * self._span, resolution)
         self._doubted_gap = np.maximum(_DOUBTED_GAP * self._span, 2 * resolution)
 
@@ -129,12 +133,14 @@ class SensorCheck:
         noticed = self._gap > self._noticed_gap
         if self.is_calm and not np.count_nonzero(noticed):
             return
-        is_working = self.failures.ravel() == Failure.NONE
+        is_working = self.failures.ravel() == _WORKING
         self._look_for_proof(np.flatnonzero((noticed | self._is_tested) & is_working))
-        self._judge_tests()
-        self._judge_blocked()
+        if np.count_nonzero(self._is_tested):
+            self._judge_tests()
+        if np.count_nonzero(self._is_blocked) or np.count_nonzero(self._blocked_steps):
+            self._judge_blocked()
         self._gap = self.shadow.gap.ravel()
-        self.is_calm = not (self.failures.any() or self._is_tested.any() or (self._gap > self._noticed_gap).any())
+        self.is_calm = not np.count_nonzero((self._gap > self._noticed_gap) | self._is_tested | self.failures.ravel())
 
     def held(self, endangered: Callable[[Array], Mask], can_cut: Callable[[Mask], Mask]) -> Mask | None:
         """The states whose inputs must be cut for a test, a failure or the shadow's danger; None if there is none.
@@ -143,26 +149,28 @@ class SensorCheck:
             endangered: For some levels, the states that the request would put or keep in danger, through any other.
             can_cut: For some states, whether a cut would change the inputs that are acting. One flag a member.
         """
-        is_open = ~self._is_tested & (self.failures.ravel() == Failure.NONE)
+        is_open = ~self._is_tested & (self.failures.ravel() == _WORKING)
         doubted = is_open & (self._gap > self._doubted_gap)
         self._is_blocked = np.zeros_like(doubted)
-        if doubted.any():
+        if np.count_nonzero(doubted):
             factor = np.where(self._proven, _GAP_FACTOR, _UNPROVEN_GAP_FACTOR)
             feared = self.shadow.levels + self._as_states(doubted * (factor - 1) * self._gap)
+            # A sensor that lies also hides the level of a tank that is piped to its own.
+            feared += (_GAP_FACTOR - 1) * self._is_unmeasured * (self.shadow.levels - self.shadow.trusting)
             doubted &= self._as_channels(endangered(feared))
-        if doubted.any():
+        if np.count_nonzero(doubted):
             self._is_blocked = doubted & self._as_channels(endangered(self.shadow.levels))
             testable = np.repeat(can_cut(self._as_states(doubted)), len(self._rig.sensors))
             self._start_tests(np.flatnonzero(doubted & testable))
-        held = self._is_tested | self._is_blocked | (self.failures.ravel() != Failure.NONE)
-        return self._as_states(held) if held.any() else None
+        held = self._is_tested | self._is_blocked | (self.failures.ravel() != _WORKING)
+        return self._as_states(held) if np.count_nonzero(held) else None
 
     def rearm(self) -> None:
         """Give the failed sensors another chance. The shadow stays, so one that still lies is found in time again."""
         failures = self.failures.ravel()
         # One that stays in danger would hold the inputs for ever. Whoever resumes has looked at the rig.
-        self._vouched_for = np.flatnonzero((failures != Failure.NONE) & (self._blocked_steps > 0))
-        self._proven &= failures == Failure.NONE
+        self._vouched_for = np.flatnonzero((failures != _WORKING) & (self._blocked_steps > 0))
+        self._proven &= failures == _WORKING
         self._late_answers[:] = 0
         self._blocked_steps[:] = 0
         self.failures[...] = Failure.NONE
@@ -203,11 +211,19 @@ class SensorCheck:
         """Each window is tried four times in its length or, during a test, at every step."""
         steps = self._responses.steps
         # One reading after a cut could match by chance.
-        channels = channels[~self._is_tested[channels] | (self._test_age(channels) >= 2)]
+        if np.count_nonzero(self._is_tested):
+            channels = channels[~self._is_tested[channels] | (self._test_age(channels) >= 2)]
+        if steps % _NOISE_INTERVAL == 0:
+            self._known_noise[channels] = self._noise(channels)
         for window in self._windows:
             due = channels if steps % (window // 4) == 0 else channels[self._is_tested[channels]]
-            if len(due) and window < 2 * steps:
-                channels = np.setdiff1d(channels, self._prove(due, window), assume_unique=True)
+            if not len(due) or window >= 2 * steps:
+                break
+            could_show = (
+                _ALIVE[1] * self._responses.expected_signal(window, due) > _SIGNIFICANT * self._known_noise[due]
+            )
+            if np.count_nonzero(could_show):
+                channels = np.setdiff1d(channels, self._prove(due[could_show], window), assume_unique=True)
 
     def _prove(self, channels: Indices, window: int) -> Indices:
         """Believe those of `channels` that have answered the inputs within `window`, and return them."""
@@ -228,9 +244,8 @@ class SensorCheck:
         is_plausible = -response.bias < _USUAL_BIAS * inflow + noise / window
         is_exact = np.abs(response.share - 1) < _EXACT
         follows_another = self._responses.distance_to_others(channels) < 2 * noise
-        answers &= np.where(
-            follows_another, is_plausible & is_exact, is_plausible | is_exact | self._is_tested[channels]
-        )
+        is_tested = self._is_tested[channels]
+        answers &= np.where(follows_another, is_tested & is_exact, is_tested | is_exact | is_plausible)
         alive = channels[answers]
         self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
         self._proven[alive] = True
@@ -283,6 +298,6 @@ class SensorCheck:
 
     def _judge_blocked(self) -> None:
         """A shadow that stays in danger with its inputs cut would hold them for ever, in silence."""
-        is_working = self.failures.ravel() == Failure.NONE
+        is_working = self.failures.ravel() == _WORKING
         self._blocked_steps[is_working] = (self._is_blocked * (self._blocked_steps + 1))[is_working]
         self._fail(np.flatnonzero(is_working & (self._blocked_steps > self._windows[-1])), Failure.IMPOSSIBLY_LOW)

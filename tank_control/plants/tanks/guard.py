@@ -165,7 +165,7 @@ class OverflowGuard(CheckedGuard):
         return float(1 / max(fastest, 1 / self._rig.time_scale))
 
     def _endangered(self, levels: Array, inputs: Array) -> Mask:
-        danger = levels > self._trip
+        danger = levels + self._margin > self._trip
         levels = np.minimum(levels, self._rig.ceiling)
         danger |= self._would_overflow(levels, inputs, self._doubtful(levels + self._margin) & ~danger)
         return danger @ self._plumbing.upstream

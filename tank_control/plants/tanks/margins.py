@@ -14,6 +14,7 @@ from tank_control.plants.tanks.plumbing import Plumbing
 
 _ERROR = 0.1  # of each supply and each way out
 _OWN_SHARE = 0.45  # of the margin, for the tank's own outlet
+_STEADY_MARGIN = 0.4  # of a level, for errors of about 9 % in both its inflow and its outlet
 _MEMORY = 10.0  # slowest time constants
 _COARSE = 4.0
 
@@ -44,7 +45,12 @@ class Margins:
         self._rig = _with_more_water(rig, plumbing)
         self._measured = rig.sensor_index
         self._feeds_sensor = plumbing.upstream[rig.sensor_index]  # (sensors, states)
-        self._least_share = np.where(self._feeds_sensor.any(axis=0), _OWN_SHARE, 1.0)
+        # Water that can flow back makes a tank's level hang on more than its own outlet.
+        is_piped = (plumbing.upstream & plumbing.upstream.T).sum(axis=1) > 1
+        is_watched = self._feeds_sensor.any(axis=0) & ~is_piped
+        self._least_share = np.where(is_watched, _OWN_SHARE, 1.0)
+        # Where a pipe splits the flow, a narrower one is worse for some tanks, and a wider one for the others.
+        self._least_margin = _STEADY_MARGIN * (plumbing.upstream @ is_piped)
         self._most = most
         self._memory = _MEMORY * rig.time_scale
         self._disagreement: Array = np.zeros(len(rig.sensors))  # as a share of that between the two copies
@@ -73,4 +79,4 @@ class Margins:
         share = self._least_share + (self._disagreement[..., None] * self._feeds_sensor).max(axis=-2)
         worst[..., measured] = levels[..., measured]
         self._levels = worst
-        return clip(np.minimum(share, 1.0) * (worst - levels), 0.0, self._most)
+        return clip(np.minimum(share, 1.0) * (worst - levels), self._least_margin * levels, self._most)
