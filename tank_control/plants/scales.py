@@ -42,7 +42,11 @@ def input_weights(rig: Rig) -> Array:
 
     An input counts as 0.144 of the rise that it would give in `design_time`.
     """
-    rise = np.abs(rig.jacobians(rig.nearest_point.state)[1]).sum(axis=0) * design_time(rig)
-    least = 1e-3 * rig.span.min() / rig.input_range  # for a pump that feeds nothing
+    A, B = rig.jacobians(rig.nearest_point.state)
+    levels = len(rig.states) - len(rig.lag_states)
+    # A pump with a lag counts by what it gives once that has passed.
+    B = B[:levels] - A[:levels, levels:] / A.diagonal()[levels:] @ B[levels:]
+    rise = np.abs(B).sum(axis=0) * design_time(rig)
+    least = 1e-3 * rig.span[:levels].min() / rig.input_range  # for a pump that feeds nothing
     weights: Array = (0.144 * np.maximum(rise, least)) ** 2
     return weights

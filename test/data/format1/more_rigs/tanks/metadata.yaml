@@ -2,9 +2,9 @@ rosbag2_bagfile_information:
   version: 8
   storage_identifier: mcap
   starting_time:
-    nanoseconds_since_epoch: 1798154424180077184
+    nanoseconds_since_epoch: 1798155671542665057
   duration:
-    nanoseconds: 237345409
+    nanoseconds: 105266307
   message_count: 42
   topics_with_message_count:
   - topic_metadata:
@@ -63,9 +63,9 @@ rosbag2_bagfile_information:
   files:
   - path: tanks_0.mcap
     starting_time:
-      nanoseconds_since_epoch: 1798154424180077184
+      nanoseconds_since_epoch: 1798155671542665057
     duration:
-      nanoseconds: 237345409
+      nanoseconds: 105266307
     message_count: 42
   custom_data:
     tank_control_format: '1'
