@@ -68,6 +68,7 @@ class Outcome:
     failed: set  # the sensors that were called failed
     faulty: str  # the sensor that lied
     disturbed: bool  # the guard overrode a request
+    tested: bool  # it did so for a doubted sensor, with no tank in danger by the readings and the model
     description: str
 
 
@@ -147,7 +148,7 @@ def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False):
 
     applied = rig.safe_input
     supervisor = Supervisor(rig, experiment.safety, period, 0, applied)
-    disturbed = False
+    disturbed = tested = False
     for step in range(last):
         levels = water.levels | ({faulty: lie(water.levels)} if lie and step >= onset else {})
         values = np.array([levels[name] for name in rig.sensors]) + noise * rng.standard_normal(len(noise))
@@ -160,10 +161,11 @@ def trial(seed, kind="", *, highest=0.8, leak=False, float_switch=False):
             supervisor.offer(command, step * period)
         applied = supervisor.output(step * period, period)
         disturbed |= supervisor.state == SafetyState.GUARDED
+        tested |= supervisor.state == SafetyState.GUARDED and not supervisor.guard.tripped.any()
         if step >= onset:
             water.leaks[faulty] = leak_share * water.outflow(faulty)
         for _ in range(5):
             supervisor.stopped |= any(water.levels[name] > 0.9 * water.tanks[name]["height"] for name in floats)
             water.run(0 * applied if supervisor.stopped else applied, period / 5, math.ceil(substeps / 5))
     description += f", {faulty} {kind or 'sound'} from step {onset} of {last}, noise {noise.max():.2g}"
-    return Outcome(water.spilt, water.fullest, set(supervisor.failed_sensors), faulty, disturbed, description)
+    return Outcome(water.spilt, water.fullest, set(supervisor.failed_sensors), faulty, disturbed, tested, description)
