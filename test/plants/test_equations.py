@@ -25,7 +25,7 @@ def rig_of(equation):
         ("q * 2^3**2 / h / 4", 32),
         ("q - h - area - -1e-1", -4.4),
         ("q * h^-1", 0.25),
-        ("sqrt(h) * exp(q) + log(area)", 2**0.5 * math.exp(0.5) + math.log(3)),
+        ("sqrt(h) * exp(q) - log(area)", 2**0.5 * math.exp(0.5) - math.log(3)),
         ("min(h, q) + max(h, area) * sign(-h) + abs(-q)", -2),
         ("sin(h) + cos(q) * tanh(.5)", math.sin(2) + math.cos(0.5) * math.tanh(0.5)),
     ],

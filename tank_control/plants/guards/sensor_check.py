@@ -28,7 +28,10 @@ _STEPS_A_FILLING = 12
 # Shares of a state's span
 _NOTICED_GAP = 0.01  # from here on, proof is looked for
 _DOUBTED_GAP = 0.03  # from here on, a test may start
+_MOST_UNDOUBTED_GAP = 0.08  # however noisy the readings are
 _LEAST_NOISE = 1e-3
+
+_GAP_BY_NOISE = 15.0  # standard deviations, by which noise alone can lift the shadow
 
 # A test starts when so many times the gap would be dangerous. The rest is the margin for the model's error.
 _GAP_FACTOR = 2.0
@@ -40,6 +43,9 @@ _SIGNIFICANT = 7.0  # standard errors
 _ALIVE = (0.55, 1.7)  # the share of the expected response that proves a sensor alive
 _EXACT = 0.15  # how near to 1 the share must be where there is reason for doubt
 _USUAL_BIAS = 0.3  # of the inflow: a weak pump, a wide outlet and a small leak.
+# What a sensor that reads as another does, as on a symmetric rig, is forgiven with no test
+_SLIGHT_BIAS = 0.12  # of the inflow
+_SLIGHT_GAP = 0.08  # of the span
 _DEAD = 0.35
 _MISFIT = 0.2  # of the signal, beyond the noise, in a proof
 _MOST_MISSING = 0.25  # of the readings
@@ -97,7 +103,8 @@ class SensorCheck:
         self._is_unmeasured = ~np.isin(rig.states, rig.sensors)
         self._known_noise = self._least_noise.copy()  # as it was lately
         self._noticed_gap = np.maximum(_NOTICED_GAP * self._span, resolution)
-        self._doubted_gap = np.maximum(_DOUBTED_GAP * self._span, 2 * resolution)
+        self._least_doubted_gap = np.maximum(_DOUBTED_GAP * self._span, 2 * resolution)
+        self._doubted_gap = self._least_doubted_gap
 
         self.failures = np.zeros(readings.shape, dtype=np.int8)
         self._gap: Array = np.zeros(readings.size)
@@ -215,6 +222,8 @@ class SensorCheck:
             channels = channels[~self._is_tested[channels] | (self._test_age(channels) >= 2)]
         if steps % _NOISE_INTERVAL == 0:
             self._known_noise[channels] = self._noise(channels)
+            by_noise = np.minimum(_GAP_BY_NOISE * self._known_noise, _MOST_UNDOUBTED_GAP * self._span)
+            self._doubted_gap = np.maximum(self._least_doubted_gap, by_noise)
         for window in self._windows:
             due = channels if steps % (window // 4) == 0 else channels[self._is_tested[channels]]
             if not len(due) or window >= 2 * steps:
@@ -245,7 +254,8 @@ class SensorCheck:
         is_exact = np.abs(response.share - 1) < _EXACT
         follows_another = self._responses.distance_to_others(channels) < 2 * noise
         is_tested = self._is_tested[channels]
-        answers &= np.where(follows_another, is_tested & is_exact, is_tested | is_exact | is_plausible)
+        is_slight = (-response.bias < _SLIGHT_BIAS * inflow) & (self._gap < _SLIGHT_GAP * self._span)[channels]
+        answers &= np.where(follows_another, is_exact & (is_tested | is_slight), is_tested | is_exact | is_plausible)
         alive = channels[answers]
         self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
         self._proven[alive] = True
@@ -280,9 +290,10 @@ class SensorCheck:
         self._test_start[tested[ages >= self._windows[-1] // 2]] = _NO_TEST
 
     def _others_are_doubted(self) -> Mask:
-        """For each channel, whether another of its rig's sensors is."""
-        doubted = (self._gap > self._doubted_gap).reshape(self.failures.shape)
-        return np.ravel(doubted.sum(axis=-1, keepdims=True) > doubted)
+        """For each channel, whether another of its rig's sensors is, and with at least half its gap."""
+        gaps = (self._gap / self._span * (self._gap > self._doubted_gap)).reshape(self.failures.shape)
+        rivals = gaps[..., None, :] > gaps[..., :, None] / 2
+        return np.ravel(rivals.sum(axis=-1) > (gaps > 0))
 
     def _count_late_answers(self, channels: Indices) -> None:
         """A saturated sensor answers a test only once the level is back in its range, and always from one reading."""

@@ -49,8 +49,8 @@ class Margins:
         is_piped = (plumbing.upstream & plumbing.upstream.T).sum(axis=1) > 1
         is_watched = self._feeds_sensor.any(axis=0) & ~is_piped
         self._least_share = np.where(is_watched, _OWN_SHARE, 1.0)
-        # Where a pipe splits the flow, a narrower one is worse for some tanks, and a wider one for the others.
-        self._least_margin = _STEADY_MARGIN * (plumbing.upstream @ is_piped)
+        # Where a pipe splits the flow, a narrower one is worse for some tanks below, and a wider one for the others.
+        self._least_margin = _STEADY_MARGIN * ((plumbing.upstream @ is_piped) & ~is_piped)
         self._most = most
         self._memory = _MEMORY * rig.time_scale
         self._disagreement: Array = np.zeros(len(rig.sensors))  # as a share of that between the two copies
