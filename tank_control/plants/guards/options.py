@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from tank_control.arrays import Array
 
+COARSE = 4.0
+"""How many times longer a guard's integration steps are than the simulator's. Its copies of the model must agree."""
+
 
 @dataclass
 class GuardOptions:

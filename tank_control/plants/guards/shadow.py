@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from tank_control.arrays import Array, Indices, all_finite, as_index, clip
+from tank_control.plants.guards.options import COARSE
 from tank_control.plants.rig import Rig
 
-_COARSE = 4.0
 # An unexplained rise is averaged over this share of the slowest time constant, and over at least so many steps.
 _BIAS_TIME = 0.5
 _BIAS_STEPS = 8
@@ -63,7 +63,7 @@ class Shadow:
         rig = self._rig
         measured = self._measured
         self._inputs = inputs
-        trusting = rig.advance(self.trusting, inputs, duration, coarse=_COARSE)
+        trusting = rig.advance(self.trusting, inputs, duration, coarse=COARSE)
         expected = trusting[..., measured].copy()
         rise: Array = expected - self.trusting[..., measured]
         if not all_finite(readings):
@@ -71,7 +71,7 @@ class Shadow:
         trusting[..., measured] = readings
         self.trusting = clip(trusting, rig.floor, rig.ceiling)
 
-        levels = rig.advance(self.levels, inputs, duration, coarse=_COARSE)
+        levels = rig.advance(self.levels, inputs, duration, coarse=COARSE)
         biased = levels[..., measured] + duration * self.bias
         is_safe = inputs == rig.safe_input
         if np.count_nonzero(is_safe):

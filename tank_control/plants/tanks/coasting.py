@@ -3,11 +3,11 @@
 import numpy as np
 
 from tank_control.arrays import Array, Mask, matvec
+from tank_control.plants.guards.options import COARSE
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing
 
-_COARSE = 4.0
 _STEPS = 60
 _STIFF_STEP = 0.01  # of the slowest time constant
 _BARRIER_PASSES = 6
@@ -20,7 +20,7 @@ class Coasting:
         self._rig = rig
         self._plumbing = plumbing
         self._trip = trip
-        self._step = _COARSE * rig.substep
+        self._step = COARSE * rig.substep
         if rig.laws.stiff:  # its substep may be minute, and it takes a long step as safely as a short one
             self._step = max(self._step, _STIFF_STEP * rig.time_scale)
         # A valve that passes a constant inflow on is opened for the tank above it, and shut for the tank below.
@@ -36,7 +36,7 @@ class Coasting:
         supplied = self._plumbing.supplied
         if not supplied.any():
             return supplied
-        levels = rig.advance(rig.nearest_point.state, inputs, 50 * rig.time_scale, coarse=_COARSE)
+        levels = rig.advance(rig.nearest_point.state, inputs, 50 * rig.time_scale, coarse=COARSE)
         return supplied & (levels >= np.minimum(self._trip, rig.ceiling))
 
     def passes(self, limit: Array, levels: Array, request: Array, extra: Array, doubtful: Mask) -> Mask:
@@ -60,7 +60,7 @@ class Coasting:
             if not doubtful.any():
                 break
             # Later steps are longer, for the slow tanks of a rig that also has fast ones.
-            levels = rig.advance(levels, inputs, self._step * (1 + step // 3), extra, coarse=_COARSE)
+            levels = rig.advance(levels, inputs, self._step * (1 + step // 3), extra, coarse=COARSE)
         return passed if rig.laws.stiff else passed | doubtful  # a stiff rig has coasted until it settled
 
     def _stays_below(self, inputs: Array, limit: Array, levels: Array, extra: Array, doubtful: Mask) -> Mask:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tank_control.arrays import Array, Mask, as_index, clip
 from tank_control.plants.guards.checked import CheckedGuard
-from tank_control.plants.guards.options import GuardOptions
+from tank_control.plants.guards.options import COARSE, GuardOptions
 from tank_control.plants.guards.shadow import DelayedInputs, first_levels
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, scalars
 from tank_control.plants.rig import Rig
@@ -33,7 +33,6 @@ _MOST_SURPRISE = 0.25  # of the trip level
 _SUDDEN = 0.5  # a tank that can gain this share of its height in one step is throttled before it is cut
 _DELAY_PARTS = 3
 _BISECTIONS = 5
-_COARSE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +70,10 @@ class OverflowGuard(CheckedGuard):
         self._unseen = exposed_without_sensor(rig, plumbing, _TRIP) & options.unmeasured
         self._trip = self._trip_levels()
         self._release = self._trip - _HYSTERESIS * rig.span * ~self._unseen  # a model has no noise
-        self._guarded = np.isfinite(self._trip)
         top = np.minimum(self._trip, rig.span)
         self._mean_area = self._volumes(top) / top
         widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
-        trip_volume = np.where(self._guarded, self._volumes(top), np.inf)
+        trip_volume = np.where(np.isfinite(self._trip), self._volumes(top), np.inf)
         self._excess = _WorstExcess(plumbing.upstream, self._most_inflow, widest, trip_volume)
         self._most_surprise = _MOST_SURPRISE * top
 
@@ -122,7 +120,7 @@ class OverflowGuard(CheckedGuard):
             self._delayed = DelayedInputs(applied)
         if elapsed:
             applied = self._delayed.acting(applied, rig.delay / self.options.period)
-            levels = rig.advance(levels, applied, duration, coarse=_COARSE)
+            levels = rig.advance(levels, applied, duration, coarse=COARSE)
         elif self._margins:
             levels = first_levels(rig, values)
         gap = np.zeros(levels.shape, order="F")
@@ -173,21 +171,23 @@ class OverflowGuard(CheckedGuard):
     def _relieved(self, inputs: Array, states: Mask, levels: Array) -> tuple[Array, Mask]:
         cut = states @ self._reach
         allowed = np.where(cut, self._safe_input, inputs)
-        if not self._plumbing.is_valve.any():
-            return allowed, cut
-        opened = self._valves_to_open(inputs, states, levels)
-        return np.where(opened, self._rig.input_max, allowed), cut | opened
+        return self._with_valves_opened(inputs, allowed, cut, states, levels)
 
     def _overridden(self, inputs: Array) -> tuple[Array, Mask]:
         if self._answer is None:
             allowed, cut = super()._overridden(inputs)
             allowed = self._throttled(inputs, allowed, cut)
-            if self._plumbing.is_valve.any():
-                opened = self._valves_to_open(inputs, self.tripped, self._levels)
-                allowed = np.where(opened, self._rig.input_max, allowed)
-                cut = cut | opened
-            self._answer = (allowed, cut)
+            self._answer = self._with_valves_opened(inputs, allowed, cut, self.tripped, self._levels)
         return self._answer
+
+    def _with_valves_opened(
+        self, inputs: Array, allowed: Array, cut: Mask, tanks: Mask, levels: Array
+    ) -> tuple[Array, Mask]:
+        """`allowed` and `cut`, once the valves that relieve `tanks` are open."""
+        if not self._plumbing.is_valve.any():
+            return allowed, cut
+        opened = self._valves_to_open(inputs, tanks, levels)
+        return np.where(opened, self._rig.input_max, allowed), cut | opened
 
     def _valves_to_open(self, inputs: Array, tanks: Mask, levels: Array) -> Mask:
         """Those that relieve `tanks`, into the reservoir or, if a constant inflow leaves no choice, into a tank."""
@@ -228,15 +228,15 @@ class OverflowGuard(CheckedGuard):
         extra = self._extra_inflow(rig.capacity_at(levels))
         if rig.delay and self._delayed:
             for pending in self._delayed.pending(rig.delay / self.options.period, _DELAY_PARTS):
-                levels = rig.advance(levels, pending, rig.delay / _DELAY_PARTS, extra, coarse=_COARSE)
+                levels = rig.advance(levels, pending, rig.delay / _DELAY_PARTS, extra, coarse=COARSE)
                 overflows |= doubtful & (levels >= limit)
         unknown_delay = self.options.reaction_time - rig.delay
         if unknown_delay > 0:  # what was sent before is still acting, or not yet seen
             worst = np.where(
                 self._plumbing.to_reservoir, np.minimum(inputs, self._applied), np.maximum(inputs, self._applied)
             )
-            levels = rig.advance(levels, worst, unknown_delay, extra, coarse=_COARSE)
-        levels = rig.advance(levels, inputs, self.options.period, extra, coarse=_COARSE)
+            levels = rig.advance(levels, worst, unknown_delay, extra, coarse=COARSE)
+        levels = rig.advance(levels, inputs, self.options.period, extra, coarse=COARSE)
         # It stands for a blocked drain. With no drain, noise alone would fill the tank.
         extra = extra * self._plumbing.drains
         return overflows | self._coasting.passes(limit, levels, inputs, extra, doubtful & ~overflows)

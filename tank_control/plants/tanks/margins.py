@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
+from tank_control.plants.guards.options import COARSE
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.plumbing import Plumbing
 
@@ -16,7 +17,6 @@ _ERROR = 0.1  # of each supply and each way out
 _OWN_SHARE = 0.45  # of the margin, for the tank's own outlet
 _STEADY_MARGIN = 0.4  # of a level, for errors of about 9 % in both its inflow and its outlet
 _MEMORY = 10.0  # slowest time constants
-_COARSE = 4.0
 
 
 def _with_more_water(rig: Rig, plumbing: Plumbing) -> Rig:
@@ -70,7 +70,7 @@ class Margins:
             self._levels = levels
             return np.zeros(levels.shape)
         measured = self._measured
-        worst = self._rig.advance(self._levels, applied, duration, coarse=_COARSE)
+        worst = self._rig.advance(self._levels, applied, duration, coarse=COARSE)
         surplus = np.maximum((worst - expected)[..., measured], 1e-12)
         disagreement = duration * np.abs(unexplained[..., measured]) / surplus
         # Two errors can cancel for a while, so a disagreement is forgotten slowly.
