@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from tank_control.analysis.comparison import COMPARISON_FILES, Comparison
     from tank_control.analysis.runs import gather
+    from tank_control.cli.run_report import wrote
     from tank_control.files.writing import in_folder, reserve, write_text
 
     folder = arguments.out
@@ -35,5 +36,5 @@ def run(arguments: argparse.Namespace) -> int:
         if folder is not None:
             write_text(folder / "compare.csv", comparison.as_csv())
             comparison.plot(folder / "compare.png")
-            print(f"Wrote compare.csv and {folder / 'compare.png'}", file=sys.stderr if arguments.json else sys.stdout)
+            print(wrote(folder, "compare.csv", "compare.png"), file=sys.stderr if arguments.json else sys.stdout)
     return 1 if comparison.problems else 0

@@ -73,6 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _show_what_if(
     bag: "Bag", chosen: "Run", settings: "RecordedSettings", changes: dict[str, Any], folder: Path | None
 ) -> None:
+    from tank_control.cli.run_report import wrote
     from tank_control.progress import Progress
     from tank_control.recording.bags.samples import samples
     from tank_control.recording.replay.deviation import Deviation
@@ -105,4 +106,4 @@ def _show_what_if(
         about = {"plant": WHAT_IF_PLANT, "note": NOT_CLOSED, "changes": changes, "deviation": deviation.as_dict()}
         write_json(folder / "summary.json", summary | about)
         save(draw_other(log.thinned(), deviation.recorded_rows(), told), folder / "run.png", RUN_PLOT)
-        print(f"Wrote run.csv, summary.json and {folder / 'run.png'}")
+        print(wrote(folder, "run.csv", "summary.json", "run.png"))

@@ -1,8 +1,16 @@
 """How every command that makes a run ends."""
 
+from pathlib import Path
+
 from tank_control.results.folder import RUN_PLOT
 from tank_control.results.log import RunLog
 from tank_control.results.summary import describe
+
+
+def wrote(folder: Path, *names: str) -> str:
+    """The line that gives the path of each of two or more files that a command has written."""
+    *others, last = (str(folder / name) for name in names)
+    return f"Wrote {', '.join(others)} and {last}"
 
 
 def finish_run(log: RunLog) -> int:
@@ -15,5 +23,5 @@ def finish_run(log: RunLog) -> int:
         from tank_control.analysis.run_plot import draw_run
 
         save(draw_run(log.thinned()), log.folder / "run.png", RUN_PLOT)
-        print(f"Wrote run.csv, summary.json and {log.folder / 'run.png'}")
+        print(wrote(log.folder, "run.csv", "summary.json", "run.png"))
     return 1 if log.summary.ends_failing else 0

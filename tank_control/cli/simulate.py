@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_draws(arguments: argparse.Namespace) -> int:
+    from tank_control.cli.run_report import wrote
     from tank_control.files.writing import in_folder, reserve
     from tank_control.simulation.cluster import cluster_at
     from tank_control.simulation.draw_results import DRAWS_FILES, DRAWS_PLOT
@@ -56,7 +57,7 @@ def _run_draws(arguments: argparse.Namespace) -> int:
 
             results.write(folder)
             save(draw_envelope(results), folder / "draws.png", DRAWS_PLOT)
-            print(f"Wrote draws.csv, draws.json and {folder / 'draws.png'}")
+            print(wrote(folder, "draws.csv", "draws.json", "draws.png"))
     return 1 if results.summary["draws_with_failed_solves"] else 0
 
 

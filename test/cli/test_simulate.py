@@ -25,7 +25,9 @@ def test_a_run_leaves_its_rows_at_full_precision_a_summary_and_a_plot(tmp_path, 
     assert (summary["steps"], summary["final_error"]["tank1"]) == (121, error[-1])
     assert np.isclose(summary["rms_error"]["tank1"], np.sqrt(np.mean(error**2)))
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
-    assert "final error" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "final error" in printed
+    assert all(str(file) in printed for file in tmp_path.iterdir())
 
 
 def test_odd_names_stay_text(tmp_path):
