@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from tank_control.arrays import Array, matvec
 from tank_control.controllers.lqr import USUAL_RHO, LQRSettings, QuadraticDesign
+from tank_control.controllers.parts.back_off import BackOff
 from tank_control.controllers.parts.feedback_law import Gains
 from tank_control.controllers.parts.lags import round_number, strongest_lags
 from tank_control.controllers.parts.requirements import keeps_overshoot
@@ -13,6 +15,8 @@ from tank_control.controllers.parts.sealed import arrival_time
 from tank_control.plants.rig import Rig
 from tank_control.settings import setting
 from tank_control.signals import Estimate, Reference
+
+_SLOW_INTEGRAL = 3.0  # times the slowest time constant plus the delay
 
 
 class LQISettings(LQRSettings):
@@ -29,6 +33,7 @@ class LQISettings(LQRSettings):
         "Let the set point act at once through Kr, and not only through the integral. "
         "Default: yes, unless water has no way out.",
     )
+    back_off: bool = setting(True, "Keep nearer to the steady input while the guard cuts again and again.")
 
 
 class LQI(QuadraticDesign):
@@ -51,6 +56,7 @@ class LQI(QuadraticDesign):
             (rho, eta), _ = check.first_passing(gentler, lambda weights: self.law(self._solve(*weights)))
             self.settings = self.settings.derive(rho=rho, eta=eta)
         self.use(self._solve(self.settings.rho, self.settings.eta))
+        self._back_off = BackOff(rig, self.model, period, settings.back_off)
 
     def _integral_time(self) -> float:
         """A first guess at sqrt(rho / eta), in s."""
@@ -71,8 +77,32 @@ class LQI(QuadraticDesign):
 
     def start(self, estimate: Estimate, reference: Reference) -> None:
         super().start(estimate, reference)
+        self._back_off.reset(self.first_release)
+        self._share: Array | float = 1.0
         if self._sealed and not self.settings.fast_reference:  # a start far from the set point is a step like any other
             self.absorb(self.model.input - self.proportional(estimate, reference))
+
+    def step(self, estimate: Estimate, reference: Reference) -> Array:
+        self._back_off.observe(estimate, reference.value)
+        return self._backed_off(estimate, reference) if self._back_off.engaged else super().step(estimate, reference)
+
+    def _backed_off(self, estimate: Estimate, reference: Reference) -> Array:
+        """The law at its share, about the steady input. The rest goes to a slow integral through the steady gain."""
+        share = self._back_off.share
+        input_shift, state_shift = np.split(self._back_off.shift, [len(self.rig.inputs)], axis=-1)
+        proportional = self.proportional(estimate, reference) + input_shift + matvec(self.L, state_shift)
+        steady = self.model.input + matvec(self.Mu, reference.value - self.rig.set_point) + input_shift
+        feedback = proportional - steady
+        # What the integral gathered between cuts has proved too much. A share that grows again causes no bump.
+        self._integrator.scale(np.where(self._back_off.retreats, 0.5, 1.0))
+        self._integrator.shift(np.minimum(self._share - share, 0.0) * feedback)
+        self._share = share
+
+        error = reference.value - self.outputs(estimate)
+        own = -self.period * matvec(self.LI, error)
+        slow = self.period / (_SLOW_INTEGRAL * (self.rig.time_scale + self.rig.delay)) * matvec(self.Mu, error)
+        increment = share * own + (1 - share) * slow
+        return self._integrator.step(proportional - (1 - share) * feedback, increment, estimate.limited)
 
     def report(self) -> dict[str, Any]:
         gains = self.gains

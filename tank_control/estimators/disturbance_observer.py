@@ -98,6 +98,7 @@ class DisturbanceObserver(Kalman):
 
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         """A rig that has been under control is taken to be at rest, which gives its disturbances at once."""
+        self._acting = applied
         state = self.first_state(measured, applied, mid_run) - self._model.state
         if mid_run:
             known = [self._input_deviation(applied), state[..., self.rig.sensor_index]]
@@ -105,13 +106,18 @@ class DisturbanceObserver(Kalman):
         else:
             self._filter.start(np.concatenate([state, np.zeros(measured.shape)], axis=-1))
 
+    def predict(self, applied: Array) -> None:
+        self._acting = applied
+        super().predict(applied)
+
     def correct(self, measured: Array) -> Belief:
         both = self._filter.correct(measured - self._usual_readings)
         states = len(self._to_states)
         state = self._model.state + both[..., :states]
         disturbance = both[..., states:]
         if self.kind == DisturbanceKind.INFLOW:
-            state, disturbance = self._curvature.from_linear(state, matvec(self._to_states, disturbance))
+            inflow = matvec(self._to_states, disturbance)
+            state, disturbance = self._curvature.from_linear(state, inflow, self._acting)
         return Belief(state, disturbance)
 
     def linear(self) -> LinearFilter:

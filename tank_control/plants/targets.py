@@ -60,6 +60,7 @@ class Targets(ScaledBalance):
         self._high = np.minimum(self._pack(np.minimum(highest, rig.ceiling), rig.input_max), _ENDLESS)
         self._outputs = np.eye(len(self._scale))[rig.output_index]
         self._plane = _Plane(*self._net_inflow(self._start), self._start, self._start, self._outputs)
+        self._point = rig.nearest_point
         self._stiff = rig.laws.stiff
         is_flat = np.array_equal(self._net_inflow(self._start)[1], self._net_inflow(self._start + 0.25)[1])
         self._curved = self._stiff or not is_flat
@@ -76,17 +77,22 @@ class Targets(ScaledBalance):
         rows = np.array([self._solve(row, np.zeros(self._size), False) for row in distinct])
         return Equilibrium(*self._unpack(rows[which.reshape(aim.shape[:-1])]))
 
-    def nearest(self, set_points: Array, inflow: Array) -> Array:
+    def nearest(self, set_points: Array, inflow: Array, shift: Array | None = None) -> Array:
         """The levels, then the inputs, of the steady state within the limits that is nearest to `set_points`.
 
-        Where `inflow` leaves none, the levels' limits give way first, and then the balance.
+        Where `inflow` leaves none, the levels' limits give way first, and then the balance. A `shift` of the
+        operating point's inputs and then its levels moves the choice that spare inputs leave.
         """
-        values: Array = self._solve(self._aim(set_points), inflow, True) * self._scale
+        values: Array = self._solve(self._aim(set_points), inflow, True, shift) * self._scale
         values[: self._size] = self._rig.levels(values[: self._size])
         return values
 
-    def _solve(self, aim: Array, inflow: Array, limited: bool) -> Array:
+    def _solve(self, aim: Array, inflow: Array, limited: bool, shift: Array | None = None) -> Array:
         plane = self._plane
+        preferred = self._start
+        if shift is not None:
+            preferred = self._start + self._scaled_shift(shift)
+            plane = _Plane(*self._net_inflow(self._start), self._start, preferred, self._outputs)
         before = self._start
         step = np.full(len(before), np.inf)
         for count in range(_NEWTON_STEPS):
@@ -103,8 +109,13 @@ class Targets(ScaledBalance):
             net, jacobian = self._net_inflow(before)
             if not (all_finite(net) and all_finite(jacobian)):  # the equations have no value here
                 break
-            plane = _Plane(net, jacobian, before, self._start, self._outputs)
+            plane = _Plane(net, jacobian, before, preferred, self._outputs)
         return z
+
+    def _scaled_shift(self, shift: Array) -> Array:
+        point = self._point
+        of_inputs, of_levels = np.split(shift, [len(point.input)])
+        return self._pack(point.state + of_levels, point.input + of_inputs) - self._pack(point.state, point.input)
 
     def _within_limits(self, plane: _Plane, aim: Array, inflow: Array, unlimited: Array) -> Array:
         origin = plane.origin + plane.by_inflow @ inflow

@@ -179,6 +179,11 @@ def test_an_untuned_controller_holds_a_network_of_all_parts_that_is_off_its_mode
     assert time_to_hold(seed, controller, all_parts=True) < 20
 
 
+@pytest.mark.parametrize("seed", [230, 364], ids=["an offset", "an empty start"])
+def test_mpc_holds_shaped_tanks_behind_curves_and_valves_on_a_nonlinear_estimate(seed):
+    assert time_to_hold(seed, "mpc", all_parts=True) < 20
+
+
 @pytest.mark.parametrize("controller", ["pi", "lqi", "mpc", "nonlinear_mpc"])
 @pytest.mark.parametrize("name", ["conical_tank", "surge_tank", "tclab"])
 def test_an_untuned_loop_settles_behind_a_delay_of_half_the_time_constant(name, controller):

@@ -13,6 +13,7 @@ from tank_control.controllers.mpc.planner import Planner
 from tank_control.controllers.mpc.problem import Problem
 from tank_control.controllers.mpc.target import Target
 from tank_control.controllers.mpc.tuning import MpcSettings, tuned
+from tank_control.controllers.parts.back_off import BackOff
 from tank_control.controllers.parts.dead_zones import DeadZones
 from tank_control.controllers.predictive.history import InputHistory
 from tank_control.controllers.predictive.linear_law import linear_law
@@ -50,6 +51,7 @@ class Mpc(Controller):
         self.eases_in = settings.max_rate is None  # otherwise each plan itself moves on from the applied input
         self._sampled = model.sampled(period)
         self._history = InputHistory(rig, period)
+        self._back_off = BackOff(rig, model, period, settings.back_off and settings.max_rate is None)
         self._times = period * self._history.delay_steps + step * np.arange(self.problem.horizon + 1.0)
         if settings.offset_free and (hidden := [name for name in rig.outputs if name not in rig.sensors]):
             _log.warning("mpc cannot remove an offset in %s, which has no sensor.", ", ".join(hidden))
@@ -69,14 +71,19 @@ class Mpc(Controller):
         self.target.reset()
         self.planner.reset()
         self._history.reset()
+        self._back_off.reset(self.first_release)
 
     def step(self, estimate: Estimate, reference: Reference) -> Decision:
-        plan = self.planner.plan(self.parameters(estimate, reference))
+        self._back_off.observe(estimate, reference.value)
+        parameters = self.parameters(estimate, reference)
+        plan = self.planner.plan(parameters)
         if not len(plan.path):
             self._history.commanded = None
             return Decision(estimate.applied, plan.status, plan.detail)
         count = self.problem.inputs
         inputs = plan.path[0, :count]
+        if self._back_off.engaged:
+            inputs = self._back_off.restrained(inputs, parameters[self.problem.states :][:count])
         self._history.commanded = inputs
         if self.first_release:  # which turned pumps off here, and not in the stage
             inputs = DeadZones(self.rig).turn_off(inputs)
@@ -92,7 +99,14 @@ class Mpc(Controller):
             table, rows = coming_set_points(reference, set_points, estimate.time + self._times, self.period)
             set_points = table[rows[0]]
             further.append((table[rows[1:]] - set_points).ravel())
-        parameters = self.target.parameters(set_points, estimate.state, estimate.disturbance_kind, estimate.disturbance)
+        parameters = self.target.parameters(
+            set_points,
+            estimate.state,
+            estimate.disturbance_kind,
+            estimate.disturbance,
+            self._history.acted(estimate),
+            self._back_off.shift if self._back_off.engaged else None,
+        )
         if self._history.delay_steps:
             self._predict_across_delay(parameters, estimate)
         return np.concatenate([parameters, *further]) if further else parameters

@@ -50,12 +50,25 @@ class Target:
         if self._spare:
             self._spare.reset()
 
-    def parameters(self, set_points: Array, state: Array, kind: DisturbanceKind, disturbance: Array) -> Array:
-        """The first parameters of the plan: x - xt, the target's inputs, and its levels."""
+    def parameters(
+        self,
+        set_points: Array,
+        state: Array,
+        kind: DisturbanceKind,
+        disturbance: Array,
+        acted: Array | None = None,
+        shift: Array | None = None,
+    ) -> Array:
+        """The first parameters of the plan: x - xt, the target's inputs, and its levels.
+
+        `acted` is the input of the last period. `shift` is a spare move of the target's inputs and levels.
+        """
         if self._curvature and kind == DisturbanceKind.INFLOW:
-            state, disturbance = self._curvature.to_linear(state, disturbance)
+            state, disturbance = self._curvature.to_linear(state, disturbance, acted)
         known = (set_points, state, disturbance, _ONE) if kind else (set_points, state, _ONE)
         parameters: Array = self._absolute[kind].dot(np.concatenate(known))
+        if shift is not None:
+            parameters += np.concatenate([-shift[-self._states :], shift])
         if self._spare:
             target = parameters[self._states :]
             if ((target < self._limits.low) | (target > self._limits.high)).any():

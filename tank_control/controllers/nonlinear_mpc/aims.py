@@ -18,6 +18,7 @@ class Outlook:
     inflow: Array  # one row for the whole horizon, or one for the middle of each interval
     set_points: Array  # the distinct ones, in order of time
     holding: Indices  # which of them holds now, and at each interval's end
+    shift: Array | None = None  # a spare move of the steady inputs and levels
 
 
 class Aims:
@@ -35,7 +36,8 @@ class Aims:
     def of_stages(self, outlook: Outlook) -> tuple[Array, Cell]:
         """One row a stage, or one for all; and the cell of the last for the terminal cost."""
         lasting = outlook.inflow[-1]
-        found = [self._aim(each.tobytes(), lasting.tobytes()) for each in outlook.set_points]
+        shift = b"" if outlook.shift is None else outlook.shift.tobytes()
+        found = [self._aim(each.tobytes(), lasting.tobytes(), shift) for each in outlook.set_points]
         aims, cell = found[-1]
         if len(found) == 1 and len(outlook.inflow) == 1:
             return aims, cell
@@ -44,12 +46,13 @@ class Aims:
         table = np.vstack([aim for aim, _ in found])
         aims = table[outlook.holding[1:]]
         # An interval's inputs belong to the set points at its start, and to its own inflow.
-        shift = (outlook.inflow - lasting) @ self._targets.input_by_inflow.T / rig.input_range
-        aims[:, :inputs] = clip(table[outlook.holding[:-1], :inputs] + shift, 0.0, 1.0)
+        change = (outlook.inflow - lasting) @ self._targets.input_by_inflow.T / rig.input_range
+        aims[:, :inputs] = clip(table[outlook.holding[:-1], :inputs] + change, 0.0, 1.0)
         return aims, cell
 
-    def _find_aim(self, set_points: bytes, inflow: bytes) -> tuple[Array, Cell]:
-        target = self._targets.nearest(np.frombuffer(set_points), np.frombuffer(inflow))
+    def _find_aim(self, set_points: bytes, inflow: bytes, shift: bytes) -> tuple[Array, Cell]:
+        spare_move = np.frombuffer(shift) if shift else None
+        target = self._targets.nearest(np.frombuffer(set_points), np.frombuffer(inflow), spare_move)
         state = target[: len(self._rig.states)]
         stage = np.concatenate([target[len(state) :], state])
         return ((stage - self._origin) / self._cost.units)[None], self._cost.cell_of(state)

@@ -21,6 +21,7 @@ from tank_control.controllers.nonlinear_mpc.gain import first_move_gain
 from tank_control.controllers.nonlinear_mpc.planner import Planner
 from tank_control.controllers.nonlinear_mpc.problem import Problem
 from tank_control.controllers.nonlinear_mpc.settings import NonlinearMpcSettings
+from tank_control.controllers.parts.back_off import BackOff
 from tank_control.controllers.predictive.history import InputHistory
 from tank_control.controllers.predictive.linear_law import linear_law
 from tank_control.controllers.predictive.preview import coming_set_points
@@ -50,6 +51,8 @@ class NonlinearMpc(Controller):
         super().__init__(rig, settings.for_rig(rig, period), period)
         self._problem = problem = Problem(rig, self.settings, period)
         self._history = InputHistory(rig, period)
+        backs_off = self.settings.back_off and self.settings.max_rate is None
+        self._back_off = BackOff(rig, rig.linearise(rig.nearest_point), period, backs_off)
         self.eases_in = self.settings.max_rate is None  # otherwise each plan itself moves on from the applied input
         # An input whose rate is limited must be free to move in every period.
         self._every = 1 if self.settings.max_rate else max(1, int(problem.intervals[0] / period + 1e-6))
@@ -68,8 +71,10 @@ class NonlinearMpc(Controller):
         self._planners = {draw: Planner(self._problem) for draw in np.ndindex(estimate.state.shape[:-1])}
         self._solved_step: int | None = None
         self._history.reset()
+        self._back_off.reset(self.first_release)
 
     def step(self, estimate: Estimate, reference: Reference) -> Decision:
+        self._back_off.observe(estimate, reference.value)
         pending = self._history.pending(estimate) if self._history.delay_steps else ()
         if self._solved_step is None or estimate.step - self._solved_step >= self._every:
             if failure := self._solve(estimate, reference, pending):
@@ -92,6 +97,7 @@ class NonlinearMpc(Controller):
         """Plan anew for each draw, and make the first inputs the command. Returns a decision only if that fails."""
         previous = self._history.previous(estimate) if self._problem.moves_matter else None
         inputs = np.empty(estimate.applied.shape)
+        steady = np.empty(inputs.shape)
         for draw, planner in self._planners.items():
             outlook = self._outlook(estimate, reference, draw)
             if not (all_finite(outlook.set_points) and all_finite(outlook.inflow)):
@@ -103,7 +109,9 @@ class NonlinearMpc(Controller):
             if status != Status.OK:
                 return Decision(estimate.applied, status, _PROBLEMS[status])
             inputs[draw] = planner.inputs
-        self._history.commanded = inputs
+            if self._back_off.engaged:
+                steady[draw] = self._problem.steady_input(outlook)
+        self._history.commanded = self._back_off.restrained(inputs, steady) if self._back_off.engaged else inputs
         return None
 
     def _outlook(self, estimate: Estimate, reference: Reference, draw: tuple[int, ...]) -> Outlook:
@@ -114,11 +122,13 @@ class NonlinearMpc(Controller):
                 middles = self._times[1:] - self._problem.intervals / 2
                 inflow = inflow + forecast(estimate.extra[draw], len(self.rig.states), middles)
         now = reference.value[draw] if reference.value.ndim > 1 else reference.value
+        is_shifted = self._back_off.engaged and self._back_off.shift[draw].any()
+        shift = self._back_off.shift[draw] if is_shifted else None
         if not self.settings.preview or not reference.preview_times.size:
-            return Outlook(inflow, now[None], self._throughout)
+            return Outlook(inflow, now[None], self._throughout, shift)
         table, rows = coming_set_points(reference, now, estimate.time + self._times, self.period)
         used, holding = np.unique(rows, return_inverse=True)
-        return Outlook(inflow, table[used], holding)
+        return Outlook(inflow, table[used], holding, shift)
 
     def linear(self, kind: DisturbanceKind) -> LinearLaw | None:
         if self._every > 1:  # a law that waits between solves changes with time

@@ -153,6 +153,12 @@ class Problem:
                 bounds[: 2 * len(previous)] += np.concatenate([previous, -previous])
         return matrix, right, bounds
 
+    def steady_input(self, outlook: Outlook) -> Array:
+        """The input that the first stage aims at."""
+        aims, _ = self._aims.of_stages(outlook)
+        steady: Array = self.rig.effective_min + self.rig.input_range * aims[0, : len(self.rig.inputs)]
+        return steady
+
     def with_model(self, matrix: Array, right: Array, linearised: Array, start: Array) -> Array:
         """A copy of `matrix` with the answer of `Prediction.about` in it. `right` gets its part in place."""
         states = len(start)

@@ -22,6 +22,7 @@ class InputHistory:
         """Forget everything."""
         self._line: DelayLine | None = None
         self._step = 0
+        self._acted: Array | None = None
         self.commanded: Array | None = None  # the controller's last input; None after a failed solve
 
     def pending(self, estimate: Estimate) -> Sequence[Array]:
@@ -29,9 +30,15 @@ class InputHistory:
         if self._line is None:
             self._line = DelayLine(self.delay_steps, estimate.applied)
         for _ in range(min(estimate.step - self._step, self.delay_steps)):
-            self._line.push(estimate.applied)
+            self._acted = self._line.push(estimate.applied)
         self._step = estimate.step
         return self._line.pending
+
+    def acted(self, estimate: Estimate) -> Array:
+        """The input that acted in the last period."""
+        if self.delay_steps:
+            self.pending(estimate)
+        return estimate.applied if self._acted is None else self._acted
 
     def previous(self, estimate: Estimate) -> Array:
         """The last command or, where the plant overrode it, the applied input.

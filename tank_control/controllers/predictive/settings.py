@@ -17,6 +17,9 @@ class PredictiveSettings(ControllerSettings):
         ge=0,
         le=1e30,
     )
+    back_off: bool = setting(
+        True, "Keep nearer to the steady input while the guard cuts again and again. It does nothing with a max_rate."
+    )
     zone: Numbers = setting(
         0.0,
         "How far each controlled level may lie from its set point, on either side, at no cost.",
