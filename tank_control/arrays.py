@@ -1,5 +1,7 @@
 """Array types, and arithmetic whose rounding does not depend on the size of a batch."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+_SHORT = 16  # values, up to which Python is faster than a call of numpy
 _EMPTY: Array = np.zeros(0)
 _EMPTY.flags.writeable = False
 
@@ -22,7 +25,10 @@ def matvec(matrix: Array, vector: Array) -> Array:
     `vectors @ matrix.T` would round differently for different batch sizes, so that a draw rerun
     alone would drift from itself. This form runs the same routine once a vector.
     """
-    columns: Array = np.matmul(matrix, np.ascontiguousarray(vector)[..., None])
+    vector = np.ascontiguousarray(vector)
+    if vector.ndim == 1:
+        return matrix @ vector
+    columns: Array = np.matmul(matrix, vector[..., None])
     return columns[..., 0]
 
 
@@ -43,5 +49,7 @@ def all_within(values: Array, lowest: Array, highest: Array) -> bool:
 
 
 def all_finite(values: Array) -> bool:
-    """`np.isfinite(values).all()`, at half its cost on short vectors."""
-    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
+    """`np.isfinite(values).all()`, at a fraction of its cost: a sum is finite only if its terms are."""
+    flat = values if values.ndim == 1 else values.ravel("K")
+    total = sum(flat.tolist()) if len(flat) <= _SHORT else np.vdot(flat, flat)
+    return math.isfinite(total) or bool(np.isfinite(flat).all())  # finite terms can overflow

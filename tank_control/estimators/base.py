@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tank_control.arrays import Array, empty, matvec
+from tank_control.arrays import Array, all_finite, empty, matvec
 from tank_control.estimators.linear_filters import LinearFilter
 from tank_control.estimators.rest import at_rest
 from tank_control.plants.rig import Rig
@@ -106,5 +106,7 @@ class Estimator(ABC):
         index = self.rig.sensor_index
         merged = np.empty((*measured.shape[:-1], state.shape[-1]))
         merged[...] = state
-        merged[..., index] = np.where(np.isfinite(measured), measured, merged.take(index, -1))
+        if not all_finite(measured):
+            measured = np.where(np.isfinite(measured), measured, merged[..., index])
+        merged[..., index] = measured
         return merged

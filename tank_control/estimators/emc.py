@@ -147,7 +147,8 @@ class Emc(Estimator):
     def start(self, measured: Array, applied: Array, mid_run: bool) -> None:
         state, inflow = self._starting_point(measured, applied, mid_run)
         self._h = np.asfortranarray(state)  # faster for a batch
-        self._s = self._error = self._no_error = np.zeros_like(self._h)
+        self._s = np.zeros_like(self._h)
+        self._error = self._no_error = np.zeros_like(self._h)
         self._to_inflow = np.full_like(self._h, self.rig.capacity / self.period)
         self._d = np.asfortranarray(inflow / self._to_inflow)
         if self._combined:
@@ -164,8 +165,9 @@ class Emc(Estimator):
             rise = self.period * self.rig.rates(h, applied) + push
             h = h + (rise if self.euler_steps == 1 else rise / self.euler_steps)
         self._h = h
-        self._d = self._d + self._s + ld * e
-        self._s = self._s + ls * e
+        self._d += self._s
+        self._d += ld * e
+        self._s += ls * e
         self._error = self._no_error  # a reading is used once, also when steps are lost
 
     def correct(self, measured: Array) -> Belief:
@@ -174,7 +176,6 @@ class Emc(Estimator):
         else:
             self._error = self.with_readings(self._h, measured) - self._h
             # With nothing to correct it, a slope would run the disturbance away.
-            self._s = self._s.copy()
             self._s[..., self.rig.sensor_index] *= np.isfinite(measured)
         return Belief(self._h, self._d * self._to_inflow, self._combined.states() if self._combined else empty())
 

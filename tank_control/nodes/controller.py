@@ -53,6 +53,7 @@ class ControllerNode(StageNode[ControllerStage]):
         self._status = Status.OK  # of the last command
         self._estimator_follows = False
         self._catch_up = self.create_timer(_CATCH_UP, self._answer, autostart=False)
+        self._is_catching_up = False
         self._designer = Designer(self, _design)
         self.open()
         self.create_subscription(Settings, "settings", self._on_settings, SETTINGS_QOS)
@@ -71,7 +72,8 @@ class ControllerNode(StageNode[ControllerStage]):
         self._stamp = stamp
         if not behind:
             self._answer()
-        elif self._catch_up.is_canceled():
+        elif not self._is_catching_up:
+            self._is_catching_up = True
             self._catch_up.reset()
 
     def _may_be_behind(self, stamp: int) -> bool:
@@ -85,7 +87,8 @@ class ControllerNode(StageNode[ControllerStage]):
         return last.solve_time > (interval if interval > 0 else self.experiment.period)
 
     def _answer(self) -> None:
-        if not self._catch_up.is_canceled():
+        if self._is_catching_up:
+            self._is_catching_up = False
             self._catch_up.cancel()
         command = self._pair and self.stage.answer(*self._pair)
         self.send(command, self._stamp)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, TypeVar, get_args
 
 import numpy as np
@@ -469,6 +469,7 @@ class Rig(ABC):
         return self._project(Balance(self, None, None), self.set_point, 0.0, self.floor, self.ceiling)
 
 
+@lru_cache(maxsize=256)
 def _count_steps(duration: float, substep: float, coarse: float) -> int:
     if duration > MAX_SUBSTEPS * substep * coarse:
         raise InputError(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from tank_control.arrays import Array
 from tank_control.errors import RunError
@@ -19,6 +20,12 @@ from tank_control.results.summary import Summary
 from tank_control.results.trace import Trace
 
 _BLOCK_ROWS = 1024
+
+
+def csv_lines(rows: Array) -> str:
+    """Each number with the fewest digits that give it back exactly. pydantic finds them far faster than `repr`."""
+    lines = (to_json(row)[1:-1] + b"\n" for row in rows.tolist())
+    return b"".join(lines).decode().replace("NaN", "nan").replace("Infinity", "inf")
 
 
 class RunLog:
@@ -69,9 +76,8 @@ class RunLog:
         self.summary.add(rows)
         self.trace.add(rows)
         if self._table:
-            lines = [",".join(map(repr, row)) + "\n" for row in rows.tolist()]
             with self._noting_fault(self._table):
-                self._table.append("".join(lines))
+                self._table.append(csv_lines(rows))
 
     def thinned(self) -> Result:
         """The run so far, with only the rows that a plot needs."""

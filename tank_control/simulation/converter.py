@@ -11,7 +11,7 @@ class Converter:
     def __init__(self, zero: Array, step: Array, bits: int, rounding: str) -> None:
         self._zero = zero
         self._step = step
-        self._shifted = bool(zero.any())
+        self._shifted = bool(zero.any() or (step < 0).any())  # a step below zero would leave -0.0
         self._first = np.zeros_like(step)
         self._last = np.full_like(step, 2.0**bits - 1)
         self._rounding = 0.5 if rounding == "nearest" else 1e-9
@@ -23,5 +23,6 @@ class Converter:
         np.maximum(codes, self._first, out=codes)
         np.minimum(codes, self._last, out=codes)
         codes *= self._step
-        codes += self._zero  # which also leaves no negative zero
+        if self._shifted:
+            codes += self._zero
         return codes

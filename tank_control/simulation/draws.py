@@ -90,4 +90,7 @@ class Draws:
             inflow *= pole
             inflow += speed
             speed *= pole
-            speed += 2 * kick * (share - 0.5)  # the bits of kick * uniform(-1, 1), in half the time
+            # These are the bits of kick * uniform(-1, 1), in half the time.
+            share -= 0.5
+            share *= 2 * kick
+            speed += share

@@ -83,6 +83,8 @@ class ParameterFaults:
 
     def rig_at(self, position: float) -> Rig:
         """The rig that acts from `position` on, which is in steps."""
+        if not self._faults:
+            return self._rigs[()]
         acting = tuple(at for at, (start, end, _, _) in enumerate(self._faults) if start <= position < end)
         if acting not in self._rigs:
             rig = self._rigs[()]

@@ -1,7 +1,7 @@
 """When things happen in a simulation, counted in steps, which need not be whole."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,10 +61,11 @@ class Schedule:
 
     def changes_within(self, step: int) -> list[float]:
         """The positions strictly between `step` and the next at which the disturbance or the rig changes."""
-        changes = self._changes[bisect_right(self._changes, step) : bisect_right(self._changes, step + 1)]
-        return [position for position in changes if position < step + 1]
+        return self._changes[bisect_right(self._changes, step) : bisect_left(self._changes, step + 1)]
 
     def failed(self, step: int) -> Mask | None:
         """Which sensors have failed at `step`; None if none has."""
+        if not self._failures:
+            return None
         sensors = [sensor for start, end, sensor in self._failures if start <= step < end]
         return np.isin(np.arange(self._sensors), sensors) if sensors else None

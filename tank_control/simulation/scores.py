@@ -22,7 +22,7 @@ from tank_control.simulation.segments import Segment
 from tank_control.simulation.settling import Settling, add_in_order
 from tank_control.simulation.true_plant import TruePlant
 
-_BLOCK_LEVELS = 50_000  # that are scored at once; so many stay in the processor's cache
+_BLOCK_LEVELS = 100_000  # that are scored at once; so many stay in the processor's cache
 _LONGEST_BLOCK = 512  # steps
 _DEFAULT_BAND = 0.003  # of the largest controlled span
 _DEFAULT_RECOVERY = 4 / 3  # design times
@@ -211,7 +211,7 @@ class Scorer:
         else:
             self._settling = Settling.of_step(experiment, segment.step, np.array(experiment.simulation.noise), draws)
         self._inflow_sum = np.zeros((len(experiment.rig.states), draws))
-        self._reference_sum = np.zeros((len(experiment.rig.outputs), draws))
+        self._reference_sum = np.zeros(self._block.reference.shape[1:])
 
     def add(self, sample: Sample) -> None:
         """Take in the next step."""

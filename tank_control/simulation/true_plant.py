@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tank_control.arrays import Array, all_finite, clip
+from tank_control.arrays import Array, all_finite, as_index, clip
 from tank_control.errors import InputError, RunError
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.simulation_settings import SimulationSettings
@@ -56,6 +56,7 @@ class TruePlant:
         settings = experiment.simulation
         self.period = experiment.period
         self._model = experiment.rig
+        self._measured = as_index(self._model.sensor_index)
         self.step = 0
 
         rig = true_rig_of(experiment)
@@ -135,7 +136,7 @@ class TruePlant:
 
     def read(self) -> Array:
         """The sensors at this step."""
-        values = self._seen[0][..., self._model.sensor_index]
+        values = self._seen[0][..., self._measured].copy("K")
         if self._scale is not None:
             values = self._scale * values
         if self._noise is not None:

@@ -29,6 +29,10 @@ class CheckedGuard(Guard, ABC):
     def _endangered(self, levels: Array, inputs: Array) -> Mask:
         """The states that would get too high from `levels` under `inputs`, and those that feed them."""
 
+    def _is_far_from_danger(self, levels: Array) -> bool:
+        """True only if no inputs could endanger a state from these levels, or from lower ones. It is a shortcut."""
+        return False
+
     @abstractmethod
     def _relieved(self, inputs: Array, states: Mask, levels: Array) -> tuple[Array, Mask]:
         """`inputs` with all done that lowers `states` from `levels`, and which of them that takes."""
@@ -48,6 +52,8 @@ class CheckedGuard(Guard, ABC):
         answer = super().override(inputs)
         if self._check is None or self._check.is_calm:
             return answer
+        if self._check.is_idle and self._is_far_from_danger(self._check.most_feared_levels):
+            return answer
         inputs, overridden = (inputs, False) if answer is None else answer
         levels = self._check.shadow.levels
         held = self._check.held(
@@ -65,7 +71,7 @@ class CheckedGuard(Guard, ABC):
 
     @property
     def failed_sensors(self) -> dict[str, str]:
-        if self._check is None or not np.count_nonzero(self._check.failures):
+        if self._check is None or self._check.is_idle:
             return {}
         failures = self._check.failures.reshape(-1, len(self._rig.sensors)).max(axis=0).tolist()
         return {name: CAUSES[Failure(code)] for name, code in zip(self._rig.sensors, failures, strict=True) if code}

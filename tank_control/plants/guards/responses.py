@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tank_control.arrays import Array, Indices
+from tank_control.arrays import Array, Indices, matvec
 
 LENGTH = 256  # steps that are remembered
 _NOISE_STEPS = 48
@@ -38,7 +38,7 @@ class Responses:
     def __init__(self, readings: Array) -> None:
         """A channel is one sensor of one member of a batch: an index into the flattened readings."""
         self._readings = np.full((LENGTH, readings.size), np.nan)
-        self._rises = np.zeros((LENGTH, readings.size))
+        self._rises = np.zeros((2 * LENGTH, readings.size))  # kept twice, so that the last steps are one slice
         self._readings[0] = readings.ravel()
         self._sensors = readings.shape[-1]
         self.steps = 1
@@ -47,7 +47,7 @@ class Responses:
         """Remember one more step."""
         row = self.steps % LENGTH
         self._readings[row] = readings.ravel()
-        self._rises[row] = expected_rise.ravel()
+        self._rises[row::LENGTH] = expected_rise.ravel()
         self.steps += 1
 
     def last(self, steps: int, channels: Indices) -> tuple[Array, Array]:
@@ -87,9 +87,10 @@ class Responses:
 
     def expected_signal(self, steps: int, channels: Indices) -> Array:
         """The norm of the expected path about its straight line over the last `steps`. It is far cheaper than `fit`."""
-        rises = self._rises[self._rows(steps), channels[:, None]]
-        bends = np.einsum("cs,st->ct", rises, _detrending(rises.shape[1]))
-        norms: Array = np.sqrt(np.einsum("ct,ct->c", bends, bends))
+        end = (self.steps - 1) % LENGTH + 1 + LENGTH
+        rises = self._rises[end - min(steps, self.steps) : end].T.take(channels, axis=0)
+        bends = matvec(_detrending(rises.shape[1]), rises)
+        norms: Array = np.sqrt(np.add.reduce(bends * bends, axis=1))
         return norms
 
     def fit(self, steps: int, channels: Indices) -> Response:
@@ -123,9 +124,9 @@ class Responses:
 
 @lru_cache(maxsize=16)
 def _detrending(steps: int) -> Array:
-    """The matrix that takes a row of rises to their path, less its straight line."""
+    """The matrix that takes a vector of rises to their path, less its straight line."""
     paths = np.triu(np.ones((steps, steps)))
-    return _Window(paths).detrended(paths)[0]
+    return _Window(paths).detrended(paths)[0].T.copy()
 
 
 class _Window:
@@ -154,8 +155,8 @@ def _without(regressor: Array, values: Array) -> tuple[Array, Array]:
 
 def _median_size(values: Array) -> Array:
     """The median of each row's absolute values, NaN left out; 0 for a row that has none."""
-    padded = np.column_stack([np.abs(values), np.full(len(values), np.nan)])
-    ordered = np.sort(padded, axis=1)  # NaN sorts last
-    middle = np.isfinite(ordered).sum(axis=1) // 2
-    medians: Array = np.nan_to_num(ordered[np.arange(len(values)), middle])
-    return medians
+    if not values.shape[1]:
+        return np.zeros(len(values))
+    ordered = np.sort(np.abs(values), axis=1)  # NaN sorts last
+    count = np.isfinite(ordered).sum(axis=1)
+    return np.where(count, ordered[np.arange(len(values)), count // 2], 0.0)

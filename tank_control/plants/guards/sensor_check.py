@@ -17,7 +17,7 @@ import numpy as np
 
 from tank_control.arrays import Array, Indices, Mask
 from tank_control.plants.guards.options import GuardOptions
-from tank_control.plants.guards.responses import LENGTH, Responses
+from tank_control.plants.guards.responses import LENGTH, Response, Responses
 from tank_control.plants.guards.shadow import DelayedInputs, Shadow
 from tank_control.plants.rig import Rig
 
@@ -38,6 +38,7 @@ _GAP_FACTOR = 2.0
 _UNPROVEN_GAP_FACTOR = 3.0
 
 _SHORTEST_WINDOW = 8  # steps
+_TRIES_A_WINDOW = 2  # how often in its own length each window is searched for proof
 _NOISE_INTERVAL = 32  # steps
 _SIGNIFICANT = 7.0  # standard errors
 _ALIVE = (0.55, 1.7)  # the share of the expected response that proves a sensor alive
@@ -115,7 +116,8 @@ class SensorCheck:
         self._is_blocked: Mask = np.zeros(readings.size, dtype=bool)  # the shadow itself is in danger
         self._blocked_steps = np.zeros(readings.size, dtype=int)
         self._vouched_for: Indices = np.zeros(0, dtype=np.intp)  # the channels whose next reading is to be believed
-        self.is_calm = True  # no gap, no test and no failure
+        self.is_idle = True  # no test, no failure, and no shadow in danger
+        self.is_calm = True  # nor any gap
 
     def observe(self, readings: Array, applied: Array, elapsed: float) -> None:
         """Take in a sample, `elapsed` seconds after the one before, with the mean input since then."""
@@ -129,7 +131,7 @@ class SensorCheck:
             elapsed = self._elapsed
             inputs = np.divide(self._input_integral, elapsed)
             self._input_integral = self._elapsed = 0.0
-        if not self.is_calm:  # a failed sensor's readings would make its neighbours seem wrong too
+        if not self.is_idle:  # a failed sensor's readings would make its neighbours seem wrong too
             readings = np.where(self.failures, np.nan, readings)
         rise = self.shadow.advance(readings, inputs, min(elapsed, 100 * self._step_time))
         self._responses.add(readings, rise)
@@ -138,16 +140,25 @@ class SensorCheck:
             self._vouched_for = self._vouched_for[:0]
         self._gap = self.shadow.gap.ravel()
         noticed = self._gap > self._noticed_gap
-        if self.is_calm and not np.count_nonzero(noticed):
-            return
-        is_working = self.failures.ravel() == _WORKING
-        self._look_for_proof(np.flatnonzero((noticed | self._is_tested) & is_working))
-        if np.count_nonzero(self._is_tested):
+        if not self.is_idle:
+            self._look_for_proof(np.flatnonzero((noticed | self._is_tested) & (self.failures.ravel() == _WORKING)))
             self._judge_tests()
-        if np.count_nonzero(self._is_blocked) or np.count_nonzero(self._blocked_steps):
             self._judge_blocked()
-        self._gap = self.shadow.gap.ravel()
-        self.is_calm = not np.count_nonzero((self._gap > self._noticed_gap) | self._is_tested | self.failures.ravel())
+            self._gap = self.shadow.gap.ravel()
+            self._note_idleness()
+        elif self._responses.steps % (_SHORTEST_WINDOW // _TRIES_A_WINDOW) == 0 and np.count_nonzero(noticed):
+            self._look_for_proof(noticed.nonzero()[0])
+        self.is_calm = self.is_idle and not np.count_nonzero(noticed)
+
+    def _note_idleness(self) -> None:
+        is_blocked = self._is_blocked | (self._blocked_steps > 0)
+        self.is_idle = not np.count_nonzero(self._is_tested | is_blocked | self.failures.ravel())
+
+    @property
+    def most_feared_levels(self) -> Array:
+        """The highest levels that `held` could ask about."""
+        levels = self.shadow.levels
+        return levels + (_UNPROVEN_GAP_FACTOR - 1) * np.abs(levels - self.shadow.trusting)
 
     def held(self, endangered: Callable[[Array], Mask], can_cut: Callable[[Mask], Mask]) -> Mask | None:
         """The states whose inputs must be cut for a test, a failure or the shadow's danger; None if there is none.
@@ -169,6 +180,7 @@ class SensorCheck:
             self._is_blocked = doubted & self._as_channels(endangered(self.shadow.levels))
             testable = np.repeat(can_cut(self._as_states(doubted)), len(self._rig.sensors))
             self._start_tests(np.flatnonzero(doubted & testable))
+        self._note_idleness()
         held = self._is_tested | self._is_blocked | (self.failures.ravel() != _WORKING)
         return self._as_states(held) if np.count_nonzero(held) else None
 
@@ -215,22 +227,25 @@ class SensorCheck:
     # Proof
 
     def _look_for_proof(self, channels: Indices) -> None:
-        """Each window is tried four times in its length or, during a test, at every step."""
+        """Try the windows that are due or, during a test, all of them."""
         steps = self._responses.steps
-        # One reading after a cut could match by chance.
-        if np.count_nonzero(self._is_tested):
+        if not self.is_idle:  # one reading after a cut could match by chance
             channels = channels[~self._is_tested[channels] | (self._test_age(channels) >= 2)]
         if steps % _NOISE_INTERVAL == 0:
             self._known_noise[channels] = self._noise(channels)
             by_noise = np.minimum(_GAP_BY_NOISE * self._known_noise, _MOST_UNDOUBTED_GAP * self._span)
             self._doubted_gap = np.maximum(self._least_doubted_gap, by_noise)
         for window in self._windows:
-            due = channels if steps % (window // 4) == 0 else channels[self._is_tested[channels]]
+            if steps % (window // _TRIES_A_WINDOW) == 0:
+                due = channels
+            elif self.is_idle:
+                break
+            else:
+                due = channels[self._is_tested[channels]]
             if not len(due) or window >= 2 * steps:
                 break
-            could_show = (
-                _ALIVE[1] * self._responses.expected_signal(window, due) > _SIGNIFICANT * self._known_noise[due]
-            )
+            least_signal = _SIGNIFICANT / _ALIVE[1] * self._known_noise[due]
+            could_show = self._responses.expected_signal(window, due) > least_signal
             if np.count_nonzero(could_show):
                 channels = np.setdiff1d(channels, self._prove(due[could_show], window), assume_unique=True)
 
@@ -248,19 +263,23 @@ class SensorCheck:
         answers &= (response.late_motion > 2 * noise) & np.isfinite(response.shortfall)
         if not answers.any():
             return channels[:0]
-        # A floating sensor answers along with the one that it follows, and passes for a sound one beside a huge leak.
+        answers &= self._is_own_answer(channels, window, response, noise)
+        alive = channels[answers]
+        self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
+        self._gap = self.shadow.gap.ravel()
+        self._proven[alive] = True
+        self._test_start[alive] = _NO_TEST
+        return alive
+
+    def _is_own_answer(self, channels: Indices, window: int, response: Response, noise: Array) -> Mask:
+        """A floating sensor answers along with the one that it follows, and passes for a sound one beside a leak."""
         inflow = response.last_rise + self._step_time * self.shadow.draining().ravel()[channels]
         is_plausible = -response.bias < _USUAL_BIAS * inflow + noise / window
         is_exact = np.abs(response.share - 1) < _EXACT
         follows_another = self._responses.distance_to_others(channels) < 2 * noise
         is_tested = self._is_tested[channels]
         is_slight = (-response.bias < _SLIGHT_BIAS * inflow) & (self._gap < _SLIGHT_GAP * self._span)[channels]
-        answers &= np.where(follows_another, is_exact & (is_tested | is_slight), is_tested | is_exact | is_plausible)
-        alive = channels[answers]
-        self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
-        self._proven[alive] = True
-        self._test_start[alive] = _NO_TEST
-        return alive
+        return np.where(follows_another, is_exact & (is_tested | is_slight), is_tested | is_exact | is_plausible)
 
     # Tests
 

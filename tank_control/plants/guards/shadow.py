@@ -2,11 +2,25 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
+import casadi
 import numpy as np
 
-from tank_control.arrays import Array, Indices, all_finite, as_index, clip
+from tank_control.arrays import Array, Indices, as_index, clip
 from tank_control.plants.guards.options import COARSE
+from tank_control.plants.model.laws import Laws
+from tank_control.plants.model.symbols import (
+    ParameterSymbols,
+    Vector,
+    at_least,
+    at_most,
+    column,
+    constants,
+    split,
+    where,
+    within,
+)
 from tank_control.plants.rig import Rig
 
 # An unexplained rise is averaged over this share of the slowest time constant, and over at least so many steps.
@@ -39,52 +53,110 @@ class DelayedInputs:
         return list(np.mean(np.split(np.array(np.broadcast_arrays(*sent)), parts), axis=1))
 
 
-class Shadow:
-    """Two copies of the model. One takes every reading, and the other only those that are higher than it expects.
+@dataclass(frozen=True)
+class _TakeReadings:
+    """The formula by which both copies take the readings, once the model has advanced them.
 
-    Attributes:
-        trusting: The levels of the first copy.
-        levels: The levels of the second, the shadow.
-        bias: For each sensor, the rise a second that the shadow gets beyond the model's. It grows with any rise that
-            the model fails to explain. Only `believe` lowers it.
+    `memory` is the trusting copy, the shadow, the bias and the recent bias, end to end. It gives the next memory, and
+    then the rise that the model expected of each reading.
     """
+
+    measured: tuple[int, ...]
+    floor: tuple[float, ...]
+    ceiling: tuple[float, ...]
+    safe_input: tuple[float, ...]
+    time_scale: float
+
+    def __call__(
+        self,
+        laws: Laws,
+        p: ParameterSymbols,
+        memory: Vector,
+        advanced: Vector,
+        readings: Vector,
+        inputs: Vector,
+        duration: Vector,
+    ) -> Vector:
+        states = len(self.floor)
+        sensors = len(self.measured)
+        old_trusting, old_shadow, bias, recent_bias = split(memory, states, states, sensors, sensors)
+        trusting, shadow = split(advanced, states, states)
+        (dt,) = duration
+        all_cut = casadi.logic_all(column(inputs) == casadi.DM(self.safe_input))
+        averaged_over = at_least(_BIAS_STEPS * dt, _BIAS_TIME * self.time_scale)
+        rises = []
+        for sensor, state in enumerate(self.measured):
+            expected = trusting[state]
+            reading = where(casadi.fabs(readings[sensor]) < math.inf, readings[sensor], expected)
+            rises.append(expected - old_trusting[state])
+            trusting[state] = reading
+
+            biased = shadow[state] + dt * bias[sensor]
+            # With every input cut, the bias can keep a level from falling, but no strong pump can raise it.
+            highest = at_least(shadow[state], old_shadow[state])
+            shadow[state] = at_least(where(all_cut, at_most(biased, highest), biased), reading)
+
+            recent_bias[sensor] += (reading - expected - dt * recent_bias[sensor]) / averaged_over
+            bias[sensor] = at_least(bias[sensor], recent_bias[sensor])
+        return [*self._clipped(trusting), *self._clipped(shadow), *bias, *recent_bias, *rises]
+
+    def _clipped(self, levels: Vector) -> Vector:
+        return [within(*each) for each in zip(levels, self.floor, self.ceiling, strict=True)]
+
+
+class Shadow:
+    """Two copies of the model. One takes every reading, and the other only those that are higher than it expects."""
 
     def __init__(self, rig: Rig, readings: Array) -> None:
         self._rig = rig
         self._measured = as_index(rig.sensor_index)
-        self.trusting = first_levels(rig, readings)
-        self.levels = self.trusting.copy()
+        self._states = len(rig.states)
+        self._sensors = len(rig.sensors)
+        measured, floor, ceiling, safe_input = map(
+            constants, (rig.sensor_index, rig.floor, rig.ceiling, rig.safe_input)
+        )
+        self._take_readings = _TakeReadings(measured, floor, ceiling, safe_input, rig.time_scale)
         self._inputs = rig.safe_input
-        self.bias: Array = np.zeros(readings.shape)
-        self._recent_bias: Array = np.zeros(readings.shape)
+        first = first_levels(rig, readings)
+        no_bias = np.zeros(readings.shape)
+        self._memory: Array = np.concatenate([first, first, no_bias, no_bias], axis=-1)
+        self._next(readings, np.broadcast_to(self._inputs, (*readings.shape[:-1], len(rig.inputs))), 1.0)  # traces it
+
+    @property
+    def trusting(self) -> Array:
+        """The levels of the first copy."""
+        return self._memory[..., : self._states]
+
+    @property
+    def levels(self) -> Array:
+        """The levels of the second, the shadow."""
+        return self._memory[..., self._states : 2 * self._states]
+
+    @property
+    def bias(self) -> Array:
+        """For each sensor, the rise a second that the shadow gets beyond the model's.
+
+        It grows with any rise that the model fails to explain. Only `believe` lowers it.
+        """
+        return self._memory[..., 2 * self._states : -self._sensors]
+
+    @property
+    def _recent_bias(self) -> Array:
+        return self._memory[..., -self._sensors :]
 
     def advance(self, readings: Array, inputs: Array, duration: float) -> Array:
         """Go on to new readings, of which some may be NaN. Returns the rise that the model expected of each."""
-        rig = self._rig
-        measured = self._measured
         self._inputs = inputs
-        trusting = rig.advance(self.trusting, inputs, duration, coarse=COARSE)
-        expected = trusting[..., measured].copy()
-        rise: Array = expected - self.trusting[..., measured]
-        if not all_finite(readings):
-            readings = np.where(np.isfinite(readings), readings, expected)
-        trusting[..., measured] = readings
-        self.trusting = clip(trusting, rig.floor, rig.ceiling)
+        results = self._next(readings, inputs, duration)
+        self._memory = results[..., : -self._sensors]
+        return results[..., -self._sensors :]
 
-        levels = rig.advance(self.levels, inputs, duration, coarse=COARSE)
-        biased = levels[..., measured] + duration * self.bias
-        is_safe = inputs == rig.safe_input
-        if np.count_nonzero(is_safe):
-            # With every input cut, the bias can keep a level from falling, but no strong pump can raise it.
-            highest = np.maximum(levels, self.levels)[..., measured]
-            biased = np.where(is_safe.all(axis=-1, keepdims=True), np.minimum(biased, highest), biased)
-        levels[..., measured] = np.maximum(biased, readings)
-        self.levels = clip(levels, rig.floor, rig.ceiling)
-
-        averaged_over = max(_BIAS_TIME * rig.time_scale, _BIAS_STEPS * duration)
-        self._recent_bias += (readings - expected - duration * self._recent_bias) / averaged_over
-        np.maximum(self.bias, self._recent_bias, out=self.bias)
-        return rise
+    def _next(self, readings: Array, inputs: Array, duration: float) -> Array:
+        rig = self._rig
+        batch = readings.shape[:-1]
+        copies = self._memory[..., : 2 * self._states].reshape(*batch, 2, -1)  # so that one call advances both
+        advanced = rig.advance(copies, inputs[..., None, :], duration, coarse=COARSE).reshape(*batch, -1)
+        return rig.model.evaluate(self._take_readings, self._memory, advanced, readings, inputs, np.array([duration]))
 
     @property
     def gap(self) -> Array:

@@ -1,9 +1,9 @@
 """A rig's laws with its numbers: formulas and integration on arrays, for one rig or a batch."""
 
 import math
-import threading
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
+from threading import get_ident
 from typing import Any
 
 import casadi
@@ -69,18 +69,24 @@ class Model:
 
     def _load(self, formula: Formula, arguments: Sequence[Array]) -> _Call:
         """This thread's workspace for `formula`, with `arguments` written into it."""
-        arguments = tuple(map(np.asarray, arguments))
-        key = (formula, threading.get_ident(), *map(_shape_of, arguments))
-        call = self._calls.get(key)
-        if call is None:
-            sizes = tuple(argument.shape[-1] for argument in arguments)
-            batch = np.broadcast_shapes(self.batch, *(argument.shape[:-1] for argument in arguments))
-            space = workspace(trace(formula, self.structure, sizes), self._rows_of_values(batch))
-            if len(self._calls) >= _KEPT_CALLS:
-                self._calls = {}
-            call = self._calls[key] = _Call(space, batch, sizes)
-        for place, argument in zip(call.arguments, arguments, strict=False):
-            place[...] = argument
+        try:
+            call = self._calls[(formula, get_ident(), *map(_shape_of, arguments))]
+        except (KeyError, AttributeError):  # a list has no shape
+            call = self._call_for(formula, tuple(map(np.shape, arguments)))
+        for at, place in enumerate(call.arguments):
+            place[...] = arguments[at]
+        return call
+
+    def _call_for(self, formula: Formula, shapes: tuple[tuple[int, ...], ...]) -> _Call:
+        key = (formula, get_ident(), *shapes)
+        if call := self._calls.get(key):
+            return call
+        sizes = tuple(shape[-1] for shape in shapes)
+        batch = np.broadcast_shapes(self.batch, *(shape[:-1] for shape in shapes))
+        space = workspace(trace(formula, self.structure, sizes), self._rows_of_values(batch))
+        if len(self._calls) >= _KEPT_CALLS:
+            self._calls = {}
+        call = self._calls[key] = _Call(space, batch, sizes)
         return call
 
     def evaluate(self, formula: Formula, *arguments: Array) -> Array:

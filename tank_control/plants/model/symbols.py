@@ -4,6 +4,7 @@ At a corner, CasADi's own `fmin` and `fmax` give the mean of the two slopes. Tan
 empty or full, so the functions here give the slope of the working range instead. They also pass NaN on.
 """
 
+from itertools import accumulate, pairwise
 from typing import Any
 
 import casadi
@@ -43,6 +44,16 @@ def column(vector: Vector) -> Any:
 def scalars(matrix: Any) -> Vector:
     """The entries of a CasADi matrix, row after row."""
     return list(casadi.densify(matrix.T).nonzeros())
+
+
+def split(vector: Vector, *sizes: int) -> list[Vector]:
+    """The vectors of these sizes that stand end to end in `vector`."""
+    return [vector[start:stop] for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def constants(array: Any) -> tuple[Any, ...]:
+    """An array as nested tuples. Formulas that hold equal constants are equal, and so are traced only once."""
+    return tuple(map(constants, array)) if array.ndim > 1 else tuple(array.tolist())
 
 
 def where(condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:

@@ -1,57 +1,24 @@
 """Running a traced function on numbers, with no allocation: write `arguments`, call `run`, read `results`.
 
 CasADi's interpreter runs one member at a time. For a large batch it is ten times faster to let numpy run the same
-instructions, each on all members at once. Both round alike, because numpy is only given the instructions whose result
-IEEE 754 fixes to the last bit.
+instructions, each on all members at once, and faster again to compile them. All three give the same bits.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
-import casadi
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.plants.model.compiling import compile_program
+from tank_control.plants.model.programs import OPERATIONS, Instruction, Program, program_of
 from tank_control.plants.model.tracing import SYMBOLIC_LOCK
 
-_LARGE_BATCH = 128  # members, from which numpy is the faster
+_LARGE_BATCH = 128  # members, from which numpy is faster than the interpreter
+_WORTH_COMPILING = 200  # runs, which take numpy about as long as the compiler would need
+_CACHE_LINE = 8  # numbers
 
-
-def _twice(value: Array, out: Array | None = None) -> Array:
-    return np.add(value, value, out)
-
-
-def _if_else_zero(condition: Array, value: Array, out: Array | None = None) -> Array:
-    return np.positive(np.where(condition, value, 0.0), out)
-
-
-_EXACT: dict[int, Callable[..., Any]] = {
-    casadi.OP_ADD: np.add,
-    casadi.OP_SUB: np.subtract,
-    casadi.OP_MUL: np.multiply,
-    casadi.OP_DIV: np.divide,
-    casadi.OP_NEG: np.negative,
-    casadi.OP_SQRT: np.sqrt,
-    casadi.OP_SQ: np.square,
-    casadi.OP_TWICE: _twice,
-    casadi.OP_INV: np.reciprocal,
-    casadi.OP_FABS: np.abs,
-    casadi.OP_FMIN: np.fmin,
-    casadi.OP_FMAX: np.fmax,
-    casadi.OP_LT: np.less,
-    casadi.OP_LE: np.less_equal,
-    casadi.OP_EQ: np.equal,
-    casadi.OP_NE: np.not_equal,
-    casadi.OP_NOT: np.logical_not,
-    casadi.OP_AND: np.logical_and,
-    casadi.OP_OR: np.logical_or,
-    casadi.OP_IF_ELSE_ZERO: _if_else_zero,
-}
-_MOVES = (casadi.OP_CONST, casadi.OP_INPUT, casadi.OP_OUTPUT)
-
-Instruction = tuple[int, list[int], list[int], float]
-"""CasADi's operation, the places that it reads and writes, and the constant if it loads one."""
+_Call = tuple[Callable[..., Any], list[Array]]
 
 
 class Workspace:
@@ -64,8 +31,8 @@ class Workspace:
 
 def workspace(function: Any, parameters: Array) -> Workspace:
     """The fastest workspace for a batch with these `parameters`, one row a member."""
-    if len(parameters) >= _LARGE_BATCH and (instructions := _exact_instructions(function)):
-        return _Vectorised(function, instructions, parameters)
+    if len(parameters) >= _LARGE_BATCH and (program := program_of(function)):
+        return Vectorised(program, parameters)
     return Interpreted(function, parameters)
 
 
@@ -85,60 +52,62 @@ class Interpreted(Workspace):
         self._buffer.set_res(0, self.results.data)
 
 
-@lru_cache(maxsize=64)
-def _exact_instructions(function: Any) -> list[Instruction]:
-    """The function's instructions; none if numpy might round one of them in another way."""
-    instructions = []
-    for at in range(function.n_instructions()):
-        operation = function.instruction_id(at)
-        if operation not in _EXACT and operation not in _MOVES:
-            return []
-        constant = function.instruction_constant(at) if operation == casadi.OP_CONST else 0.0
-        instructions.append((operation, function.instruction_input(at), function.instruction_output(at), constant))
-    return instructions
+class Vectorised(Workspace):
+    """numpy, and after many runs machine code, if this machine has a C compiler. Each variable is a row of members."""
 
+    def __init__(self, program: Program, parameters: Array) -> None:
+        self._program = program
+        self._memory = _aligned_rows(program.rows, len(parameters))
+        memory = self._memory[:, : len(parameters)]
+        self.arguments = memory[program.arguments].T
+        self.results = memory[program.results].T
+        self._runs = 0
+        self.compiled: Callable[[], None] | None = None
 
-class _Vectorised(Workspace):
-    """numpy, with one array for each of CasADi's registers. What depends on the parameters alone is done once."""
-
-    def __init__(self, function: Any, instructions: list[Instruction], parameters: Array) -> None:
-        members = len(parameters)
-        arguments = np.zeros((function.nnz_in(0), members))
-        results = np.zeros((function.nnz_out(0), members))
-        scratch = np.zeros((function.sz_w(), members))
-        self.arguments = arguments.T
-        self.results = results.T
-        self._program: list[tuple[Callable[..., Any], tuple[Array, ...]]] = []
-
-        registers: dict[int, Array] = {}
-        varies: dict[int, bool] = {}  # whether a register's value depends on the arguments
-        for operation, sources, targets, constant in instructions:
-            target = targets[0]
-            if operation == casadi.OP_CONST:
-                registers[target] = np.full(members, constant)
-                varies[target] = False
-            elif operation == casadi.OP_INPUT:
-                which, entry = sources
-                varies[target] = which == 0
-                registers[target] = arguments[entry] if which == 0 else np.array(parameters[:, entry])
-            elif operation == casadi.OP_OUTPUT:
-                result = results[targets[1]]
-                if varies[sources[0]]:
-                    self._program.append((np.copyto, (result, registers[sources[0]])))
-                else:
-                    result[:] = registers[sources[0]]
-            elif any(varies[source] for source in sources):
-                operands = (registers[source] for source in sources)
-                self._program.append((_EXACT[operation], (*operands, scratch[target])))
-                registers[target] = scratch[target]
-                varies[target] = True
-            else:
-                with np.errstate(all="ignore"):
-                    registers[target] = _EXACT[operation](*(registers[source] for source in sources), np.zeros(members))
-                varies[target] = False
+        memory[program.parameters] = parameters.T
+        for row, value in program.constants:
+            memory[row] = value
+        _execute(self._calls_of(program.preparation))
+        self._calls = self._calls_of(program.body)
         self.run = self._run
 
+    def _calls_of(self, instructions: tuple[Instruction, ...]) -> list[_Call]:
+        return [
+            (OPERATIONS[operation].numpy, [self._memory[row] for row in (*sources, target)])
+            for operation, sources, target in instructions
+        ]
+
     def _run(self) -> None:
-        with np.errstate(all="ignore"):  # a branch that is not taken may divide by zero
-            for operation, operands in self._program:
-                operation(*operands)
+        if self.compiled:
+            self.compiled()
+            return
+        _execute(self._calls)
+        self._runs += 1
+        if self._runs == _WORTH_COMPILING:
+            self.compile()
+
+    def compile(self) -> None:
+        """Go over to machine code, provided that it repeats the results of the last run."""
+        compiled = compile_program(self._program, self._memory)
+        if compiled is None:
+            return
+        expected = self.results.copy()
+        self.results[...] = np.inf
+        compiled()
+        if np.array_equal(self.results, expected, equal_nan=True):
+            self.compiled = compiled
+        self.results[...] = expected
+
+
+def _aligned_rows(rows: int, members: int) -> Array:
+    """Zeros, padded so that every row begins at a cache line. Vector instructions are twice as fast on those."""
+    padded = members + -members % _CACHE_LINE
+    spare = np.zeros(rows * padded + _CACHE_LINE)
+    first = -spare.ctypes.data // spare.itemsize % _CACHE_LINE
+    return spare[first : first + rows * padded].reshape(rows, padded)
+
+
+def _execute(calls: list[_Call]) -> None:
+    with np.errstate(all="ignore"):  # a branch that is not taken may divide by zero
+        for operation, operands in calls:
+            operation(*operands)

@@ -1,26 +1,25 @@
 """The overflow guard of a tank rig.
 
 It asks of each request: if the inputs ran so until the next chance to stop them, and were then overridden, how high
-would each tank get once all the water above it has come down? A copy of the model supplies the levels that no sensor
-gives, and the inflow that the model does not explain.
+would each tank get once all the water above it has come down?
 """
 
-import math
 from dataclasses import dataclass
 
 import casadi
 import numpy as np
 
-from tank_control.arrays import Array, Mask, as_index, clip
+from tank_control.arrays import Array, Mask, clip
 from tank_control.plants.guards.checked import CheckedGuard
 from tank_control.plants.guards.options import COARSE, GuardOptions
 from tank_control.plants.guards.shadow import DelayedInputs, first_levels
-from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, scalars
+from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, constants, scalars, split
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.coasting import Coasting
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.margins import Margins, exposed_without_sensor
 from tank_control.plants.tanks.plumbing import Plumbing
+from tank_control.plants.tanks.tracking import Tracker
 
 # Shares of a tank's height
 _TRIP = 0.97
@@ -35,24 +34,24 @@ _DELAY_PARTS = 3
 _BISECTIONS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class _WorstExcess:
-    """The formula for the most water by which each tank could pass its trip level within a time, if none drained."""
+@dataclass(frozen=True)
+class _IsDoubtful:
+    """The formula for whether each tank could pass its trip level within a time, if no water drained away."""
 
-    upstream: Mask
-    most_inflow: Array
-    widest: Array  # each tank's largest cross-section
-    trip_volume: Array
+    upstream: tuple[tuple[bool, ...], ...]
+    most_inflow: tuple[float, ...]
+    widest: tuple[float, ...]  # each tank's largest cross-section
+    trip_volume: tuple[float, ...]
 
-    def __call__(
-        self, laws: TankLaws, p: ParameterSymbols, levels: Vector, unexplained: Vector, surprise: Vector, time: Vector
-    ) -> Vector:
+    def __call__(self, laws: TankLaws, p: ParameterSymbols, levels: Vector, errors: Vector, time: Vector) -> Vector:
+        unexplained, surprise = map(column, split(errors, len(levels), len(levels)))
         volumes = column(laws.volumes(p, levels))
         widest = casadi.DM(self.widest)
-        extra = _UNEXPLAINED_FACTOR * widest * casadi.fmax(column(unexplained), 0.0)
-        from_above = casadi.sparsify(casadi.DM(self.upstream.astype(float))) @ (volumes + time[0] * extra) - volumes
+        upstream = casadi.sparsify(casadi.DM(np.array(self.upstream, dtype=float)))
+        extra = _UNEXPLAINED_FACTOR * widest * casadi.fmax(unexplained, 0.0)
+        from_above = upstream @ (volumes + time[0] * extra) - volumes
         gain = (1 + _MODEL_ERROR) * (from_above + time[0] * casadi.DM(self.most_inflow))
-        return scalars(volumes + gain + column(surprise) * widest - casadi.DM(self.trip_volume))
+        return scalars(volumes + gain + surprise * widest >= casadi.DM(self.trip_volume))
 
 
 class OverflowGuard(CheckedGuard):
@@ -64,7 +63,6 @@ class OverflowGuard(CheckedGuard):
     def __init__(self, rig: Rig, plumbing: Plumbing, options: GuardOptions) -> None:
         super().__init__(rig, options, plumbing.fills & ~plumbing.draws, rig.input_min)
         self._plumbing = plumbing
-        self._measured = as_index(rig.sensor_index)
         self._most_inflow = plumbing.upstream @ plumbing.most_inflow
 
         self._unseen = exposed_without_sensor(rig, plumbing, _TRIP) & options.unmeasured
@@ -74,26 +72,22 @@ class OverflowGuard(CheckedGuard):
         self._mean_area = self._volumes(top) / top
         widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
         trip_volume = np.where(np.isfinite(self._trip), self._volumes(top), np.inf)
-        self._excess = _WorstExcess(plumbing.upstream, self._most_inflow, widest, trip_volume)
-        self._most_surprise = _MOST_SURPRISE * top
-
+        self._is_doubtful = _IsDoubtful(*map(constants, (plumbing.upstream, self._most_inflow, widest, trip_volume)))
         self._coasting = Coasting(rig, plumbing, self._trip)
 
-        self._levels = rig.nearest_point.state
+        self._tracker = Tracker(rig, options.period, _MOST_SURPRISE * top)
+        usual_levels = rig.nearest_point.state
         self._delayed: DelayedInputs | None = None  # by the rig's own delay, which is known and so needs no margin
         self._margin: Array | float = 0.0  # by which a tank with no sensor may be higher than its model
+        self._cautious_levels = usual_levels  # the tracker's, with that margin
         # The margin never takes the operating point away.
-        most_margin = np.where(self._unseen, np.maximum(self._trip - _HYSTERESIS * rig.span - self._levels, 0.0), 0.0)
+        most_margin = np.where(self._unseen, np.maximum(self._trip - _HYSTERESIS * rig.span - usual_levels, 0.0), 0.0)
         self._margins = Margins(rig, plumbing, most_margin) if self._unseen.any() else None
-        self._unexplained: Array = np.zeros(len(rig.states))  # the usual rise beyond the model's, in m/s
-        self._surprise: Array = np.zeros(len(rig.states))  # the largest recent one, in one step
-        self._smoothing = options.period / max(3 * options.period, 0.1 * rig.time_scale)
-        self._fading = math.exp(-options.period / rig.time_scale)
         self._judged: Array | None = None  # the request that `tripped` answers, for this sample
         self._answer: tuple[Array, Mask] | None = None  # and what is sent in its place
         # Tracing is done now, before the plant has deadlines.
-        rig.advance(self._levels, self._applied, options.period)
-        self._doubtful(self._levels)
+        rig.advance(usual_levels, self._applied, options.period)
+        self._doubtful(usual_levels)
 
     def _trip_levels(self) -> Array:
         """Infinite for a state that is not guarded."""
@@ -111,56 +105,47 @@ class OverflowGuard(CheckedGuard):
 
     def observe(self, values: Array, applied: Array, elapsed: float) -> None:
         super().observe(values, applied, elapsed)
-        rig = self._rig
-        levels = self._levels
-        if levels.ndim != values.ndim:
-            levels = np.broadcast_to(levels, (*values.shape[:-1], len(rig.states)))
-        duration = min(elapsed, 100 * self.options.period)
+        tracker = self._tracker
         if self._delayed is None:
             self._delayed = DelayedInputs(applied)
         if elapsed:
-            applied = self._delayed.acting(applied, rig.delay / self.options.period)
-            levels = rig.advance(levels, applied, duration, coarse=COARSE)
-        elif self._margins:
-            levels = first_levels(rig, values)
-        gap = np.zeros(levels.shape, order="F")
-        gap[..., self._measured] = values - levels[..., self._measured]
-        if self._silent_for is not None:
-            gap = np.where(np.isfinite(gap), gap, 0.0)
-        if elapsed:
-            self._unexplained = (1 - self._smoothing) * self._unexplained + self._smoothing / elapsed * gap
-            self._surprise = clip(gap, self._fading * self._surprise, self._most_surprise)
-        self._levels = clip(levels + gap, 0.0, rig.ceiling)
+            applied = self._delayed.acting(applied, self._rig.delay / self.options.period)
+            expected = tracker.expected(applied, elapsed)
+        else:
+            expected = first_levels(self._rig, values) if self._margins else tracker.levels
+        tracker.correct(expected, values, elapsed)
         self._judged = None
+        self._cautious_levels = tracker.levels
         if self._margins:
-            self._margin = self._margins.after(duration, applied, levels, self._levels, self._unexplained)
-
-    def _extra_inflow(self, area: Array) -> Array:
-        """What to expect beyond the model, in m^3/s."""
-        return _UNEXPLAINED_FACTOR * area * np.maximum(self._unexplained, 0.0)
+            duration = tracker.duration_of(elapsed)
+            self._margin = self._margins.after(duration, applied, expected, tracker.levels, tracker.unexplained)
+            self._cautious_levels = tracker.levels + self._margin
 
     def _doubtful(self, levels: Array) -> Mask:
         """The tanks that could pass their trip level with every pump at full power, and no water draining away."""
         time = np.array([self.options.period + self.options.reaction_time])
-        return self._rig.model.evaluate(self._excess, levels, self._unexplained, self._surprise, time) >= 0
+        return self._rig.model.evaluate(self._is_doubtful, levels, self._tracker.errors, time).astype(bool)
 
     def _in_danger(self, inputs: Array) -> Mask:
         if self._judged is not None and np.array_equal(inputs, self._judged):
             return self.tripped
         self._judged = inputs
         self._answer = None
-        levels = self._levels + self._margin
+        levels = self._cautious_levels
         doubtful = self._doubtful(levels)
-        if self._silent_for is None and not np.count_nonzero(doubtful | self.tripped):
+        if self._silent_for is None and not (np.count_nonzero(doubtful) or np.count_nonzero(self.tripped)):
             return doubtful
         danger = self._blind | (levels > np.where(self.tripped, self._release, self._trip))
-        return danger | self._would_overflow(self._levels, inputs, doubtful & ~danger)
+        return danger | self._would_overflow(self._tracker.levels, inputs, doubtful & ~danger)
 
     @property
     def _filling_time(self) -> float:
         tanks = np.isfinite(self._rig.ceiling)
         fastest = (self._most_inflow / (self._mean_area * self._rig.span))[tanks].max(initial=0.0)
         return float(1 / max(fastest, 1 / self._rig.time_scale))
+
+    def _is_far_from_danger(self, levels: Array) -> bool:
+        return not np.count_nonzero(self._doubtful(levels + self._margin))
 
     def _endangered(self, levels: Array, inputs: Array) -> Mask:
         danger = levels + self._margin > self._trip
@@ -177,7 +162,7 @@ class OverflowGuard(CheckedGuard):
         if self._answer is None:
             allowed, cut = super()._overridden(inputs)
             allowed = self._throttled(inputs, allowed, cut)
-            self._answer = self._with_valves_opened(inputs, allowed, cut, self.tripped, self._levels)
+            self._answer = self._with_valves_opened(inputs, allowed, cut, self.tripped, self._tracker.levels)
         return self._answer
 
     def _with_valves_opened(
@@ -207,13 +192,13 @@ class OverflowGuard(CheckedGuard):
         """
         fastest_rise = (self.options.period + self.options.reaction_time) * self._most_inflow / self._mean_area
         gradual = (fastest_rise > _SUDDEN * self._trip) | self._unseen
-        high = self.tripped & (self._blind | ~gradual | (self._levels + self._margin > self._release))
+        high = self.tripped & (self._blind | ~gradual | (self._cautious_levels > self._release))
         throttled = cut & ~(high @ self._reach)
         too_much = inputs
         for _ in range(_BISECTIONS if throttled.any() else 0):
             halfway = (np.maximum(allowed, self._rig.effective_min) + too_much) / 2
             trial = np.where(throttled, np.minimum(inputs, halfway), allowed)
-            unsafe = self._would_overflow(self._levels, trial, self.tripped & ~high) @ self._reach
+            unsafe = self._would_overflow(self._tracker.levels, trial, self.tripped & ~high) @ self._reach
             allowed = np.where(unsafe, allowed, trial)
             too_much = np.where(unsafe, trial, too_much)
         return allowed
@@ -224,8 +209,8 @@ class OverflowGuard(CheckedGuard):
         overflows = np.zeros(doubtful.shape, dtype=bool)
         if not np.count_nonzero(doubtful):
             return overflows
-        limit = levels + (self._trip - self._surprise - self._margin - levels) / (1 + _MODEL_ERROR)
-        extra = self._extra_inflow(rig.capacity_at(levels))
+        limit = levels + (self._trip - self._tracker.surprise - self._margin - levels) / (1 + _MODEL_ERROR)
+        extra = _UNEXPLAINED_FACTOR * rig.capacity_at(levels) * np.maximum(self._tracker.unexplained, 0.0)  # m^3/s
         if rig.delay and self._delayed:
             for pending in self._delayed.pending(rig.delay / self.options.period, _DELAY_PARTS):
                 levels = rig.advance(levels, pending, rig.delay / _DELAY_PARTS, extra, coarse=COARSE)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from tank_control.arrays import empty
+from tank_control.arrays import Array, empty
 from tank_control.recording.bags.definitions import ENUMS, HEADER, KINDS, Kind
 from tank_control.signals import DisturbanceKind, SafetyState, Status
 
@@ -71,6 +71,10 @@ class _Items:
 _items_of = cache(_Items)
 
 
+def _read_swapped(data: bytearray) -> Array:
+    return np.frombuffer(data).byteswap()
+
+
 class _Layout:
     """The bytes of one kind of message, in one encoding and with one length of each string and sequence.
 
@@ -80,7 +84,9 @@ class _Layout:
     def __init__(self, kind: Kind, encoding: bytes, length_at: Callable[[int], int]) -> None:
         byte_order, self._widest_alignment = _ENCODINGS[encoding]
         self.items = _items_of(kind)
-        self.float_type = np.dtype(f"{byte_order}f8")
+        self.read_floats: Callable[[bytearray], Array] = np.frombuffer
+        if not np.dtype(f"{byte_order}f8").isnative:
+            self.read_floats = _read_swapped
         self._format = f"{byte_order}2s2x"
         self._size = _PREAMBLE
         lengths = []
@@ -132,7 +138,7 @@ def encode(message: Any, stamp: int = 0) -> bytes:
         items[index - 1] = values.size
         items[index] = values.tobytes()
     for name, index in where.strings:
-        text = getattr(message, name).encode(errors="replace")
+        text = getattr(message, name).encode("utf-8", "replace")
         items[index - 1] = len(text) + 1  # `struct` adds the closing zero
         items[index] = text
     return _layout_of(kind, where.shape_of(items)).struct.pack(*items)
@@ -167,16 +173,18 @@ def decode_stamped(kind: Kind, data: bytes) -> tuple[Any, int]:
     """
     layout, items = _unpack(kind, data)
     where = layout.items
-    values = {name: items[index] for name, index in where.numbers}
+    values = {}
+    for name, index in where.numbers:
+        values[name] = items[index]
     for name, members in where.constants:
         values[name] = members.get(values[name], _UNKNOWN[name])
     for name, index in where.floats:
         # A copy, because numpy takes other routes, which round differently, through unaligned memory.
-        values[name] = np.frombuffer(items[index], layout.float_type).astype(float) if items[index] else empty()
+        values[name] = layout.read_floats(bytearray(items[index])) if items[index] else empty()
     for name, index in where.flags:
         values[name] = np.frombuffer(items[index], np.uint8).astype(bool)
     for name, index in where.strings:
-        values[name] = items[index][:-1].decode(errors="replace")
+        values[name] = items[index][:-1].decode("utf-8", "replace")
     stamp = items[1] * NANOSECONDS + items[2] % NANOSECONDS if where.has_header else 0
     return kind.holder(**values), stamp
 

@@ -5,6 +5,7 @@ They are read from the .msg files themselves, since an install with no ROS has n
 
 import hashlib
 import json
+import sys
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -63,7 +64,7 @@ def _fields(name: str) -> list[tuple[str, str]]:
     """The type and the name of each field, leaving out comments and constants."""
     statements = [line.partition("#")[0].strip() for line in _text(name).splitlines()]
     declarations = [statement.split() for statement in statements if statement and "=" not in statement]
-    return [(type_, field) for type_, field in declarations]
+    return [(type_, sys.intern(field)) for type_, field in declarations]  # an interned keyword is matched faster
 
 
 def _ros_type(name: str) -> str:
