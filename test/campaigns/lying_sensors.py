@@ -27,12 +27,14 @@ def sound_high(seed):
     return trial(seed, highest=0.8, leak=seed // 8 % 2)
 
 
-# The share of the runs that each case gets, and the most of its own that may have each outcome. A run is also guarded
-# when an untuned controller nearly fills a tank on the way to its set points, so that count has no floor.
+# With a pump 10 % strong and an outlet 10 % narrow, a tank stands (1.1 / 0.9)^2 = 1.49 times as high as its model. So
+# from two thirds of its height on, a tank that no sensor sees may be full, and the guard has to act.
+SAFELY_LOW = 2 / 3
+# The share of the runs that each case gets, and the most of its own that may have each outcome.
 CASES = {
     lying: (1, {"spill": 0.002}),
     wrong_scale: (0.2, {"spill": 0}),
-    sound_low: (1, {"spill": 0, "name it": 0, "name another": 0, "tested": 0.0199}),
+    sound_low: (1, {"spill": 0, "name it": 0, "name another": 0, "tested": 0.0199, "guarded while low": 0.0199}),
     sound_high: (0.2, {"spill": 0, "name it": 0, "name another": 0}),
 }
 
@@ -44,6 +46,7 @@ def counts_of(outcomes):
         "name another": sum(bool(outcome.failed - {outcome.faulty}) for outcome in outcomes),
         "tested": sum(outcome.tested for outcome in outcomes),
         "guarded": sum(outcome.disturbed for outcome in outcomes),
+        "guarded while low": sum(outcome.disturbed and bool(outcome.fullest < SAFELY_LOW) for outcome in outcomes),
     }
 
 

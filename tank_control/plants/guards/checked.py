@@ -62,7 +62,8 @@ class CheckedGuard(Guard, ABC):
         if held is None:
             return answer
         allowed, cut = self._relieved(inputs, held, levels)
-        return allowed, cut | overridden
+        spared = self._check.spared_inputs
+        return np.where(spared, inputs, allowed), (cut & ~spared) | overridden
 
     def _can_cut(self, states: Mask, levels: Array) -> Mask:
         acting = self._rig.effective_input(self._applied)

@@ -67,13 +67,14 @@ class Responses:
         sizes = np.minimum(_median_size(np.diff(readings, 2)), _median_size(np.diff(unexplained)))
         return sizes * (_MEDIAN_TO_DEVIATION / _SECOND_DIFFERENCE)
 
-    def distance_to_others(self, channels: Indices) -> Array:
-        """The root mean square of what is left of the recent readings, once they are fitted to another sensor's."""
-        readings = self.last(_RECENT_STEPS, channels)[0]
+    def distance_to_others(self, steps: int, channels: Indices) -> Array:
+        """The root mean square of what is left of the latest readings, once they are fitted to another sensor's."""
+        steps = min(steps, _RECENT_STEPS)
+        readings = self.last(steps, channels)[0]
         first_of_rig = channels - channels % self._sensors
         least = np.full(len(channels), np.inf)
         for shift in range(1, self._sensors):
-            others = self.last(_RECENT_STEPS, first_of_rig + (channels + shift) % self._sensors)[0]
+            others = self.last(steps, first_of_rig + (channels + shift) % self._sensors)[0]
             window = _Window(readings + others)
             left, _ = _without(window.centred(others), window.centred(readings))
             distance = np.sqrt((left**2).sum(axis=1) / window.count)

@@ -7,16 +7,21 @@ model stands where the level would be if the sensor lied. While it stands above 
    comes down to it. The controller's own moves usually give this proof, and nothing is disturbed.
 2. With no such proof, the shadow comes near danger. Then the inputs are cut as a test, which is safe either way.
 3. The reading does not answer the test. The sensor has failed, and its inputs stay cut until `rearm`.
+
+A floating sensor answers a cut of all inputs as the neighbour that it follows does. So a reading that is a copy of
+another is tested again, with only those inputs cut that are its own.
 """
 
 import math
 from collections.abc import Callable
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from tank_control.arrays import Array, Indices, Mask
 from tank_control.plants.guards.options import GuardOptions
+from tank_control.plants.guards.own_inputs import own_inputs
 from tank_control.plants.guards.responses import LENGTH, Response, Responses
 from tank_control.plants.guards.shadow import DelayedInputs, Shadow
 from tank_control.plants.rig import Rig
@@ -111,6 +116,7 @@ class SensorCheck:
         self._gap: Array = np.zeros(readings.size)
         self._proven: Mask = np.zeros(readings.size, dtype=bool)
         self._test_start = np.full(readings.size, _NO_TEST)  # the step at which a running test began
+        self._is_singled_out: Mask = np.zeros(readings.size, dtype=bool)  # it answered a test as another sensor did
         self._tested_reading: Array = np.full(readings.size, np.nan)
         self._late_answers = np.zeros(readings.size, dtype=int)
         self._is_blocked: Mask = np.zeros(readings.size, dtype=bool)  # the shadow itself is in danger
@@ -183,6 +189,16 @@ class SensorCheck:
         self._note_idleness()
         held = self._is_tested | self._is_blocked | (self.failures.ravel() != _WORKING)
         return self._as_states(held) if np.count_nonzero(held) else None
+
+    @property
+    def spared_inputs(self) -> Mask:
+        """The inputs that need no cut for the states that `held` gave, because a test singles one sensor out."""
+        shape = self.failures.shape
+        is_single = (self._is_tested & self._is_singled_out).reshape(shape)
+        needs_all = (self._is_tested & ~self._is_singled_out) | self._is_blocked | (self.failures.ravel() != _WORKING)
+        can_spare = is_single.any(axis=-1) & ~needs_all.reshape(shape).any(axis=-1)
+        spared: Mask = can_spare[..., None] & ~self._own_inputs[is_single.argmax(axis=-1)]
+        return spared
 
     def rearm(self) -> None:
         """Give the failed sensors another chance. The shadow stays, so one that still lies is found in time again."""
@@ -268,6 +284,7 @@ class SensorCheck:
         self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
         self._gap = self.shadow.gap.ravel()
         self._proven[alive] = True
+        self._is_singled_out[alive] = False
         self._test_start[alive] = _NO_TEST
         return alive
 
@@ -276,10 +293,17 @@ class SensorCheck:
         inflow = response.last_rise + self._step_time * self.shadow.draining().ravel()[channels]
         is_plausible = -response.bias < _USUAL_BIAS * inflow + noise / window
         is_exact = np.abs(response.share - 1) < _EXACT
-        follows_another = self._responses.distance_to_others(channels) < 2 * noise
+        follows_another = self._responses.distance_to_others(window, channels) < 2 * noise
         is_tested = self._is_tested[channels]
         is_slight = (-response.bias < _SLIGHT_BIAS * inflow) & (self._gap < _SLIGHT_GAP * self._span)[channels]
-        return np.where(follows_another, is_exact & (is_tested | is_slight), is_tested | is_exact | is_plausible)
+        has_own_input = self._own_inputs.any(axis=1)[channels % len(self._rig.sensors)]
+        self._is_singled_out[channels] |= follows_another & is_tested & has_own_input
+        is_forgiven = is_exact & (is_slight | (is_tested & is_plausible & ~has_own_input))
+        return np.where(follows_another, is_forgiven, is_tested | is_exact | is_plausible)
+
+    @cached_property
+    def _own_inputs(self) -> Mask:
+        return own_inputs(self._rig, _SHORTEST_WINDOW / 2 * self._step_time)
 
     # Tests
 

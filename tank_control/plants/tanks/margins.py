@@ -11,6 +11,7 @@ import numpy as np
 from tank_control.arrays import Array, Mask, clip
 from tank_control.plants.guards.options import COARSE
 from tank_control.plants.rig import Rig
+from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing
 
 _ERROR = 0.1  # of each supply and each way out
@@ -25,6 +26,25 @@ def _with_more_water(rig: Rig, plumbing: Plumbing) -> Rig:
     ways_out = {name: (1 - _ERROR) * getattr(p, name) for name in ("outlet", "conductance", "orifice", "valve_orifice")}
     # A rim would hide how much too full a tank may be. A shape says nothing of what lies above its own.
     return rig.with_parameters(**supplies, **ways_out, height=np.where(plumbing.is_shaped, 1, 2) * p.height)
+
+
+def _with_wider_ways_from_sensors(worst: Rig) -> Rig:
+    """A measured tank's level is known, so for the tanks that it feeds it is a wider way out that is worse."""
+    laws = worst.laws
+    assert isinstance(laws, TankLaws)
+    measured = set(worst.sensor_index.tolist())
+    by_pipe = [bool(measured & set(ends)) for ends in laws.pipes]
+    is_wider = {
+        "outlet": [tank in measured for tank in range(len(laws.tanks))],
+        "conductance": by_pipe,
+        "orifice": by_pipe,
+        "valve_orifice": [bool(measured & {valve.source, valve.target}) for valve in laws.valves],
+    }
+    widening = (1 + _ERROR) / (1 - _ERROR)
+    p = worst.parameters
+    return worst.with_parameters(
+        **{name: np.where(is_wider[name], widening, 1) * getattr(p, name) for name in is_wider}
+    )
 
 
 def exposed_without_sensor(rig: Rig, plumbing: Plumbing, full: float) -> Mask:
@@ -44,6 +64,9 @@ class Margins:
     def __init__(self, rig: Rig, plumbing: Plumbing, most: Array) -> None:
         self._rig = _with_more_water(rig, plumbing)
         self._measured = rig.sensor_index
+        self._is_fed_by_measured = plumbing.upstream[:, rig.sensor_index].any(axis=1)
+        self._is_fed_by_measured[rig.sensor_index] = False
+        self._wider = _with_wider_ways_from_sensors(self._rig) if self._is_fed_by_measured.any() else None
         self._feeds_sensor = plumbing.upstream[rig.sensor_index]  # (sensors, states)
         # Water that can flow back makes a tank's level hang on more than its own outlet.
         is_piped = (plumbing.upstream & plumbing.upstream.T).sum(axis=1) > 1
@@ -70,7 +93,8 @@ class Margins:
             self._levels = levels
             return np.zeros(levels.shape)
         measured = self._measured
-        worst = self._rig.advance(self._levels, applied, duration, coarse=COARSE)
+        extra = self._from_wider_ways(self._levels, applied)
+        worst = self._rig.advance(self._levels, applied, duration, extra, coarse=COARSE)
         surplus = np.maximum((worst - expected)[..., measured], 1e-12)
         disagreement = duration * np.abs(unexplained[..., measured]) / surplus
         # Two errors can cancel for a while, so a disagreement is forgotten slowly.
@@ -80,3 +104,11 @@ class Margins:
         worst[..., measured] = levels[..., measured]
         self._levels = worst
         return clip(np.minimum(share, 1.0) * (worst - levels), self._least_margin * levels, self._most)
+
+    def _from_wider_ways(self, levels: Array, applied: Array) -> Array | None:
+        """The further inflow of each tank with no sensor, if the measured tanks pass on more than the copy's do."""
+        if self._wider is None:
+            return None
+        rise = self._wider.rates(levels, applied) - self._rig.rates(levels, applied)
+        extra: Array = self._is_fed_by_measured * np.maximum(rise, 0.0) * self._rig.capacity_at(levels)
+        return extra
