@@ -117,6 +117,26 @@ def test_a_tank_with_no_sensor_is_guarded_with_a_margin_for_a_narrow_outlet_and_
     assert simulate(document, changes | {"safety.overflow_guard": False}).true[:, 0].max() == 0.3
 
 
+def test_a_tank_with_no_sensor_below_a_measured_one_is_guarded_against_a_wide_outlet_above():
+    def tank(outlet, below=None):
+        return {"area": "15 cm^2", "outlet": outlet, "height": 0.3, "drains_to": below}
+
+    tanks = {"upper": tank("0.2 cm^2", "hidden"), "hidden": tank("0.15 cm^2", "lower"), "lower": tank("0.3 cm^2")}
+    pumps = {"pump": {"gain": 3.3e-6, "max": 12, "feeds": "upper"}}
+    rig = {"tanks": tanks, "pumps": pumps, "sensors": ["upper", "lower"], "controlled": {"lower": 0.03}}
+    factors = {"tanks.upper.outlet": 1.1, "tanks.hidden.outlet": 0.9, "pumps.pump.gain": 1.1}
+    faults = [{"parameter": name, "factor": factor} for name, factor in factors.items()]
+    document = {"rig": rig, "duration": 200, "controller": {"type": "manual", "input": 12}}
+    assert 0.2 < simulate(document, {"simulation.faults": faults}).true[:, 1].max() < 0.3
+
+
+@pytest.mark.parametrize("seed", [30_391, 30_495])
+def test_a_sensor_that_floats_with_a_like_neighbour_is_found_by_a_cut_of_its_own_pump(seed):
+    outcome = trial(seed, "floating")
+    assert "johansson_mp" in outcome.description
+    assert outcome.failed == {outcome.faulty} and not outcome.spilt
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_on_water_written_apart_a_lie_spills_nothing_and_a_sound_sensor_is_not_blamed(seed):
     assert trial(seed, LIES[seed % len(LIES)]).spilt == 0

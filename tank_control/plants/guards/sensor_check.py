@@ -296,7 +296,7 @@ class SensorCheck:
         follows_another = self._responses.distance_to_others(window, channels) < 2 * noise
         is_tested = self._is_tested[channels]
         is_slight = (-response.bias < _SLIGHT_BIAS * inflow) & (self._gap < _SLIGHT_GAP * self._span)[channels]
-        has_own_input = self._own_inputs.any(axis=1)[channels % len(self._rig.sensors)]
+        has_own_input = self._own_inputs[channels % len(self._rig.sensors)].any(axis=1)
         self._is_singled_out[channels] |= follows_another & is_tested & has_own_input
         is_forgiven = is_exact & (is_slight | (is_tested & is_plausible & ~has_own_input))
         return np.where(follows_another, is_forgiven, is_tested | is_exact | is_plausible)

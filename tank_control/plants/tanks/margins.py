@@ -64,7 +64,7 @@ class Margins:
     def __init__(self, rig: Rig, plumbing: Plumbing, most: Array) -> None:
         self._rig = _with_more_water(rig, plumbing)
         self._measured = rig.sensor_index
-        self._is_fed_by_measured = plumbing.upstream[:, rig.sensor_index].any(axis=1)
+        self._is_fed_by_measured: Mask = plumbing.upstream @ np.isin(rig.states, rig.sensors)
         self._is_fed_by_measured[rig.sensor_index] = False
         self._wider = _with_wider_ways_from_sensors(self._rig) if self._is_fed_by_measured.any() else None
         self._feeds_sensor = plumbing.upstream[rig.sensor_index]  # (sensors, states)
