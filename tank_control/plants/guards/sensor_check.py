@@ -43,7 +43,8 @@ _GAP_FACTOR = 2.0
 _UNPROVEN_GAP_FACTOR = 3.0
 
 _SHORTEST_WINDOW = 8  # steps
-_TRIES_A_WINDOW = 2  # how often in its own length each window is searched for proof
+_TRIES_A_WINDOW = 4  # how often in its own length each window is searched for proof
+_SHORTEST_INTERVAL = 4  # steps between two such searches
 _NOISE_INTERVAL = 32  # steps
 _SIGNIFICANT = 7.0  # standard errors
 _ALIVE = (0.55, 1.7)  # the share of the expected response that proves a sensor alive
@@ -152,7 +153,7 @@ class SensorCheck:
             self._judge_blocked()
             self._gap = self.shadow.gap.ravel()
             self._note_idleness()
-        elif self._responses.steps % (_SHORTEST_WINDOW // _TRIES_A_WINDOW) == 0 and np.count_nonzero(noticed):
+        elif self._responses.steps % _SHORTEST_INTERVAL == 0 and np.count_nonzero(noticed):
             self._look_for_proof(noticed.nonzero()[0])
         self.is_calm = self.is_idle and not np.count_nonzero(noticed)
 
@@ -252,7 +253,7 @@ class SensorCheck:
             by_noise = np.minimum(_GAP_BY_NOISE * self._known_noise, _MOST_UNDOUBTED_GAP * self._span)
             self._doubted_gap = np.maximum(self._least_doubted_gap, by_noise)
         for window in self._windows:
-            if steps % (window // _TRIES_A_WINDOW) == 0:
+            if steps % max(window // _TRIES_A_WINDOW, _SHORTEST_INTERVAL) == 0:
                 due = channels
             elif self.is_idle:
                 break
