@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from tank_control.arrays import Array
 from tank_control.errors import InputError
+from tank_control.experiments.deployment import STAGES
 from tank_control.experiments.experiment import Experiment
 from tank_control.experiments.loading import change, load_experiment
 from tank_control.files.locations import shipped
@@ -155,7 +156,7 @@ def _read_folder(table: Path, stand_in: Experiment | None) -> Result:
             cause = f'has no column "{name}", so it is not a run of {experiment.name}.'
             raise InputError(f'{cause} For another log, use "tankctl identify --check".', source=str(table))
     summary = Summary(experiment, columns)
-    summary.settings = {key: value for key, value in saved.settings.items() if key.startswith(Summary.STAGES)}
+    summary.settings = {key: value for key, value in saved.settings.items() if key.split(".")[0] in STAGES}
     summary.add(rows)
     kept = saved.model_dump(exclude={"experiment", "experiment_file", "plant", "period", "settings"})
     rows = _one_row_a_period(rows, experiment.period, table)

@@ -66,8 +66,6 @@ class Summary:
         timeline: The owner tells it of each announcement of settings.
     """
 
-    STAGES = ("estimator.", "controller.", "reference.")
-
     def __init__(self, experiment: Experiment, columns: Columns) -> None:
         rig = columns.rig
         self.settings: dict[str, Any] = {}

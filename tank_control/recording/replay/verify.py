@@ -12,10 +12,8 @@ from typing import Any
 from tank_control.errors import InputError
 from tank_control.experiments.deployment import STAGES
 from tank_control.experiments.experiment import Experiment
-from tank_control.loop.controller_stage import ControllerStage
-from tank_control.loop.estimator_stage import EstimatorStage
 from tank_control.loop.platform import describe_platform
-from tank_control.loop.reference_stage import ReferenceStage
+from tank_control.loop.stages import STAGE_CLASSES
 from tank_control.progress import Progress
 from tank_control.recording.bags.bag import Bag, Run, Step
 from tank_control.recording.bags.recorded_settings import RecordedSettings, json_object
@@ -24,9 +22,7 @@ from tank_control.recording.replay.verdict import Mismatch, Tally, UnverifiedSte
 from tank_control.signals import Command, Computed, Estimate, Signal
 from tank_control.terminal import without_warnings
 
-_STAGES: dict[str, Any] = {
-    STAGES[each.section].output: each for each in (EstimatorStage, ReferenceStage, ControllerStage)
-}
+_CLASS_BY_TOPIC = {STAGES[name].output: each for name, each in STAGE_CLASSES.items()}
 _REMEMBERED = 256  # steps over which a gap in the bag can be bridged
 _MOST_SENDERS = 64  # of one topic, that are followed at once
 
@@ -104,7 +100,7 @@ class _Topic:
 
     def _begin(self, message: Computed) -> _Chain:
         """A new stage, with the settings that the sender of `message` announced."""
-        kind = _STAGES[self.name]
+        kind = _CLASS_BY_TOPIC[self.name]
         settings = self._settings
         announcement = settings.find(kind.section, message.sender, message.revision)
         stand_in = settings.stand_in if message.revision == 0 else None
@@ -221,7 +217,7 @@ def verify(
         for done, step in enumerate(bag.steps(runs)):
             if step.run not in following:
                 settings = RecordedSettings(bag, step.run, trusted, stand_in)
-                topics = [_Topic(name, settings, verdict, tolerance) for name in _STAGES]
+                topics = [_Topic(name, settings, verdict, tolerance) for name in _CLASS_BY_TOPIC]
                 following[step.run] = (topics, {})
                 verdict.tallies[step.run] = {topic.name: topic.tally for topic in topics}
             topics, history = following[step.run]

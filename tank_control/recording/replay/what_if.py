@@ -10,16 +10,13 @@ from tank_control.experiments.deployment import COMPUTING
 from tank_control.experiments.experiment import AUTO, Experiment
 from tank_control.experiments.loading import change
 from tank_control.loop.compatibility import check_pair
-from tank_control.loop.controller_stage import ControllerStage
-from tank_control.loop.estimator_stage import EstimatorStage
-from tank_control.loop.reference_stage import ReferenceStage
+from tank_control.loop.stages import STAGE_CLASSES
 from tank_control.recording.bags.recorded_settings import RecordedSettings
 from tank_control.results.sample import Sample
 from tank_control.signals import Computed
 
 _log = logging.getLogger(__name__)
 _SECTIONS = (*COMPUTING, "rig", "safety")  # those that a stage reads
-_KINDS: dict[str, Any] = {"estimator": EstimatorStage, "controller": ControllerStage, "reference": ReferenceStage}
 
 
 class WhatIf:
@@ -72,7 +69,7 @@ class WhatIf:
         own = {key: value for key, value in self._changes.items() if key.split(".")[0] in (node, "rig", "safety")}
         experiment = change(recorded, own, own=True)
         self._settings.require_trust(experiment, node)
-        getattr(experiment, node)
+        getattr(experiment, node)  # reading a section checks it
         return experiment
 
     def _with_needed_estimator(self, recorded: Experiment) -> Experiment:
@@ -93,7 +90,7 @@ class WhatIf:
         try:
             return self._apply(node, recorded)
         except InputError as error:
-            getattr(recorded, node)  # the fault may be the bag's
+            getattr(recorded, node)  # raises if the recorded section is at fault, and not the changes
             kind = recorded.type_of(node)
             if self._refusals.get(node) != kind:
                 _log.warning('While the %s was "%s" it keeps its recorded settings: %s', node, kind, error)
@@ -120,7 +117,7 @@ class WhatIf:
         previous = self._stages.get(node)
         experiment = self._changed(node, self._recorded[node])
         if previous is None or node in self._restarted or previous.experiment.document != experiment.document:
-            self._stages[node] = _KINDS[node](experiment)
+            self._stages[node] = STAGE_CLASSES[node](experiment)
             self._stages[node].revision = previous.revision + 1 if previous else 0
         self._restarted.discard(node)
 
