@@ -20,7 +20,16 @@ Source = Rig | str | Path | Mapping[str, Any]
 def linear_system(rig: Source, *, period: float = 0.0, outputs: Outputs = "controlled", inflows: bool = False) -> Any:
     """The `control.StateSpace` in deviations from the operating point; with a `period`, under a zero-order hold.
 
-    With `inflows`, an extra flow into each tank follows the pumps as an input named `inflow_TANK`.
+    Args:
+        rig: A `Rig`, or whatever `load_rig` takes. The signals have its units, and time is in s.
+        period: The sampling period in s; 0 for continuous time.
+        outputs: Which states are the system's outputs.
+        inflows: Add an extra flow into each tank, after the pumps, as an input named `inflow_TANK`.
+
+    Example:
+        >>> system = linear_system("quanser_quadruple", period=1.0)
+        >>> system.input_labels, system.output_labels, system.B.shape
+        (['pump1', 'pump2'], ['tank1', 'tank2'], (4, 2))
     """
     rig, index, names = _signals(rig, outputs, inflows)
     if not 0 <= period < np.inf:
@@ -31,7 +40,16 @@ def linear_system(rig: Source, *, period: float = 0.0, outputs: Outputs = "contr
 
 
 def nonlinear_system(rig: Source, *, outputs: Outputs = "controlled", inflows: bool = False) -> Any:
-    """The `control.NonlinearIOSystem` in absolute values, with input limits, dead zones and overflow."""
+    """The `control.NonlinearIOSystem` in absolute values, with input limits, dead zones and overflow.
+
+    It is in continuous time. The arguments are those of `linear_system`.
+
+    Example:
+        >>> system = nonlinear_system("quanser_single")
+        >>> rates = system.dynamics(0.0, [0.1], [0.0])  # in m/s, at a level of 0.1 m with the pump off
+        >>> bool(rates[0] < 0)
+        True
+    """
     model, index, names = _signals(rig, outputs, inflows)
     pumps = len(model.inputs)
 
@@ -40,7 +58,8 @@ def nonlinear_system(rig: Source, *, outputs: Outputs = "controlled", inflows: b
         inputs = np.asarray(inputs, dtype=float)
         acting = clip(inputs[:pumps], model.input_min, model.input_max)
         free = model.rates(state, acting, inputs[pumps:] if inflows else None)
-        return np.where(np.where(free > 0, state >= model.ceiling, state <= model.floor), 0.0, free)
+        is_at_limit = np.where(free > 0, state >= model.ceiling, state <= model.floor)
+        return np.where(is_at_limit, 0.0, free)
 
     def levels(time: float, state: Array, inputs: Array, parameters: Any) -> Array:
         return clip(state, model.floor, model.ceiling)[index]

@@ -17,7 +17,18 @@ from tank_control.signals import DisturbanceKind
 
 @dataclass(slots=True)
 class Belief:
-    """An estimator's answer. `state` is absolute, and `disturbance` is of the estimator's `kind`."""
+    """An estimator's answer.
+
+    Attributes:
+        state: Shape (states,), in `rig.state_units`. It is absolute, not a deviation from the operating point.
+        disturbance: Of the estimator's `kind`: an inflow into each state, such as m^3/s for a tank, or an offset at
+            each sensor, in its state's unit. Empty if the kind is `NONE`.
+        extra: Further numbers for a controller that knows the estimator's `extra_kind`.
+
+    Example:
+        >>> Belief(np.array([0.1, 0.2])).disturbance.size
+        0
+    """
 
     state: Array
     disturbance: Array = field(default_factory=empty)
@@ -28,7 +39,24 @@ class Estimator(ABC):
     """Gives the state from the measurements.
 
     The loop calls `start` and `correct` at the first sample, then `predict` and `correct` at each later one.
-    A failed sensor reads NaN. Never change an array that was passed in or handed out.
+    `measured` has the shape (sensors,), in the units of those states, and a failed sensor reads NaN. `applied` has the
+    shape (inputs,), in `rig.input_units`. Never change an array that was passed in or handed out.
+
+    Example:
+        >>> class ModelAndReadings(Estimator):
+        ...     def start(self, measured, applied, mid_run):
+        ...         self.state = self.first_state(measured, applied, mid_run)
+        ...
+        ...     def predict(self, applied):
+        ...         self.state = self.rig.advance(self.state, applied, self.period)
+        ...
+        ...     def correct(self, measured):
+        ...         self.state = self.with_readings(self.state, measured)
+        ...         return Belief(self.state)
+        >>> estimator = ModelAndReadings(load_rig("quanser_single"), Estimator.Settings(), period=1.0)
+        >>> estimator.start(np.array([0.1]), np.array([0.0]), mid_run=False)
+        >>> estimator.correct(np.array([np.nan])).state
+        array([0.1])
     """
 
     Settings: ClassVar[type[_Settings]] = _Settings
@@ -96,8 +124,9 @@ class Estimator(ABC):
     def _free_levels(self) -> Array | None:
         """Water with no way out can stand at any level: how each level goes with the readings there, if any does."""
         rig = self.rig
-        _, speeds, directions = np.linalg.svd(rig.jacobians(rig.nearest_point.state)[0])
-        free = directions[speeds <= 1e-9 * speeds[0]].T
+        A, _ = rig.jacobians(rig.nearest_point.state)
+        _, singular_values, directions = np.linalg.svd(A)
+        free = directions[singular_values <= 1e-9 * singular_values[0]].T  # the null space of A
         seen = np.where(np.abs(free) > 1e-9, free, 0.0)[rig.sensor_index]
         return free @ np.linalg.pinv(seen, 1e-9) if seen.any() else None
 

@@ -32,7 +32,15 @@ class ReferenceSettings(Settings):
 
 
 class Profile(ABC):
-    """Set points as a function of plant time, and of nothing else. Under `open_loop`, its `channels` are the inputs."""
+    """Set points as a function of plant time, and of nothing else. Under `open_loop`, its `channels` are the inputs.
+
+    Example:
+        >>> class Rising(Profile):
+        ...     def value(self, time):
+        ...         return np.array([0.1 + 0.001 * time])  # in m, one for each of `rig.outputs`
+        >>> Rising(load_rig("quanser_single"), ReferenceSettings(), period=1.0).value(50.0)
+        array([0.15])
+    """
 
     Settings: ClassVar[type[ReferenceSettings]] = ReferenceSettings
 
