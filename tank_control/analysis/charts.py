@@ -125,8 +125,13 @@ def _levels(run: Result) -> Iterator[_Signal]:
 def _estimates(run: Result) -> Iterator[_Signal]:
     rig = run.experiment.rig
     for state, name in enumerate(rig.states):
-        columns = {"true": "true"} if run.columns.simulated else {"readings": "measured"} if name in rig.sensors else {}
-        yield replace(_state_signal(run, state, columns | {"estimated": "estimate"}), limits={})
+        columns = {}
+        if run.columns.simulated:
+            columns["true"] = "true"
+        elif name in rig.sensors:
+            columns["readings"] = "measured"
+        columns["estimated"] = "estimate"
+        yield replace(_state_signal(run, state, columns), limits={})
 
 
 def _errors(run: Result) -> Iterator[_Signal]:

@@ -33,7 +33,8 @@ class Plot:
         self._chart.run_chart_method("setOption", options | {"series": shown}, {"replaceMerge": ["series", "yAxis"]})
 
     def _add_key(self, line: Options) -> None:
-        name, style = line["name"], line["lineStyle"]
+        name = line["name"]
+        style = line["lineStyle"]
 
         def mark() -> None:
             key.props(f"aria-pressed={'false' if name in self._hidden else 'true'}")

@@ -8,7 +8,7 @@ from tank_control.plants.rig import Rig
 
 def delay_steps(rig: Rig, period: float) -> int:
     """The rig's dead time in whole periods."""
-    return int(getattr(rig, "delay", 0.0) / period + 0.5)
+    return int(rig.delay / period + 0.5)
 
 
 class DelayLine:

@@ -31,10 +31,10 @@ from tank_control.settings import Numbers, setting
 from tank_control.signals import DisturbanceKind
 
 LONGEST_DELAY = 1000  # periods
-_COARSE = 2.0
-_FIRST_LEVEL_STD = 0.1  # of a span
-_FIRST_INFLOW_STD = 0.05  # of the flow that fills a span in one time constant
-_MOST_RICCATI_STEPS = 20_000
+_COARSE = 2.0  # the prediction's integration steps are this many times longer than the simulator's
+_INITIAL_LEVEL_STD = 0.1  # of a span
+_INITIAL_INFLOW_STD = 0.05  # of the flow that fills a span in one time constant
+_MAX_RICCATI_STEPS = 20_000
 
 
 class ExtendedKalmanSettings(CovarianceSettings):
@@ -138,12 +138,13 @@ class ExtendedKalman(Estimator):
 
         level_noise = covariance(settings.W, settings.w_std, len(rig.states))
         inflow_steps = np.full(len(rig.sensors), settings.inflow_std)
-        self._Q = block_diag(level_noise, np.diag(np.concatenate([inflow_steps**2, drift_Q, 0 * error_std])))
+        error_steps = np.zeros(len(error_std))  # the parameters are constant
+        self._Q = block_diag(level_noise, np.diag(np.concatenate([inflow_steps**2, drift_Q, error_steps])))
         self._R = covariance(settings.V, settings.v_std, len(rig.sensors))
 
-        first_levels = _FIRST_LEVEL_STD * rig.span
-        first_inflows = (_FIRST_INFLOW_STD * rig.span * rig.capacity / design_time(rig))[rig.sensor_index]
-        self._P0 = np.diag(np.concatenate([first_levels**2, first_inflows**2, drift_P, error_std**2]))
+        level_std = _INITIAL_LEVEL_STD * rig.span
+        inflow_std = (_INITIAL_INFLOW_STD * rig.span * rig.capacity / design_time(rig))[rig.sensor_index]
+        self._P0 = np.diag(np.concatenate([level_std**2, inflow_std**2, drift_P, error_std**2]))
 
         self._inflow_map = np.zeros((len(rig.states), len(self._F)))
         self._inflow_map[:, parts.lasting_inflows] = self._identity[:, rig.sensor_index]
@@ -172,9 +173,9 @@ class ExtendedKalman(Estimator):
         levels = self.rig.advance(before, acting, self.period, inflow, coarse=_COARSE)
 
         F = self._transition
-        decay, gathering = self._sampled(self._derivatives(levels, acting, inflow))
-        F[..., parts.levels, :] = gathering @ self._to_inflow
-        F[..., parts.levels, parts.levels] = decay
+        Ad, Ed = self._sampled(self._derivatives(levels, acting, inflow))
+        F[..., parts.levels, :] = Ed @ self._to_inflow
+        F[..., parts.levels, parts.levels] = Ad
         if self._learns:
             change = levels - before
             F[..., parts.levels, parts.area_errors] = self._identity * change[..., None]
@@ -192,14 +193,14 @@ class ExtendedKalman(Estimator):
         return self.rig.derivatives(levels, inputs, inflow - derivatives.rates / derivatives.E)
 
     def _sampled(self, derivatives: Derivatives) -> tuple[Array, Array]:
-        """The next levels' derivatives by the levels and by the inflows.
+        """Ad and Ed: the next levels' derivatives by the levels and by the inflows.
 
         They come from a Padé approximation of the exponential that stays stable when a tank is empty.
         """
         A = np.ascontiguousarray(derivatives.A * self.period)
         half = self._identity - A / 2
-        decay: Any = np.linalg.inv(self._identity - A @ half)
-        return decay, decay @ np.ascontiguousarray(half * (self.period * derivatives.E[..., None, :]))
+        Ad: Any = np.linalg.inv(self._identity - A @ half)
+        return Ad, Ad @ np.ascontiguousarray(half * (self.period * derivatives.E[..., None, :]))
 
     def _update(self, P: Array, good: Array) -> tuple[Array, Array]:
         """The gain and the corrected covariance, where `good` is 1 for each sensor that reads."""
@@ -235,17 +236,17 @@ class ExtendedKalman(Estimator):
         levels = self._parts.levels
         size = self._parts.drift.stop
         derivatives = rig.derivatives(rig.nearest_point.state, rig.nearest_point.input)
-        decay, gathering = self._sampled(derivatives)
+        Ad, Ed = self._sampled(derivatives)
         F = self._F[:size, :size].copy()
-        F[levels] = gathering @ self._inflow_map[:, :size]
-        F[levels, levels] = decay
+        F[levels] = Ed @ self._inflow_map[:, :size]
+        F[levels, levels] = Ad
         G = np.zeros((size, len(rig.inputs)))
-        G[levels] = gathering @ (derivatives.B / derivatives.E[:, None])
+        G[levels] = Ed @ (derivatives.B / derivatives.E[:, None])
 
         good = np.ones(len(rig.sensors))
         P = self._P0[:size, :size]
         gain = np.full((size, len(rig.sensors)), np.inf)
-        for _ in range(_MOST_RICCATI_STEPS):
+        for _ in range(_MAX_RICCATI_STEPS):
             before = gain
             gain, P = self._update(P, good)
             P = F @ P @ F.T + self._Q[:size, :size]
@@ -265,6 +266,11 @@ class ExtendedKalman(Estimator):
             return None
         F, G, gain = self._stationary()
         identity = np.eye(len(F))
-        kept = identity - gain @ identity[self.rig.sensor_index]
-        belief = np.vstack([identity[self._parts.levels], self._inflow_map[:, : len(F)]])
-        return LinearFilter(F @ kept, np.hstack([F @ gain, G]), belief @ kept, belief @ np.hstack([gain, 0 * G]))
+        correction = identity - gain @ identity[self.rig.sensor_index]
+        to_belief = np.vstack([identity[self._parts.levels], self._inflow_map[:, : len(F)]])
+        return LinearFilter(
+            A=F @ correction,
+            B=np.hstack([F @ gain, G]),
+            C=to_belief @ correction,
+            D=to_belief @ np.hstack([gain, 0 * G]),
+        )

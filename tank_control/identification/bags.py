@@ -14,7 +14,8 @@ def read_bag_table(path: Path, rig: Rig, options: LogOptions) -> Table:
     """The measurements of one run. They are named as the bag's settings say or, if it has none, as in `rig`."""
     readings = read_readings(path, options.namespace, options.run)
     named = readings.rig or rig
-    sensors, inputs = readings.values.shape[1], readings.applied.shape[1]
+    sensors = readings.values.shape[1]
+    inputs = readings.applied.shape[1]
     if (sensors, inputs) != (len(named.sensors), len(named.inputs)):
         raise InputError(
             f"has {sensors} sensors and {inputs} inputs with no names, but the rig has {len(named.sensors)} and "

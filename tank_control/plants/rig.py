@@ -233,6 +233,11 @@ class Rig(ABC):
         factors = (np.asarray(each, dtype=float) for each in (areas, outlets, valves))
         return self.with_entries(entries, self.model.evaluate(formulas.PerturbedEntries(entries), *factors))
 
+    @property
+    def _single(self) -> "Rig":
+        """The rig whose operating point counts: itself or, for a batch, the one that it was made from."""
+        return self._origin if self.model.batch else self
+
     def _require_one(self, action: str) -> None:
         if self.model.batch:
             raise ValueError(f"a batch of rigs cannot {action}. Make the one that you need by itself.")
@@ -329,8 +334,7 @@ class Rig(ABC):
     def jacobians(self, state: Array) -> tuple[Array, Array]:
         """A and B at `state`. Where they depend on the inputs, those are the operating point's."""
         if not self.input_affine:
-            rig = self._origin if self.model.batch else self
-            found = self.derivatives(state, rig.nearest_point.input)
+            found = self.derivatives(state, self._single.nearest_point.input)
             return np.ascontiguousarray(found.A), np.ascontiguousarray(found.B)
         return np.ascontiguousarray(self.derivatives(state, self.input_max).A), self._constant_B
 
@@ -352,7 +356,7 @@ class Rig(ABC):
         """`capacity_at` the operating point."""
         if self.has_constant_capacity:
             return self.capacity_at(self._no_inflow)
-        return self.capacity_at((self._origin if self.model.batch else self).nearest_point.state)
+        return self.capacity_at(self._single.nearest_point.state)
 
     def linearise(self, point: Equilibrium | None = None) -> LinearModel:
         """The continuous-time model about `point`, by default the operating point."""

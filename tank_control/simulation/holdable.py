@@ -6,7 +6,7 @@ from tank_control.arrays import Array, Mask, clip, matvec
 from tank_control.experiments.experiment import Experiment
 from tank_control.plants.rig import Rig
 
-_NUDGE = 1e-6  # of a scaled unknown
+_DIFFERENCE_STEP = 1e-6  # of a scaled unknown, for the Jacobian by forward differences
 _BALANCED = 1e-6  # of a span, in one time constant
 
 
@@ -37,8 +37,8 @@ def holdable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: A
     z = clip(z, low, high)
     for _ in range(30 if has_spare_inputs else 6):
         residual = imbalance(z)
-        slopes = [(imbalance(z + _NUDGE * direction) - residual) / _NUDGE for direction in np.eye(len(scale))[free]]
-        jacobian = np.stack(slopes, axis=-1)
+        changes = [imbalance(z + _DIFFERENCE_STEP * direction) - residual for direction in np.eye(len(scale))[free]]
+        jacobian = np.stack(changes, axis=-1) / _DIFFERENCE_STEP
         if has_spare_inputs:  # what presses on its limit is left there, and the rest make up for it
             step = _shortest_step(jacobian, residual)
             stuck = ((z[:, free] <= low[free]) & (step < 0)) | ((z[:, free] >= high[free]) & (step > 0))

@@ -65,11 +65,10 @@ class WorstCase:
         water = self._water
         flows = [curve.flow(command) for curve, command in zip(water.curves, self._inputs_at(power), strict=True)]
         coming = duration * self._reached * (self._factors * flows)[:, None]
-        beside = (self._levels[:, None, :] * water.piped).max(axis=-1)
-        volumes = water.volumes(np.minimum(beside, self._rig.ceiling)) + matvec(
-            self._above, water.volumes(self._levels)
-        )
-        shares: Array = ((volumes + coming) / self._full).max(axis=0)
+        highest_piped_level = (self._levels[:, None, :] * water.piped).max(axis=-1)
+        held = water.volumes(np.minimum(highest_piped_level, self._rig.ceiling))
+        from_above = matvec(self._above, water.volumes(self._levels))
+        shares: Array = ((held + from_above + coming) / self._full).max(axis=0)
         return shares
 
     def _inputs_at(self, power: float) -> Array:

@@ -83,11 +83,12 @@ class TankRig(Rig):
         given_max = np.array([np.nan if tank.max is None else tank.max for tank in tanks])
         self.state_max = self._with_lags(np.where(np.isnan(given_max), 0.9 * p.height, given_max), np.inf)
         self.ceiling = self._with_lags(p.height, np.inf)
-        edges = [
+        edges: list[Array | float] = [
             p.curve_inputs[..., pump.curve[0]] if pump.curve else p.dead_zone[..., at]
             for at, pump in enumerate(self.laws.pumps)
         ]
-        self.effective_min = np.stack(np.broadcast_arrays(*edges, *[0.0] * len(self.laws.valves)), axis=-1)
+        edges += [0.0] * len(self.laws.valves)
+        self.effective_min = np.stack(np.broadcast_arrays(*edges), axis=-1)
         lagging = [at for at, pump in enumerate(self.laws.pumps) if pump.lag is not None]
         self.span = self._with_lags(p.height, self.most_pumped[..., lagging] if lagging else 0.0)
         self.sensor_range = (self.floor, self.span)
@@ -152,7 +153,8 @@ class TankRig(Rig):
         ]
         if self.laws.stiff:  # what valves and orifices pass, with each tank full in turn and the others empty
             alone = np.eye(len(self.states))[: len(self.tanks)] * self._origin.span
-            fall = -np.diagonal(self._origin.rates(alone, self.input_max * (np.array(self.input_kinds) == "valve")))
+            valves_open = self.input_max * (np.array(self.input_kinds) == "valve")
+            fall = -np.diagonal(self._origin.rates(alone, valves_open))
             speeds.append(fall / p.height / 0.05)
         fastest: Array = np.max(np.broadcast_arrays(*speeds), axis=(0, -1))
         return 1 / np.maximum(fastest, 1e-12)
