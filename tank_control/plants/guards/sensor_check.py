@@ -23,7 +23,8 @@ from tank_control.arrays import Array, Indices, Mask
 from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.guards.own_inputs import own_inputs
 from tank_control.plants.guards.responses import LENGTH, Response, Responses
-from tank_control.plants.guards.shadow import DelayedInputs, Shadow
+from tank_control.plants.guards.delayed_inputs import DelayedInputs, mean_input
+from tank_control.plants.guards.shadow import Shadow
 from tank_control.plants.rig import Rig
 
 # The check's own step is a whole number of periods. It fits at least this often in each of these times.
@@ -129,18 +130,18 @@ class SensorCheck:
     def observe(self, readings: Array, applied: Array, elapsed: float) -> None:
         """Take in a sample, `elapsed` seconds after the one before, with the mean input since then."""
         options = self._options
-        inputs = self._delayed.acting(applied, options.delay / options.period)
+        spells = self._delayed.acting(applied, options.delay / options.period)
         if self._elapsed or elapsed < self._step_time:
-            self._input_integral = self._input_integral + elapsed * inputs
+            self._input_integral = self._input_integral + elapsed * mean_input(spells)
             self._elapsed += elapsed
             if self._elapsed < self._step_time - options.period / 2:
                 return
             elapsed = self._elapsed
-            inputs = np.divide(self._input_integral, elapsed)
+            spells = [(np.divide(self._input_integral, elapsed), 1.0)]
             self._input_integral = self._elapsed = 0.0
         if not self.is_idle:  # a failed sensor's readings would make its neighbours seem wrong too
             readings = np.where(self.failures, np.nan, readings)
-        rise = self.shadow.advance(readings, inputs, min(elapsed, 100 * self._step_time))
+        rise = self.shadow.advance(readings, spells, min(elapsed, 100 * self._step_time))
         self._responses.add(readings, rise)
         if len(self._vouched_for):
             self.shadow.believe(self._vouched_for, 0.0, 0.0)

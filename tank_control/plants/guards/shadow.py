@@ -1,13 +1,13 @@
 """Where the levels would be if a sensor had stopped following them upward."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 import casadi
 import numpy as np
 
 from tank_control.arrays import Array, Indices, as_index, clip
+from tank_control.plants.guards.delayed_inputs import Spells, mean_input
 from tank_control.plants.guards.options import COARSE
 from tank_control.plants.model.laws import Laws
 from tank_control.plants.model.symbols import (
@@ -26,31 +26,6 @@ from tank_control.plants.rig import Rig
 # An unexplained rise is averaged over this share of the slowest time constant, and over at least so many steps.
 _BIAS_TIME = 0.5
 _BIAS_STEPS = 8
-
-
-class DelayedInputs:
-    """The inputs as the sensors come to see them."""
-
-    def __init__(self, first: Array) -> None:
-        """`first` held until the first sample."""
-        self._sent = deque([first])
-
-    def acting(self, applied: Array, delay: float) -> Array:
-        """The mean input that acted in the period in which `applied` was sent. `delay` is in periods."""
-        if not delay:
-            return applied
-        whole, part = divmod(delay, 1)
-        self._sent.appendleft(applied)
-        while len(self._sent) > whole + 2:
-            self._sent.pop()
-        newer = self._sent[min(int(whole), len(self._sent) - 1)]
-        return newer + part * (self._sent[-1] - newer)
-
-    def pending(self, delay: float, parts: int) -> list[Array]:
-        """The mean input in each of so many equal parts of the `delay` periods to come."""
-        ages = np.linspace(delay, 0, parts * math.ceil(delay / parts), endpoint=False)
-        sent = [self._sent[min(math.ceil(age) - 1, len(self._sent) - 1)] for age in ages.tolist()]
-        return list(np.mean(np.split(np.array(np.broadcast_arrays(*sent)), parts), axis=1))
 
 
 @dataclass(frozen=True)
@@ -120,7 +95,9 @@ class Shadow:
         first = first_levels(rig, readings)
         no_bias = np.zeros(readings.shape)
         self._memory: Array = np.concatenate([first, first, no_bias, no_bias], axis=-1)
-        self._next(readings, np.broadcast_to(self._inputs, (*readings.shape[:-1], len(rig.inputs))), 1.0)  # traces it
+        # Tracing is done now, before the plant has deadlines.
+        inputs = np.broadcast_to(self._inputs, (*readings.shape[:-1], len(rig.inputs)))
+        self._next(readings, [(inputs, 1.0)], rig.substep)
 
     @property
     def trusting(self) -> Array:
@@ -144,19 +121,21 @@ class Shadow:
     def _recent_bias(self) -> Array:
         return self._memory[..., -self._sensors :]
 
-    def advance(self, readings: Array, inputs: Array, duration: float) -> Array:
+    def advance(self, readings: Array, spells: Spells, duration: float) -> Array:
         """Go on to new readings, of which some may be NaN. Returns the rise that the model expected of each."""
-        self._inputs = inputs
-        results = self._next(readings, inputs, duration)
+        self._inputs = mean_input(spells)
+        results = self._next(readings, spells, duration)
         self._memory = results[..., : -self._sensors]
         return results[..., -self._sensors :]
 
-    def _next(self, readings: Array, inputs: Array, duration: float) -> Array:
+    def _next(self, readings: Array, spells: Spells, duration: float) -> Array:
         rig = self._rig
         batch = readings.shape[:-1]
         copies = self._memory[..., : 2 * self._states].reshape(*batch, 2, -1)  # so that one call advances both
-        advanced = rig.advance(copies, inputs[..., None, :], duration, coarse=COARSE).reshape(*batch, -1)
-        return rig.model.evaluate(self._take_readings, self._memory, advanced, readings, inputs, np.array([duration]))
+        for inputs, share in spells:
+            copies = rig.advance(copies, inputs[..., None, :], share * duration, coarse=COARSE)
+        arguments = (self._memory, copies.reshape(*batch, -1), readings, self._inputs, np.array([duration]))
+        return rig.model.evaluate(self._take_readings, *arguments)
 
     @property
     def gap(self) -> Array:

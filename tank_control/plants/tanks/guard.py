@@ -12,7 +12,8 @@ import numpy as np
 from tank_control.arrays import Array, Mask, clip
 from tank_control.plants.guards.checked import CheckedGuard
 from tank_control.plants.guards.options import COARSE, GuardOptions
-from tank_control.plants.guards.shadow import DelayedInputs, first_levels
+from tank_control.plants.guards.delayed_inputs import DelayedInputs
+from tank_control.plants.guards.shadow import first_levels
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, constants, scalars, split
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.coasting import Coasting
@@ -109,16 +110,17 @@ class OverflowGuard(CheckedGuard):
         if self._delayed is None:
             self._delayed = DelayedInputs(applied)
         if elapsed:
-            applied = self._delayed.acting(applied, self._rig.delay / self.options.period)
-            expected = tracker.expected(applied, elapsed)
+            spells = self._delayed.acting(applied, self._rig.delay / self.options.period)
+            expected = tracker.expected(spells, elapsed)
         else:
+            spells = []
             expected = first_levels(self._rig, values) if self._margins else tracker.levels
         tracker.correct(expected, values, elapsed)
         self._judged = None
         self._cautious_levels = tracker.levels
         if self._margins:
             duration = tracker.duration_of(elapsed)
-            self._margin = self._margins.after(duration, applied, expected, tracker.levels, tracker.unexplained)
+            self._margin = self._margins.after(duration, spells, expected, tracker.levels, tracker.unexplained)
             self._cautious_levels = tracker.levels + self._margin
 
     def _doubtful(self, levels: Array) -> Mask:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
 from tank_control.plants.guards.options import COARSE
+from tank_control.plants.guards.delayed_inputs import Spells
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing
@@ -79,12 +80,12 @@ class Margins:
         self._disagreement: Array = np.zeros(len(rig.sensors))  # as a share of that between the two copies
         self._levels: Array | None = None
 
-    def after(self, duration: float, applied: Array, expected: Array, levels: Array, unexplained: Array) -> Array:
+    def after(self, duration: float, spells: Spells, expected: Array, levels: Array, unexplained: Array) -> Array:
         """Each state's margin at a new sample.
 
         Args:
             duration: The time since the last sample, in s.
-            applied: The mean input since then.
+            spells: The inputs since then.
             expected: The levels that the model expected.
             levels: Those levels, corrected by the readings.
             unexplained: The usual rise beyond the model's, in m/s.
@@ -93,8 +94,10 @@ class Margins:
             self._levels = levels
             return np.zeros(levels.shape)
         measured = self._measured
-        extra = self._from_wider_ways(self._levels, applied)
-        worst = self._rig.advance(self._levels, applied, duration, extra, coarse=COARSE)
+        worst = self._levels
+        for inputs, part in spells:
+            extra = self._from_wider_ways(worst, inputs)
+            worst = self._rig.advance(worst, inputs, part * duration, extra, coarse=COARSE)
         surplus = np.maximum((worst - expected)[..., measured], 1e-12)
         disagreement = duration * np.abs(unexplained[..., measured]) / surplus
         # Two errors can cancel for a while, so a disagreement is forgotten slowly.

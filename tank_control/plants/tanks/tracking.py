@@ -8,6 +8,7 @@ import numpy as np
 
 from tank_control.arrays import Array
 from tank_control.plants.guards.options import COARSE
+from tank_control.plants.guards.delayed_inputs import Spells
 from tank_control.plants.model.laws import Laws
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, constants, split, where, within
 from tank_control.plants.rig import Rig
@@ -78,9 +79,13 @@ class Tracker:
         """For how long the model is run, when so long has elapsed."""
         return min(elapsed, _LONGEST_GAP * self._period)
 
-    def expected(self, inputs: Array, elapsed: float) -> Array:
-        """The levels after `elapsed` seconds under `inputs`."""
-        return self._rig.advance(self.levels, inputs, self.duration_of(elapsed), coarse=COARSE)
+    def expected(self, spells: Spells, elapsed: float) -> Array:
+        """The levels after `elapsed` seconds."""
+        duration = self.duration_of(elapsed)
+        levels = self.levels
+        for inputs, share in spells:
+            levels = self._rig.advance(levels, inputs, share * duration, coarse=COARSE)
+        return levels
 
     def correct(self, expected: Array, readings: Array, elapsed: float) -> None:
         """Take the readings, of which some may be NaN."""
