@@ -137,6 +137,32 @@ def test_a_sensor_that_floats_with_a_like_neighbour_is_found_by_a_cut_of_its_own
     assert outcome.failed == {outcome.faulty} and not outcome.spilt
 
 
+@pytest.mark.parametrize("missing", [0.1, 0.3])
+def test_a_loose_wire_that_loses_few_readings_is_found_too(missing):
+    faults = [{"at": 10, "sensor": "tank1", "type": "loose", "value": missing}]
+    changes = {"simulation.faults": faults, "reference.steps": [{"at": 20, "value": [0.2, 0.2]}]}
+    result = simulate(quanser("loose", "mpc", changes))
+    assert result.true.max() < 0.29 and not result.input[-50:].any()
+
+
+def test_a_sound_sensor_is_not_blamed_where_no_input_can_be_cut(caplog):
+    tank = {"area": "100 cm^2", "outlet": 0, "height": 0.4, "inflow": "30 mL/s"}
+    pump = {"gain": 6e-6, "max": 12, "from": "tank"}
+    rig = {"tanks": {"tank": tank}, "pumps": {"pump": pump}, "controlled": {"tank": 0.35}}
+    document = {"rig": rig, "period": 2, "duration": 800, "controller": "lqi"}
+    simulate(document, {"simulation.noise": 0.002, "simulation.true_rig.tanks.tank.inflow": "27 mL/s"})
+    assert "has failed" not in caplog.text
+
+
+def test_the_guards_model_follows_a_quick_tank_through_part_of_a_period_of_delay():
+    tank = {"area": "5 cm^2", "outlet": "0.4 cm^2", "height": 0.3}
+    rig = {"tanks": {"tank": tank}, "pumps": {"pump": {"gain": 6e-6, "max": 12, "feeds": "tank"}}, "delay": 6}
+    document = {"rig": rig | {"controlled": {"tank": 0.05}}, "period": 4, "duration": 60}
+    loop = OfflineLoop(load_experiment(document | {"controller": {"type": "manual", "input": 10}}))
+    for _ in loop:
+        assert abs(loop.simulator.supervisor.guard._tracker.unexplained).max() < 1e-5
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_on_water_written_apart_a_lie_spills_nothing_and_a_sound_sensor_is_not_blamed(seed):
     assert trial(seed, LIES[seed % len(LIES)]).spilt == 0

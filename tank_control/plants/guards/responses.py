@@ -13,7 +13,7 @@ from tank_control.arrays import Array, Indices, matvec
 
 LENGTH = 256  # steps that are remembered
 _NOISE_STEPS = 48
-_RECENT_STEPS = 24
+RECENT_STEPS = 24
 _MEDIAN_TO_DEVIATION = 1.4826  # of a normal distribution
 _SECOND_DIFFERENCE = 6**0.5  # its standard deviation, for white noise of 1
 
@@ -69,7 +69,7 @@ class Responses:
 
     def distance_to_others(self, steps: int, channels: Indices) -> Array:
         """The root mean square of what is left of the latest readings, once they are fitted to another sensor's."""
-        steps = min(steps, _RECENT_STEPS)
+        steps = min(steps, RECENT_STEPS)
         readings = self.last(steps, channels)[0]
         first_of_rig = channels - channels % self._sensors
         least = np.full(len(channels), np.inf)
@@ -81,9 +81,9 @@ class Responses:
             least = np.minimum(least, np.where(window.count > 2, distance, np.inf))
         return least
 
-    def dropouts(self, channels: Indices) -> tuple[Array, Array]:
-        """The share of the recent readings that is missing, and in how many separate spells."""
-        missing = np.isnan(self.last(_RECENT_STEPS, channels)[0])
+    def dropouts(self, steps: int, channels: Indices) -> tuple[Array, Array]:
+        """The share of the readings of the last `steps` that is missing, and in how many separate spells."""
+        missing = np.isnan(self.last(steps, channels)[0])
         return missing.mean(axis=1), (missing[:, 1:] & ~missing[:, :-1]).sum(axis=1)
 
     def expected_signal(self, steps: int, channels: Indices) -> Array:

@@ -20,10 +20,10 @@ from functools import cached_property
 import numpy as np
 
 from tank_control.arrays import Array, Indices, Mask
+from tank_control.plants.guards.delayed_inputs import DelayedInputs, mean_input
 from tank_control.plants.guards.options import GuardOptions
 from tank_control.plants.guards.own_inputs import own_inputs
-from tank_control.plants.guards.responses import LENGTH, Response, Responses
-from tank_control.plants.guards.delayed_inputs import DelayedInputs, mean_input
+from tank_control.plants.guards.responses import LENGTH, RECENT_STEPS, Response, Responses
 from tank_control.plants.guards.shadow import Shadow
 from tank_control.plants.rig import Rig
 
@@ -54,7 +54,8 @@ _USUAL_BIAS = 0.3  # of the inflow: a weak pump, a wide outlet and a small leak.
 # What a sensor that reads as another does, as on a symmetric rig, is forgiven with no test
 _SLIGHT_BIAS = 0.12  # of the inflow
 _SLIGHT_GAP = 0.08  # of the span
-_DEAD = 0.35
+_DEAD = 0.35  # shares of the expected response
+_WEAK = 0.7
 _MISFIT = 0.2  # of the signal, beyond the noise, in a proof
 _MOST_MISSING = 0.25  # of the readings
 _DROPOUTS = 3  # separate spells of missing readings that make a wire loose
@@ -281,7 +282,7 @@ class SensorCheck:
         answers &= (response.late_motion > 2 * noise) & np.isfinite(response.shortfall)
         if not answers.any():
             return channels[:0]
-        answers &= self._is_own_answer(channels, window, response, noise)
+        answers &= self._is_credible(channels, window, response, noise)
         alive = channels[answers]
         self.shadow.believe(alive, response.bias[answers] / self._step_time, response.shortfall[answers])
         self._gap = self.shadow.gap.ravel()
@@ -290,8 +291,8 @@ class SensorCheck:
         self._test_start[alive] = _NO_TEST
         return alive
 
-    def _is_own_answer(self, channels: Indices, window: int, response: Response, noise: Array) -> Mask:
-        """A floating sensor answers along with the one that it follows, and passes for a sound one beside a leak."""
+    def _is_credible(self, channels: Indices, window: int, response: Response, noise: Array) -> Mask:
+        """A floating sensor answers with the one that it follows, and a loose one weakly. Both look like a leak."""
         inflow = response.last_rise + self._step_time * self.shadow.draining().ravel()[channels]
         is_plausible = -response.bias < _USUAL_BIAS * inflow + noise / window
         is_exact = np.abs(response.share - 1) < _EXACT
@@ -301,7 +302,13 @@ class SensorCheck:
         has_own_input = self._own_inputs[channels % len(self._rig.sensors)].any(axis=1)
         self._is_singled_out[channels] |= follows_another & is_tested & has_own_input
         is_forgiven = is_exact & (is_slight | (is_tested & is_plausible & ~has_own_input))
-        return np.where(follows_another, is_forgiven, is_tested | is_exact | is_plausible)
+        is_credible = np.where(follows_another, is_forgiven, is_tested | is_exact | is_plausible)
+        return is_credible & ((is_exact & is_plausible) | ~self._is_intermittent(channels))
+
+    def _is_intermittent(self, channels: Indices) -> Mask:
+        _, spells = self._responses.dropouts(LENGTH, channels)
+        is_intermittent: Mask = spells >= _DROPOUTS
+        return is_intermittent
 
     @cached_property
     def _own_inputs(self) -> Mask:
@@ -311,7 +318,7 @@ class SensorCheck:
 
     def _start_tests(self, channels: Indices) -> None:
         self._test_start[channels] = self._responses.steps
-        missing, spells = self._responses.dropouts(channels)
+        missing, spells = self._responses.dropouts(RECENT_STEPS, channels)
         self._fail(channels[(missing > _MOST_MISSING) & (spells >= _DROPOUTS)], Failure.LOOSE)
 
     def _judge_tests(self) -> None:
@@ -331,6 +338,8 @@ class SensorCheck:
             # A sensor that lies makes the model expect the wrong answer of its neighbours, which do move.
             is_to_blame = (response.late_motion < 2 * noise) | ~self._others_are_doubted()[channels]
             self._fail(channels[is_clear & is_to_blame & (response.share < _DEAD)], Failure.NO_ANSWER)
+            is_weak = (response.share >= _DEAD) & (response.share < _WEAK)
+            self._fail(channels[is_clear & is_weak & self._is_intermittent(channels)], Failure.LOOSE)
             self._test_start[channels[is_clear]] = _NO_TEST
         self._test_start[tested[ages >= self._windows[-1] // 2]] = _NO_TEST
 

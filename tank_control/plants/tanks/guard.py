@@ -11,8 +11,8 @@ import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
 from tank_control.plants.guards.checked import CheckedGuard
-from tank_control.plants.guards.options import COARSE, GuardOptions
 from tank_control.plants.guards.delayed_inputs import DelayedInputs
+from tank_control.plants.guards.options import COARSE, GuardOptions
 from tank_control.plants.guards.shadow import first_levels
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, column, constants, scalars, split
 from tank_control.plants.rig import Rig
@@ -71,6 +71,7 @@ class OverflowGuard(CheckedGuard):
         self._release = self._trip - _HYSTERESIS * rig.span * ~self._unseen  # a model has no noise
         top = np.minimum(self._trip, rig.span)
         self._mean_area = self._volumes(top) / top
+        self._area_at_top = rig.capacity_at(top)
         widest = rig.capacity_at(np.linspace(0, 1, 11)[:, None] * rig.span).max(axis=0)
         trip_volume = np.where(np.isfinite(self._trip), self._volumes(top), np.inf)
         self._is_doubtful = _IsDoubtful(*map(constants, (plumbing.upstream, self._most_inflow, widest, trip_volume)))
@@ -143,7 +144,8 @@ class OverflowGuard(CheckedGuard):
     @property
     def _filling_time(self) -> float:
         tanks = np.isfinite(self._rig.ceiling)
-        fastest = (self._most_inflow / (self._mean_area * self._rig.span))[tanks].max(initial=0.0)
+        area = np.minimum(self._mean_area, self._area_at_top)
+        fastest = (self._most_inflow / (area * self._rig.span))[tanks].max(initial=0.0)
         return float(1 / max(fastest, 1 / self._rig.time_scale))
 
     def _is_far_from_danger(self, levels: Array) -> bool:
@@ -153,7 +155,9 @@ class OverflowGuard(CheckedGuard):
         danger = levels + self._margin > self._trip
         levels = np.minimum(levels, self._rig.ceiling)
         danger |= self._would_overflow(levels, inputs, self._doubtful(levels + self._margin) & ~danger)
-        return danger @ self._plumbing.upstream
+        # Where no input can be overridden there is no test either, and doubt would only blame a sound sensor.
+        can_act = self._reach.any(axis=1) | self._plumbing.is_valve.any()
+        return (danger @ self._plumbing.upstream) & can_act
 
     def _relieved(self, inputs: Array, states: Mask, levels: Array) -> tuple[Array, Mask]:
         cut = states @ self._reach

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
-from tank_control.plants.guards.options import COARSE
 from tank_control.plants.guards.delayed_inputs import Spells
+from tank_control.plants.guards.options import COARSE
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing

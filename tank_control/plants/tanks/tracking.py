@@ -7,8 +7,8 @@ import casadi
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.plants.guards.options import COARSE
 from tank_control.plants.guards.delayed_inputs import Spells
+from tank_control.plants.guards.options import COARSE
 from tank_control.plants.model.laws import Laws
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, constants, split, where, within
 from tank_control.plants.rig import Rig
