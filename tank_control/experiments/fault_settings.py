@@ -15,7 +15,10 @@ _NEED_A_VALUE = ("offset", "scale", "drift", "saturation")
 
 def _known(name: str, axis: Axis, info: ValidationInfo) -> str:
     if info.context is not None:
-        check_known([name], info.context.names(axis), "")
+        known = info.context.names(axis)
+        if name not in known and name in info.context.names("state"):
+            raise InputError(f'"{name}" has no sensor. Choose from: {", ".join(known)}.')
+        check_known([name], known, "")
     return name
 
 

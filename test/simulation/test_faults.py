@@ -64,7 +64,8 @@ def test_a_parameter_changes_at_its_own_moment_and_factors_multiply():
     [
         ({"at": 1}, "needs either a sensor or a parameter"),
         ({"sensor": "tank1"}, r"type: is missing"),
-        ({"sensor": "tank3", "type": "stuck"}, r"faults\[0\].sensor"),
+        ({"sensor": "tank3", "type": "stuck"}, r'faults\[0\].sensor: "tank3" has no sensor. Choose from: tank1, tank2'),
+        ({"sensor": "tank9", "type": "stuck"}, '"tank9" is not in this rig'),
         ({"sensor": "tank1", "type": "offset"}, "value: is missing"),
         ({"sensor": "tank1", "type": "drift", "value": "2 V"}, "value"),
         ({"sensor": "tank1", "type": "stuck", "factor": 2}, "factor: has no meaning"),
