@@ -139,7 +139,7 @@ class Emc(Estimator):
                 longest,
             )
         self._gains = level_gains(self.settings.eigenvalues)
-        self._combined = levels and CombinedPredictor(levels, self.settings.combined_eigenvalues, period)
+        self._combined = CombinedPredictor(levels, self.settings.combined_eigenvalues, period) if levels else None
         self.extra_kind = COMBINED if levels else ""
         self.euler_steps = rig.substeps(period, _COARSE)
         self._all_measured = rig.sensors == rig.states
@@ -194,7 +194,9 @@ class Emc(Estimator):
         measured = model.Cs.T @ model.Cs  # with no sensor, a disturbance stays zero
         transition = np.vstack([predicted, measured @ (d + s) + ld * e, measured @ s + ls * e])
         estimate = np.vstack([h, d * (rig.capacity / self.period)[:, None]])
-        return LinearFilter(*np.hsplit(transition, [3 * tanks]), *np.hsplit(estimate, [3 * tanks]))
+        A, B = np.hsplit(transition, [3 * tanks])
+        C, D = np.hsplit(estimate, [3 * tanks])
+        return LinearFilter(A, B, C, D)
 
     def report(self) -> dict[str, Any]:
         report = dict(zip(("lu", "ld", "ls"), self._gains.tolist(), strict=True))

@@ -18,7 +18,7 @@ _TOLERANCE = 1e-10  # of a scaled variable
 _SPARE_WEIGHT = 1e-7  # draws what the set points leave open to the middle of its range
 _NEWTON_STEPS = 30
 _FULL_STEPS = 8  # after these the steps are halved, since full ones can circle around a corner
-_ENDLESS = 1e20  # stands for no limit
+_UNBOUNDED = 1e20  # stands for no limit
 
 
 class _Plane:
@@ -56,8 +56,8 @@ class Targets(ScaledBalance):
 
     def __init__(self, rig: Rig, lowest: Array, highest: Array) -> None:
         super().__init__(rig, rig.anchor)
-        self._low = np.maximum(self._pack(np.maximum(lowest, rig.floor), rig.effective_min), -_ENDLESS)
-        self._high = np.minimum(self._pack(np.minimum(highest, rig.ceiling), rig.input_max), _ENDLESS)
+        self._low = np.maximum(self._pack(np.maximum(lowest, rig.floor), rig.effective_min), -_UNBOUNDED)
+        self._high = np.minimum(self._pack(np.minimum(highest, rig.ceiling), rig.input_max), _UNBOUNDED)
         self._outputs = np.eye(len(self._scale))[rig.output_index]
         self._plane = _Plane(*self._net_inflow(self._start), self._start, self._start, self._outputs)
         self._point = rig.nearest_point
@@ -74,7 +74,7 @@ class Targets(ScaledBalance):
         if not self._curved:
             return Equilibrium(*self._unpack(self._plane.offset + matvec(self._plane.by_output, aim)))
         distinct, which = np.unique(aim.reshape(-1, aim.shape[-1]), axis=0, return_inverse=True)
-        rows = np.array([self._solve(row, np.zeros(self._size), False) for row in distinct])
+        rows = np.array([self._solve(row, np.zeros(self._size), limited=False) for row in distinct])
         return Equilibrium(*self._unpack(rows[which.reshape(aim.shape[:-1])]))
 
     def nearest(self, set_points: Array, inflow: Array, shift: Array | None = None) -> Array:
@@ -83,7 +83,7 @@ class Targets(ScaledBalance):
         Where `inflow` leaves none, the levels' limits give way first, and then the balance. A `shift` of the
         operating point's inputs and then its levels moves the choice that spare inputs leave.
         """
-        values: Array = self._solve(self._aim(set_points), inflow, True, shift) * self._scale
+        values: Array = self._solve(self._aim(set_points), inflow, limited=True, shift=shift) * self._scale
         values[: self._size] = self._rig.levels(values[: self._size])
         return values
 

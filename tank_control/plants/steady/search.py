@@ -21,6 +21,9 @@ _DAMPING = 1e-4
 _SPARE_MARGINS = (0.1, 0.02)  # spare pumps are kept off their limits where that is possible
 _EXTRA_STARTS = 8
 _HALVINGS = 30
+_MAX_NEWTON_STEPS = 60
+_MAX_GAUSS_NEWTON_STEPS = 80
+_EASY_STEPS = 15  # a Gauss-Newton search that takes more than these is damped harder
 
 
 class Balance(ScaledBalance):
@@ -32,7 +35,8 @@ class Balance(ScaledBalance):
         self._is_state = np.arange(len(self._scale)) < self._size
         self._curved = rig.laws.stiff
         # Levels that differ, since an orifice between equal ones is far steeper than it is in use.
-        typical = self._middle + self._curved * 0.1 * self._is_state * np.cos(2.4 * np.arange(len(self._scale)))
+        scatter = 0.1 * self._is_state * np.cos(2.4 * np.arange(len(self._scale)))
+        typical = self._middle + scatter if self._curved else self._middle
         rows = np.abs(self._net_inflow(typical)[1]).sum(axis=1)
         self._rows = np.where(rows > 0, rows, rig.capacity_at(rig.search_start) * rig.span)
 
@@ -54,7 +58,7 @@ class Balance(ScaledBalance):
     def _newton(self, z: Array, free: Mask) -> Array | None:
         """The balance solved for the `free` entries by shortest steps, ignoring limits."""
         z = z.copy()
-        for _ in range(60):
+        for _ in range(_MAX_NEWTON_STEPS):
             residual, jacobian = self._residual(z)
             size = np.abs(z).max()
             if not (size < 1e6 and all_finite(residual) and all_finite(jacobian)):
@@ -106,10 +110,13 @@ class Balance(ScaledBalance):
         start[index] = target
         free = np.ones(len(start), dtype=bool)
         free[index] = False
-        unlimited = self._solve(start, free, self._pack(lowest, rig.effective_min), self._pack(highest, rig.input_max))
+        low = self._pack(lowest, rig.effective_min)
+        high = self._pack(highest, rig.input_max)
+        unlimited = self._solve(start, free, low, high)
 
         has_spare_inputs = len(rig.inputs) > len(index)
-        for extra in (*_SPARE_MARGINS, 0.0) if has_spare_inputs else (0.0,):
+        extra_margins = (*_SPARE_MARGINS, 0.0) if has_spare_inputs else (0.0,)
+        for extra in extra_margins:
             reserve = max(margin, extra) * rig.input_range
             input_low = rig.effective_min + reserve
             input_high = rig.input_max - reserve
@@ -158,15 +165,15 @@ class Balance(ScaledBalance):
         outputs = identity[self._rig.output_index]
         residual, jacobian = self._residual(z)
         step_before = np.zeros(len(z))
-        for iteration in range(80):
+        for iteration in range(_MAX_GAUSS_NEWTON_STEPS):
             if not (all_finite(residual) and all_finite(jacobian)):
                 return None
             # Damping grows where curved balances (pipes) keep the full step from converging.
-            damping = _DAMPING * 1.25 ** max(0, iteration - 15)
+            damping = _DAMPING * 1.25 ** max(0, iteration - _EASY_STEPS)
             matrix = np.vstack([_BALANCE_WEIGHT * jacobian, outputs, damping * identity])
             wanted = np.concatenate([-_BALANCE_WEIGHT * (residual + multiplier), target - outputs @ z, 0 * z])
             step = lsq_linear(matrix, wanted, (low - z, high - z), method="bvls", tol=1e-15).x
-            if not self._curved or iteration > 15:
+            if not self._curved or iteration > _EASY_STEPS:
                 multiplier += residual + jacobian @ step
             if self._curved:
                 step = shortened(step, step_before)
@@ -178,7 +185,8 @@ class Balance(ScaledBalance):
         if np.abs(residual).max() < 100 * _TOLERANCE:
             return z
         # A pipe's flow is flat in the roots of nearly empty tanks, which stalls the search close to its end.
-        settled = self._newton(z if self._curved else np.where(self._is_state, self._middle, z), self._is_state)
+        restart = z if self._curved else np.where(self._is_state, self._middle, z)
+        settled = self._newton(restart, self._is_state)
         return settled if settled is not None and _is_within(settled, low, high, 1e-5) else None
 
     def _why_none(self, nearest: Array | None, low: Array, high: Array) -> str:
