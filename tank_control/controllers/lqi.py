@@ -88,21 +88,30 @@ class LQI(QuadraticDesign):
 
     def _backed_off(self, estimate: Estimate, reference: Reference) -> Array:
         """The law at its share, about the steady input. The rest goes to a slow integral through the steady gain."""
-        share = self._back_off.share
-        input_shift, state_shift = np.split(self._back_off.shift, [len(self.rig.inputs)], axis=-1)
+        back_off = self._back_off
+        share = back_off.share
+        input_shift, state_shift = np.split(back_off.shift, [len(self.rig.inputs)], axis=-1)
         proportional = self.proportional(estimate, reference) + input_shift + matvec(self.L, state_shift)
         steady = self.model.input + matvec(self.Mu, reference.value - self.rig.set_point) + input_shift
         feedback = proportional - steady
-        # What the integral gathered between cuts has proved too much. A share that grows again causes no bump.
-        self._integrator.scale(np.where(self._back_off.retreats, 0.5, 1.0))
-        self._integrator.shift(np.minimum(self._share - share, 0.0) * feedback)
+        proportional = proportional - (1 - share) * feedback
+        self._integrator.shift(np.minimum(self._share - share, 0.0) * feedback)  # a share that grows causes no bump
         self._share = share
+        if back_off.retreats.any():
+            self._unwind(estimate.applied - proportional)
 
         error = reference.value - self.outputs(estimate)
         own = -self.period * matvec(self.LI, error)
         slow = self.period / (_SLOW_INTEGRAL * (self.rig.time_scale + self.rig.delay)) * matvec(self.Mu, error)
-        increment = share * own + (1 - share) * slow
-        return self._integrator.step(proportional - (1 - share) * feedback, increment, estimate.limited)
+        return self._integrator.step(proportional, share * own + (1 - share) * slow, estimate.limited)
+
+    def _unwind(self, as_applied: Array) -> None:
+        """Halve the integral, unless it holds an input back. A throttled input gets no more than `as_applied`."""
+        back_off = self._back_off
+        integral = self._integrator.value
+        unwound = np.where(back_off.side * integral < 0, integral, integral / 2)
+        unwound = np.where(back_off.throttled, np.minimum(unwound, as_applied), unwound)
+        self._integrator.shift(np.where(back_off.retreats, unwound - integral, 0.0))
 
     def report(self) -> dict[str, Any]:
         gains = self.gains

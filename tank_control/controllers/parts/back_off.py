@@ -33,6 +33,8 @@ class BackOff:
     Attributes:
         engaged: Whether there has been a cut. Until then the other attributes are not set.
         retreats: (..., 1), whether this step has a retreat.
+        side: (..., inputs), 1 for an input that the guard has lowered of late, -1 for one that it has opened, else 0.
+        throttled: (..., inputs), those of which the guard let a part through in the last period.
         share: (..., 1), how much of its distance from the steady input a law may use. Each retreat halves it.
         shift: (..., inputs + states), a move of the steady inputs and levels that leaves the controlled ones alone.
     """
@@ -58,8 +60,9 @@ class BackOff:
         self.shift: Array = np.zeros((*one[:-1], len(self._rig.inputs) + len(self._rig.states)))
         self._since: Array = np.full(one, np.inf)  # the last cut that counted
         self._was_cut: Mask = np.zeros(estimate.applied.shape, dtype=bool)
-        self._side: Array = np.zeros(estimate.applied.shape)  # 1 for an input that was cut, -1 for one that was opened
+        self.side: Array = np.zeros(estimate.applied.shape)
         self._set_points = set_points
+        self._last = estimate
 
     def observe(self, estimate: Estimate, set_points: Array) -> None:
         """Take in a step."""
@@ -69,27 +72,37 @@ class BackOff:
                 return
             self._engage(estimate, set_points)
         rig = self._rig
+        before = self._last
+        self._last = estimate
         has_moved = _any(np.abs(set_points - self._set_points) > _NEW_SET_POINT * rig.span[rig.output_index])
         since = np.where(has_moved, np.inf, self._since + self._step)
-        is_throttled = cut & (estimate.applied != rig.safe_input) & (estimate.applied < rig.input_max)
-        counts = _any((cut & ~self._was_cut) | is_throttled) & (since >= _SPACING)
+        self.throttled: Mask = cut & (estimate.applied != rig.safe_input) & (estimate.applied < rig.input_max)
+        counts = _any((cut & ~self._was_cut) | self.throttled) & (since >= _SPACING)
         self.retreats: Mask = counts & (since < _MEMORY)
         self._since = np.where(counts, 0.0, since)
         self._set_points = np.where(counts, set_points, self._set_points)
         self._was_cut = cut
         side = np.where(estimate.applied < rig.input_max, 1.0, -1.0)
-        self._side = np.where(cut, side, self._side * (since < _MEMORY))
+        self.side = np.where(cut, side, self.side * (since < _MEMORY))
 
         share = self.share * np.where(self._since > _QUIET, 2 ** (self._step / _DOUBLING), 1.0)
         share = np.where(self.retreats, share / 2, share)
         self.share = np.where(has_moved, 1.0, clip(share, _LEAST_SHARE, 1.0))
         if self.retreats.any():
-            shift = self._relief.further(self.shift, cut, estimated_levels(rig, estimate))
-            self.shift = np.where(self.retreats, shift, self.shift)
+            self._relieve(estimate, before)
+
+    def _relieve(self, estimate: Estimate, before: Estimate) -> None:
+        # A quick tank may have emptied since the guard judged it.
+        levels = np.maximum(estimated_levels(self._rig, estimate), estimated_levels(self._rig, before))
+        self.shift = self.shift.copy()
+        for draw in np.ndindex(levels.shape[:-1]):
+            if self.retreats[draw]:
+                cut = estimate.limited[draw]
+                self.shift[draw] = self._relief.further(self.shift[draw], cut, estimate.applied[draw], levels[draw])
 
     def restrained(self, inputs: Array, steady: Array) -> Array:
         """`inputs`, with only their `share` of any distance from `steady` on the side that the guard overrode."""
-        is_excess = (self._side * (inputs - steady) > 0) & (self.share < 1)
+        is_excess = (self.side * (inputs - steady) > 0) & (self.share < 1)
         return np.where(is_excess, steady + self.share * (inputs - steady), inputs)
 
 

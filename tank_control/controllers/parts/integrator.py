@@ -41,9 +41,10 @@ class Integrator:
         self.output = rest + self._sum
         return self.output
 
-    def scale(self, factor: Array) -> None:
-        """Multiply I by `factor`."""
-        self._sum = self._sum * factor
+    @property
+    def value(self) -> Array:
+        """I."""
+        return self._sum
 
     def shift(self, offset: Array) -> None:
         """Add `offset` to the last v and to all later ones."""
