@@ -112,10 +112,14 @@ def main():
     memory = all_cores[2] * (cores + 1)
     print(f"python-control: {STEPS / clock:,.0f} steps/s, and {STEPS / cpu:,.0f} for each second of CPU")
     ratio = DRAWS * cpu / one[1]  # it is this that is judged, because other work on the machine does not move it
-    print(f"{DRAWS} draws, one core: {DRAWS * STEPS / one[1]:,.0f} steps for each second of CPU, "
-          f"{ratio:.0f} times (at least {AT_LEAST}, goal {GOAL}), {one[2] / 1e6:.0f} MB")  # fmt: skip
-    print(f"{DRAWS} draws, {cores} cores: {DRAWS * STEPS / all_cores[0]:,.0f} steps/s, "
-          f"{DRAWS * clock / all_cores[0]:.0f} times, under {memory / 1e6:.0f} MB in all")  # fmt: skip
+    print(
+        f"{DRAWS} draws, one core: {DRAWS * STEPS / one[1]:,.0f} steps for each second of CPU, "
+        f"{ratio:.0f} times (at least {AT_LEAST}, goal {GOAL}), {one[2] / 1e6:.0f} MB"
+    )
+    print(
+        f"{DRAWS} draws, {cores} cores: {DRAWS * STEPS / all_cores[0]:,.0f} steps/s, "
+        f"{DRAWS * clock / all_cores[0]:.0f} times, under {memory / 1e6:.0f} MB in all"
+    )
     print(f"With no C compiler, on one core: {DRAWS * cpu / alone(ours, DRAWS, 1, STEPS, False)[1]:.0f} times")
     for draws in (100, 1000, 10_000):
         _, taken, peak = alone(ours, draws, 1, 1200)

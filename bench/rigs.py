@@ -14,7 +14,7 @@ from _relays import Relays
 
 from tank_control.ros.process import new_executor, ros
 
-COUNTS, AT_LEAST, GOAL, LATE = (1, 8, 32), 32, 100, 0.01
+COUNTS, AT_LEAST, GOAL, LATE = (1, 8, 32, 64), 64, 100, 0.01
 
 
 def relays(count):
