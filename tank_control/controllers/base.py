@@ -37,6 +37,10 @@ class Decision:
     """A step's input, with how the solve went and the path that it foresees.
 
     From `Status.NOT_CONVERGED` on, `input` is never acted on. `prediction` has one row of states a time.
+
+    Example:
+        >>> Decision(np.array([7.5]), Status.SOFTENED, "tank1 would pass its limit").prediction.size
+        0
     """
 
     input: Array
@@ -52,6 +56,13 @@ class LinearLaw:
 
     z+ = A z + B w and du = C z + D w, where w stacks the set points, the estimated state, the estimated
     disturbance (if the estimator gives one) and the readings.
+
+    Example:
+        A gain of 50 on the error of one measured tank has no state z:
+
+        >>> law = LinearLaw(np.zeros((0, 0)), np.zeros((0, 3)), np.zeros((1, 0)), np.array([[50.0, 0.0, -50.0]]))
+        >>> (law.D @ [0.02, 0.01, 0.01]).tolist()
+        [0.5]
     """
 
     A: Array
@@ -63,8 +74,16 @@ class LinearLaw:
 class Controller(ABC):
     """Gives the input from the estimate and the reference.
 
-    The loop calls `start` before the first `step`. It clips what `step` returns, and sees to it that there is
-    no jump when the controller takes over. Never change an array that was passed in or handed out.
+    The loop calls `start` before the first `step`. It clips what `step` returns, and sees to bumpless transfer.
+    Never change an array that was passed in or handed out.
+
+    Example:
+        >>> class Steady(Controller):
+        ...     def step(self, estimate, reference):
+        ...         return self.rig.operating_point.input
+        >>> from tank_control import simulate
+        >>> simulate({"rig": "quanser_coupled", "duration": 5, "controller": {"type": Steady}}).input.shape
+        (6, 1)
     """
 
     Settings: ClassVar[type[ControllerSettings]] = ControllerSettings

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from tank_control.dashboard.feed import Feed, is_open_loop
+from tank_control.experiments.deployment import STAGES
 from tank_control.operator.reports import SILENCE, Report, RigReport
 from tank_control.results.shown_units import error_text
 from tank_control.ros.diagnostics import ERROR
-from tank_control.signals import Command, Estimate, Measurement, Reference
+from tank_control.ros.topics import TOPICS
+from tank_control.signals import Measurement
 
 _STATES = {  # the badge's text, its tone, and what the state means
     "waiting": ("Waiting", "warn", "The rig has not started yet."),
@@ -28,7 +30,7 @@ _STATES = {  # the badge's text, its tone, and what the state means
     "missing": ("Not found", "stale", "This rig is not running. The page finds it by itself when it starts."),
     "unknown": ("No plant", "warn", "No measurement has come yet. Start a simulator, or the hardware."),
 }
-_STAGES = {"estimator": Estimate, "reference": Reference, "controller": Command}
+_STAGES = {kind: TOPICS[topics.output].holder for kind, topics in STAGES.items()}  # what each one publishes
 _SAMPLING = ("running", "stopped", "timed_out", "guarded")
 # Parts of the plant's message that `meaning` has said.
 _RESTATED = ("running", "stopped", "no good command", "the guard has cut")

@@ -24,6 +24,7 @@ from tank_control.estimators.base import Belief, Estimator
 from tank_control.estimators.covariances import CovarianceSettings, covariance, for_each_state
 from tank_control.estimators.drift import DRIFT, sampled_drift
 from tank_control.estimators.linear_filters import LinearFilter, independent_of_failed
+from tank_control.linear.riccati import kalman_gain
 from tank_control.plants.derivatives import Derivatives
 from tank_control.plants.rig import Rig
 from tank_control.plants.scales import design_time
@@ -34,7 +35,6 @@ LONGEST_DELAY = 1000  # periods
 _COARSE = 2.0  # the prediction's integration steps are this many times longer than the simulator's
 _INITIAL_LEVEL_STD = 0.1  # of a span
 _INITIAL_INFLOW_STD = 0.05  # of the flow that fills a span in one time constant
-_MAX_RICCATI_STEPS = 20_000
 
 
 class ExtendedKalmanSettings(CovarianceSettings):
@@ -243,15 +243,7 @@ class ExtendedKalman(Estimator):
         G = np.zeros((size, len(rig.inputs)))
         G[levels] = Ed @ (derivatives.B / derivatives.E[:, None])
 
-        good = np.ones(len(rig.sensors))
-        P = self._P0[:size, :size]
-        gain = np.full((size, len(rig.sensors)), np.inf)
-        for _ in range(_MAX_RICCATI_STEPS):
-            before = gain
-            gain, P = self._update(P, good)
-            P = F @ P @ F.T + self._Q[:size, :size]
-            if (np.abs(gain - before).max(axis=1) <= 1e-8 * np.abs(gain).max(axis=1)).all():
-                break
+        gain, _ = kalman_gain(F, np.eye(size)[rig.sensor_index], self._Q[:size, :size], self._R)
         return F, G, gain
 
     def report(self) -> dict[str, Any]:

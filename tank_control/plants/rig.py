@@ -394,11 +394,15 @@ class Rig(ABC):
 
     def net_inflow(self, coordinates: Array, inputs: Array) -> tuple[Array, Array, Array]:
         """Each state's net inflow and its Jacobians by `coordinates` and `inputs`, continued past every limit."""
-        self._require_one("have one steady state")
         size = len(self.states)
         values = self.model.evaluate(formulas.continued_balance, coordinates, inputs)
+        rows = (*values.shape[:-1], size, -1)
         inputs_start = size + size * size
-        return values[:size], values[size:inputs_start].reshape(size, size), values[inputs_start:].reshape(size, -1)
+        return (
+            values[..., :size],
+            values[..., size:inputs_start].reshape(rows),
+            values[..., inputs_start:].reshape(rows),
+        )
 
     @property
     def search_start(self) -> Array:
@@ -452,6 +456,7 @@ class Rig(ABC):
     @cached_property
     def anchor(self) -> Equilibrium | None:
         """Of several steady states, the one nearest to this is chosen. None stands for the middle of every range."""
+        self._require_one("have one steady state")
         if not self.laws.stiff:
             return None
         try:
@@ -470,6 +475,7 @@ class Rig(ABC):
     @cached_property
     def nearest_point(self) -> Projection:
         """The operating point or, where it cannot be held, the nearest that can."""
+        self._require_one("have one steady state")
         return self._project(Balance(self, None, None), self.set_point, 0.0, self.floor, self.ceiling)
 
 

@@ -1,4 +1,7 @@
-"""Which set points each true plant of a batch could hold."""
+"""Which set points each true plant of a batch could hold.
+
+It solves the balance of `plants/steady` for all draws at once. One by one would take longer than simulating them.
+"""
 
 import numpy as np
 
@@ -6,7 +9,6 @@ from tank_control.arrays import Array, Mask, clip, matvec
 from tank_control.experiments.experiment import Experiment
 from tank_control.plants.rig import Rig
 
-_DIFFERENCE_STEP = 1e-6  # of a scaled unknown, for the Jacobian by forward differences
 _BALANCED = 1e-6  # of a span, in one time constant
 
 
@@ -24,10 +26,14 @@ def holdable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: A
     free = np.setdiff1d(np.arange(len(scale)), outputs)
     has_spare_inputs = len(rig.inputs) > len(outputs)
 
-    def imbalance(z: Array) -> Array:
+    usual_flow = rig.capacity_at(rig.search_start) * rig.span / rig.time_scale
+
+    def imbalance(z: Array) -> tuple[Array, Array]:
+        """In spans a time constant, and its Jacobian by the free unknowns."""
         values = z * scale
-        rates = true_rig.rates(true_rig.levels(values[..., :states]), values[..., states:], inflow)
-        return rates * rig.time_scale / rig.span
+        net, by_state, by_input = true_rig.net_inflow(values[..., :states], values[..., states:])
+        jacobian = np.concatenate([by_state, by_input], axis=-1) * scale / usual_flow[:, None]
+        return (net + inflow) / usual_flow, jacobian[..., free]
 
     middle_inputs = true_rig.effective_min + true_rig.input_range / 2
     start = np.concatenate([true_rig.coordinates(rig.nearest_point.state), middle_inputs])
@@ -36,16 +42,14 @@ def holdable(experiment: Experiment, true_rig: Rig, set_points: Array, inflow: A
     allowed = ((z >= low) & (z <= high)).all(axis=1)
     z = clip(z, low, high)
     for _ in range(30 if has_spare_inputs else 6):
-        residual = imbalance(z)
-        changes = [imbalance(z + _DIFFERENCE_STEP * direction) - residual for direction in np.eye(len(scale))[free]]
-        jacobian = np.stack(changes, axis=-1) / _DIFFERENCE_STEP
+        residual, jacobian = imbalance(z)
         if has_spare_inputs:  # what presses on its limit is left there, and the rest make up for it
             step = _shortest_step(jacobian, residual)
             stuck = ((z[:, free] <= low[free]) & (step < 0)) | ((z[:, free] >= high[free]) & (step > 0))
             jacobian = jacobian * ~stuck[:, None, :]
         z[:, free] += _shortest_step(jacobian, residual)
         z = clip(z, low, high)
-    held: Mask = allowed & (np.abs(imbalance(z)).max(axis=1) < _BALANCED)
+    held: Mask = allowed & (np.abs(imbalance(z)[0]).max(axis=1) < _BALANCED)
     return held
 
 

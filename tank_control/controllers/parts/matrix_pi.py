@@ -92,7 +92,9 @@ class MatrixPI(Controller):
         if self.settings.feedforward:
             bias = bias + matvec(self.Kff, rig.coordinates(wanted, rig.output_index) - self._roots)
         if self.settings.reference_filter:
-            wanted, self._filtered = self._filtered, self._filtered + self._follow * (wanted - self._filtered)
+            filtered = self._filtered
+            self._filtered = filtered + self._follow * (wanted - filtered)
+            wanted = filtered
         error = wanted - self.outputs(estimate)
         increment = self.period * matvec(self.Ki, error)
         if self._relief is not None:

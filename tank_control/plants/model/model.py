@@ -112,7 +112,7 @@ class Model:
         clock = np.array([duration, duration, 0.0])
         arguments = (state, clock, inputs, inflow, tolerance)
         call = self._load(adaptive_step, arguments)
-        remaining = call.space.results[:, size]
+        remaining = call.space.results[:, size]  # the clock follows the state, and begins with the time that remains
         stragglers = int(_STRAGGLERS * len(remaining))
         call.run()
         while np.count_nonzero(remaining) > stragglers:

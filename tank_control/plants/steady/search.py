@@ -101,6 +101,17 @@ class Balance(ScaledBalance):
         z = self._solve(start, self._is_state, -anywhere, anywhere)
         return None if z is None else self._unpack(z)[0]
 
+    def settle_some(self, chosen: Mask, state: Array, inputs: Array) -> Array:
+        """`state` with the `chosen` entries balanced and the others held. One that nothing balances stays as it is."""
+        start = self._pack(state, inputs)
+        by_state = self._residual(self._middle)[1][:, : self._size]
+        chosen = chosen & (by_state.diagonal() != 0)
+        self._rows = np.where(chosen, self._rows, np.inf)  # the other states need not balance
+        free = np.concatenate([chosen, np.zeros(len(inputs), dtype=bool)])
+        anywhere = np.full(len(start), np.inf)
+        z = self._solve(start, free, -anywhere, anywhere) if chosen.any() else None
+        return state if z is None else self._unpack(z)[0]
+
     def nearest(self, outputs: Array, lowest: Array, highest: Array, margin: float) -> tuple[Array, Array, str]:
         """The steady state and input nearest to `outputs`, and why they miss them, if they do."""
         rig = self._rig
