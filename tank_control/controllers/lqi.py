@@ -17,6 +17,7 @@ from tank_control.settings import setting
 from tank_control.signals import Estimate, Reference
 
 _SLOW_INTEGRAL = 3.0  # times the slowest time constant plus the delay
+_FURTHER_BACK = 0.02  # of an input's range
 
 
 class LQISettings(LQRSettings):
@@ -110,6 +111,8 @@ class LQI(QuadraticDesign):
         back_off = self._back_off
         integral = self._integrator.value
         unwound = np.where(back_off.side * integral < 0, integral, integral / 2)
+        # Where the least share is still cut, the linear model's steady input is itself too much.
+        unwound = unwound - _FURTHER_BACK * self.rig.input_range * back_off.side * back_off.is_least
         unwound = np.where(back_off.throttled, np.minimum(unwound, as_applied), unwound)
         self._integrator.shift(np.where(back_off.retreats, unwound - integral, 0.0))
 

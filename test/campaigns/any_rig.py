@@ -43,6 +43,7 @@ def main():
             seeds = list(
                 islice(filter(partial(can_be_held, all_parts=all_parts), count(arguments.first_seed)), arguments.rigs)
             )
+            print(f"{name}: {seeds[-1] + 1 - arguments.first_seed - len(seeds)} rigs that cannot be held are left out")
             for controller in CAMPAIGNS[name]:
                 times = pool.map(partial(outcome, controller=controller, all_parts=all_parts), seeds)
                 held = [time for time in times if math.isfinite(time)]

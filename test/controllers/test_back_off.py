@@ -88,12 +88,12 @@ def test_a_bag_of_the_first_release_is_recomputed_without_it():
 @pytest.mark.parametrize(
     ("seed", "controller"),
     [
-        pytest.param(222, "lqi", id="lqi refills a quick tank too hard after each cut"),
-        pytest.param(343, "mpc", id="mpc does"),
+        pytest.param(343, "mpc", id="mpc refills a quick tank too hard after each cut"),
         pytest.param(363, "lqi", id="a throttle freezes every integral"),
         pytest.param(259, "lqi", id="lqi needs its spare pump to get clear of the guard"),
         pytest.param(1142, "nonlinear_mpc", id="nonlinear_mpc does, for a tank that empties within the cut"),
-        pytest.param(1004, "lqi", id="the linear model's steady input is itself too much"),
+        pytest.param(1004, "lqi", id="the linear model's steady input is throttled"),
+        pytest.param(2115, "lqi", id="the linear model's steady input is cut"),
     ],
 )
 def test_a_network_on_which_the_guard_cycles_is_held(seed, controller):

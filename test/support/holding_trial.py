@@ -6,6 +6,7 @@ import numpy as np
 
 from support.random_rigs import off_model, random_rig
 from tank_control import load_experiment, load_rig
+from tank_control.plants.guards.options import GuardOptions
 from tank_control.simulation.offline import OfflineLoop
 
 TOLERANCE = 5e-4  # m
@@ -28,9 +29,25 @@ def holding_experiment(seed, controller, all_parts=False):
 
 
 def can_be_held(seed, all_parts):
-    """Whether the true rig has a steady state at the set points, with every input and level inside its limits."""
+    """Whether the true rig has a steady state at the set points, with every input and level inside its limits.
+
+    With no spare input there is only that one, so no controller can hold it if the guard overrides it. Plain rigs
+    are never left out for that, since they were held before tanks with no sensor were guarded.
+    """
     document = holding_experiment(seed, "manual", all_parts)
-    return not load_rig(document["simulation"]["true_rig"]).project(document["reference"]["value"], margin=0.02).reason
+    point = load_rig(document["simulation"]["true_rig"]).project(document["reference"]["value"], margin=0.02)
+    if point.reason or not all_parts:
+        return not point.reason
+    rig = load_rig(document["rig"])
+    return len(rig.inputs) > len(rig.outputs) or not guard_overrides(rig, point, document["period"])
+
+
+def guard_overrides(rig, point, period):
+    """Whether a guard that has watched the plant rest at `point` for ten time constants refuses that point's input."""
+    guard = rig.guard(GuardOptions(period, math.inf, delay=rig.delay, sensor_check=False))
+    for step in range(round(10 * rig.time_scale / period)):
+        guard.observe(point.state[rig.sensor_index], point.input, period if step else 0.0)
+    return guard.override(point.input) is not None
 
 
 def time_to_hold(seed, controller, all_parts=False):

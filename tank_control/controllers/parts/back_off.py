@@ -100,6 +100,11 @@ class BackOff:
                 cut = estimate.limited[draw]
                 self.shift[draw] = self._relief.further(self.shift[draw], cut, estimate.applied[draw], levels[draw])
 
+    @property
+    def is_least(self) -> Mask:
+        """Whether the share can fall no further."""
+        return self.share <= _LEAST_SHARE
+
     def restrained(self, inputs: Array, steady: Array) -> Array:
         """`inputs`, with only their `share` of any distance from `steady` on the side that the guard overrode."""
         is_excess = (self.side * (inputs - steady) > 0) & (self.share < 1)
