@@ -31,15 +31,16 @@ def holding_experiment(seed, controller, all_parts=False):
 def can_be_held(seed, all_parts):
     """Whether the true rig has a steady state at the set points, with every input and level inside its limits.
 
-    With no spare input there is only that one, so no controller can hold it if the guard overrides it. Plain rigs
-    are never left out for that, since they were held before tanks with no sensor were guarded.
+    With no spare input there is only that one, so no controller can hold it if the guard overrides it. Nor does a
+    spare input help on the plain rigs, which PI has to hold too: it leaves that input where it is.
     """
     document = holding_experiment(seed, "manual", all_parts)
     point = load_rig(document["simulation"]["true_rig"]).project(document["reference"]["value"], margin=0.02)
-    if point.reason or not all_parts:
-        return not point.reason
+    if point.reason:
+        return False
     rig = load_rig(document["rig"])
-    return len(rig.inputs) > len(rig.outputs) or not guard_overrides(rig, point, document["period"])
+    has_choice = all_parts and len(rig.inputs) > len(rig.outputs)
+    return has_choice or not guard_overrides(rig, point, document["period"])
 
 
 def guard_overrides(rig, point, period):

@@ -354,7 +354,8 @@ class SensorCheck:
         readings, rises = self._responses.last(3, channels)
         reading = readings[:, -1]
         tolerance = _SIGNIFICANT * self._noise(channels)
-        should_fall = rises[:, -1] < -2 * tolerance
+        # A fall that the model expected before the cut too is only its own error.
+        should_fall = rises[:, -1] < np.minimum(rises[:, -2], 0.0) - 2 * tolerance
         is_late = should_fall & (np.abs(reading - readings[:, -2]) < tolerance)
         is_again = np.abs(reading - self._tested_reading[channels]) < tolerance
         self._tested_reading[channels] = reading
