@@ -35,14 +35,14 @@ def rig_curves(rig: Rig, model: LinearModel, corners: list[float]) -> dict[str, 
     system = control.ss(model.A, model.B, model.C, 0)
     corners = corners or [1 / rig.time_scale]
     frequencies = np.geomspace(min(corners) / 30, max(corners) * 30, _POINTS)
-    gains = system.frequency_response(frequencies, squeeze=False).frdata.transpose(2, 0, 1)
+    gains = system(1j * frequencies, squeeze=False).transpose(2, 0, 1)
     gains = gains * np.exp(-1j * frequencies * rig.delay)[:, None, None]
     return {
         "open_loop_step": _open_loop_step(rig, model, system),
         "rig_response": {
             "frequencies": frequencies,
             "gain": gains[:, :MAX_SIGNALS, :MAX_SIGNALS],
-            "singular_values": control.singular_values_response(system, frequencies).frdata[:, 0].real.T,
+            "singular_values": np.linalg.svd(gains, compute_uv=False),
         },
     }
 

@@ -43,7 +43,6 @@ def main():
             seeds = list(
                 islice(filter(partial(can_be_held, all_parts=all_parts), count(arguments.first_seed)), arguments.rigs)
             )
-            print(f"{name}: {seeds[-1] + 1 - arguments.first_seed - len(seeds)} rigs that cannot be held are left out")
             left_out = sorted(set(range(arguments.first_seed, seeds[-1])) - set(seeds))
             print(f"{name}: left out as impossible to hold: {left_out}", flush=True)
             for controller in CAMPAIGNS[name]:

@@ -18,7 +18,7 @@ def responses_to(rig, swings, truth=None, **options):
 
 
 def expected(rig, response):
-    system = control.c2d(linear_system(rig), 1.0)[response.output, response.input]
+    system = control.c2d(linear_system(rig), 1.0)[rig.outputs.index(response.output), rig.inputs.index(response.input)]
     return system(np.exp(1j * response.frequency))
 
 

@@ -45,7 +45,8 @@ def check_all_agree(function, arguments, parameters):
 
 def test_every_operation_agrees_on_odd_numbers():
     function = every_operation()
-    assert {instruction.operation for instruction in program_of(function).body} == set(OPERATIONS)
+    unused = set(OPERATIONS) - {instruction.operation for instruction in program_of(function).body}
+    assert unused <= {casadi.OP_TWICE}  # which older versions of CasADi write as a product
     pairs = np.array(list(itertools.product(ODD_NUMBERS, repeat=2)))
     check_all_agree(function, pairs, np.linspace(0, 1, len(pairs))[:, None])
 

@@ -6,6 +6,8 @@ from collections import deque
 import numpy as np
 
 from tank_control.arrays import Array
+from tank_control.plants.guards.options import COARSE
+from tank_control.plants.rig import Rig
 
 Spells = list[tuple[Array, float]]
 """The inputs that acted one after another, each with its share of the time. A quick tank does not feel their mean."""
@@ -16,6 +18,13 @@ def mean_input(spells: Spells) -> Array:
     older, share = spells[0]
     newer, _ = spells[-1]
     return newer if len(spells) == 1 else newer + share * (older - newer)
+
+
+def advance_through(rig: Rig, levels: Array, spells: Spells, duration: float) -> Array:
+    """The levels after `duration` seconds, in a guard's coarse steps."""
+    for inputs, share in spells:
+        levels = rig.advance(levels, inputs, share * duration, coarse=COARSE)
+    return levels
 
 
 class DelayedInputs:

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from tank_control.arrays import Array, Mask, clip
-from tank_control.plants.guards.delayed_inputs import Spells
-from tank_control.plants.guards.options import COARSE
+from tank_control.plants.guards.delayed_inputs import Spells, advance_through
 from tank_control.plants.rig import Rig
 from tank_control.plants.tanks.laws import TankLaws
 from tank_control.plants.tanks.plumbing import Plumbing
@@ -94,10 +93,10 @@ class Margins:
             self._levels = levels
             return np.zeros(levels.shape)
         measured = self._measured
-        worst = self._levels
-        for inputs, part in spells:
-            extra = self._from_wider_ways(worst, inputs)
-            worst = self._rig.advance(worst, inputs, part * duration, extra, coarse=COARSE)
+        worst = advance_through(self._rig, self._levels, spells, duration)
+        if self._wider is not None:
+            wider = advance_through(self._wider, self._levels, spells, duration)
+            worst = np.where(self._is_fed_by_measured, np.maximum(worst, wider), worst)
         surplus = np.maximum((worst - expected)[..., measured], 1e-12)
         disagreement = duration * np.abs(unexplained[..., measured]) / surplus
         # Two errors can cancel for a while, so a disagreement is forgotten slowly.
@@ -107,11 +106,3 @@ class Margins:
         worst[..., measured] = levels[..., measured]
         self._levels = worst
         return clip(np.minimum(share, 1.0) * (worst - levels), self._least_margin * levels, self._most)
-
-    def _from_wider_ways(self, levels: Array, applied: Array) -> Array | None:
-        """The further inflow of each tank with no sensor, if the measured tanks pass on more than the copy's do."""
-        if self._wider is None:
-            return None
-        rise = self._wider.rates(levels, applied) - self._rig.rates(levels, applied)
-        extra: Array = self._is_fed_by_measured * np.maximum(rise, 0.0) * self._rig.capacity_at(levels)
-        return extra

@@ -7,8 +7,7 @@ import casadi
 import numpy as np
 
 from tank_control.arrays import Array
-from tank_control.plants.guards.delayed_inputs import Spells
-from tank_control.plants.guards.options import COARSE
+from tank_control.plants.guards.delayed_inputs import Spells, advance_through
 from tank_control.plants.model.laws import Laws
 from tank_control.plants.model.symbols import ParameterSymbols, Vector, constants, split, where, within
 from tank_control.plants.rig import Rig
@@ -81,11 +80,7 @@ class Tracker:
 
     def expected(self, spells: Spells, elapsed: float) -> Array:
         """The levels after `elapsed` seconds."""
-        duration = self.duration_of(elapsed)
-        levels = self.levels
-        for inputs, share in spells:
-            levels = self._rig.advance(levels, inputs, share * duration, coarse=COARSE)
-        return levels
+        return advance_through(self._rig, self.levels, spells, self.duration_of(elapsed))
 
     def correct(self, expected: Array, readings: Array, elapsed: float) -> None:
         """Take the readings, of which some may be NaN."""
