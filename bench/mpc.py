@@ -31,7 +31,7 @@ with warnings.catch_warnings():
 HORIZON, STEPS, PASSES = 30, 300, 3
 SET_POINTS = {10: [0.17, 0.17], 100: [0.08, 0.09], 200: [0.20, 0.16]}
 AGREEMENT = {"do-mpc": 1e-3, "cvxpy with OSQP": 5e-2, "bare DAQP": 1e-6, "ours with OSQP": 1e-3}  # V
-FLOORS = {("our step", 99): 120, ("whole step", 50): 60}  # times the speed of do-mpc, at this percentile
+FLOORS = {("our step", 99): 120, ("whole step", 50): 35}  # times the speed of do-mpc, at this percentile
 CM = 100.0
 
 

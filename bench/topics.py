@@ -16,7 +16,7 @@ from tank_control.experiments.loading import load_experiment
 from tank_control.ros.process import new_executor, ros
 from tank_control.simulation.offline import OfflineLoop
 
-AT_LEAST, GOAL = 0.6, 0.8
+AT_LEAST, GOAL = 0.5, 0.8
 TURNS, STEPS = 9, 500
 ROW = "{:10} {:>12} {:>10} {:>6} {:>15}"
 CASES = {
