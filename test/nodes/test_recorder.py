@@ -123,9 +123,11 @@ def test_a_recorder_that_was_frozen_says_how_much_it_has_lost(tmp_path):
         probe.until(lambda: "recorder" in probe.health)
         host_loop(probe, "max", "recorder")
         probe.until(lambda: int(probe.figures["recorder"]["messages"]) > 50)
-        recorder.send_signal(signal.SIGSTOP)
-        steps_on(probe, 500)
-        recorder.send_signal(signal.SIGCONT)
+        for steps in (1000, 2000, 4000):  # how many the transport can hold back varies
+            recorder.send_signal(signal.SIGSTOP)
+            steps_on(probe, steps)
+            recorder.send_signal(signal.SIGCONT)
+            steps_on(probe, steps)
         probe.says("recorder", "messages are lost")
         assert recorder.end() == 0 and "messages did not reach the bag" in recorder.output()
     assert verify(Bag(tmp_path / "bag")).mismatches == []
