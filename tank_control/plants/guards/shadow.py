@@ -7,8 +7,7 @@ import casadi
 import numpy as np
 
 from tank_control.arrays import Array, Indices, as_index, clip
-from tank_control.plants.guards.delayed_inputs import Spells, mean_input
-from tank_control.plants.guards.options import COARSE
+from tank_control.plants.guards.delayed_inputs import Spells, advance_through, mean_input
 from tank_control.plants.model.laws import Laws
 from tank_control.plants.model.symbols import (
     ParameterSymbols,
@@ -132,8 +131,8 @@ class Shadow:
         rig = self._rig
         batch = readings.shape[:-1]
         copies = self._memory[..., : 2 * self._states].reshape(*batch, 2, -1)  # so that one call advances both
-        for inputs, share in spells:
-            copies = rig.advance(copies, inputs[..., None, :], share * duration, coarse=COARSE)
+        for_both = [(inputs[..., None, :], share) for inputs, share in spells]
+        copies = advance_through(rig, copies, for_both, duration)
         arguments = (self._memory, copies.reshape(*batch, -1), readings, self._inputs, np.array([duration]))
         return rig.model.evaluate(self._take_readings, *arguments)
 
